@@ -1,0 +1,1 @@
+"""Example configs, shipped in the wheel."""

@@ -1,0 +1,73 @@
+"""Day-ahead bids, and how the auction clears them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from market.arrays import Floats
+
+PRICE_TICK = 0.01
+DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One product's bid: the volume sold at each price, linear in between and flat beyond."""
+
+    prices: Sequence[float]
+    volumes_mw: Sequence[float]
+
+    def __post_init__(self) -> None:
+        prices, volumes = np.asarray(self.prices, float), np.asarray(self.volumes_mw, float)
+        if prices.ndim != 1 or prices.shape != volumes.shape or not len(prices):
+            raise ValueError("a bid curve needs one volume for each price, and at least one point")
+        if not np.isfinite([prices, volumes]).all():
+            raise ValueError("a bid curve's prices and volumes must be finite")
+        # Rounded as in bids.csv, so that the file clears exactly as the backtest did.
+        prices, volumes = prices.round(DECIMALS) + 0.0, volumes.round(DECIMALS) + 0.0
+        if (prices[1:] <= prices[:-1]).any() or (volumes[1:] < volumes[:-1]).any():
+            raise ValueError("along a bid curve, prices must rise and volumes never fall")
+        object.__setattr__(self, "prices", tuple(prices.tolist()))
+        object.__setattr__(self, "volumes_mw", tuple(volumes.tolist()))
+
+    @classmethod
+    def fixed(cls, volume_mw: float) -> "Curve":
+        """The same volume at any price."""
+        return cls((0.0,), (volume_mw,))
+
+    def volume_mw(self, price: float) -> float:
+        return float(np.interp(price, self.prices, self.volumes_mw))
+
+    def within(self, least_mw: float, most_mw: float) -> "Curve":
+        if least_mw <= self.volumes_mw[0] and self.volumes_mw[-1] <= most_mw:
+            return self
+        return Curve(self.prices, np.clip(self.volumes_mw, least_mw, most_mw).tolist())
+
+    def on_ticks(
+        self, tick_mw: float, tick_price: float, least_mw: float, most_mw: float
+    ) -> "Curve":
+        """The nearest curve that an exchange accepts, still within the limits."""
+        lowest, highest = np.ceil(least_mw / tick_mw - 1e-9), np.floor(most_mw / tick_mw + 1e-9)
+        volumes = np.clip(np.round(np.divide(self.volumes_mw, tick_mw)), lowest, highest)
+        # Points that fall on one tick move apart downwards, which keeps a step at its threshold.
+        order = np.arange(len(volumes))
+        ticks = np.round(np.divide(self.prices, tick_price)) - order
+        ticks = np.minimum.accumulate(ticks[::-1])[::-1] + order
+        return Curve((ticks * tick_price).tolist(), (volumes * tick_mw).tolist())
+
+
+def clear(curves: Sequence[Curve], price_da: Floats, product_rows: int) -> Floats:
+    """The power sold in each interval of a day. A product clears at its mean price."""
+    sold_mw = np.empty(len(price_da))
+    for curve, first in zip(curves, range(0, len(price_da), product_rows), strict=True):
+        product = slice(first, first + product_rows)
+        sold_mw[product] = curve.volume_mw(float(price_da[product].mean()))
+    return sold_mw
+
+
+def product_means(values: Floats, product_rows: int) -> Floats:
+    """The mean over each product, along the last axis, of values that start with a product."""
+    count = values.shape[-1]
+    starts = np.arange(0, count, product_rows)
+    return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=count)

@@ -1,0 +1,95 @@
+"""The market's clock. Local time lives here; everything else counts UTC seconds or rows."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Ints
+
+DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """When delivery days begin and their auctions happen. Instants are seconds since 1970 UTC."""
+
+    timezone: str = "UTC"
+    gate_closure: time = time(12)
+    results_at: time = time(13)
+
+    def instant(self, day: date, clock: time = time(0)) -> int:
+        return int(datetime.combine(day, clock, ZoneInfo(self.timezone)).timestamp())
+
+    def day_of(self, instant: int) -> date:
+        return datetime.fromtimestamp(instant, ZoneInfo(self.timezone)).date()
+
+    def gate(self, day: date) -> int:
+        """When bids for delivery on `day` are due."""
+        return self.instant(day - DAY, self.gate_closure)
+
+    def results(self, day: date) -> int:
+        """When the prices for delivery on `day` come out."""
+        return self.instant(day - DAY, self.results_at)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Numbers the intervals: row 0 starts at `origin`, and rows run on without end both ways."""
+
+    calendar: Calendar
+    origin: int
+    step_s: int
+    product_rows: int = 1
+    _rows_by_day: dict[date, range] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+    @property
+    def rows_per_day(self) -> int:
+        """Rows in 24 hours. A delivery day may have an hour more or less: see `rows`."""
+        return 86400 // self.step_s
+
+    def start(self, row: int) -> int:
+        return self.origin + row * self.step_s
+
+    def row_at(self, instant: int) -> int:
+        """The interval that is running at `instant`."""
+        return (instant - self.origin) // self.step_s
+
+    def day_of(self, row: int) -> date:
+        return self.calendar.day_of(self.start(row))
+
+    def rows(self, day: date) -> range:
+        """The intervals of a local delivery day."""
+        if day not in self._rows_by_day:
+            # The first row that starts at or after each midnight.
+            first, stop = (self.row_at(self.calendar.instant(d) - 1) + 1 for d in (day, day + DAY))
+            self._rows_by_day[day] = range(first, stop)
+        return self._rows_by_day[day]
+
+    def span(self, first: date, last: date) -> range:
+        """The intervals from one delivery day to another, both included."""
+        return range(self.rows(first).start, self.rows(last).stop)
+
+    def times(self, rows: range) -> pd.DatetimeIndex:
+        """Interval starts in UTC."""
+        seconds = self.origin + np.arange(rows.start, rows.stop, rows.step) * self.step_s
+        return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="time")
+
+    def local_times(self, rows: range) -> pd.DatetimeIndex:
+        return self.times(rows).tz_convert(self.calendar.timezone)
+
+    def slots(self, rows: range) -> Ints:
+        """Each row's place on the local clock face, from 0 to `rows_per_day` − 1."""
+        wall_s = self.local_times(rows).tz_localize(None).to_numpy().astype(np.int64)
+        return wall_s % 86400 // self.step_s
+
+
+def days(first: date, last: date) -> list[date]:
+    """Every day from `first` to `last`, both included."""
+    return [first + n * DAY for n in range((last - first).days + 1)]

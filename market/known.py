@@ -1,0 +1,148 @@
+"""What is known when: the record of all data, and the view of it as of one instant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, time
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Floats, Ints
+from market.calendar import DAY, Calendar, Timeline, days
+
+
+@dataclass(frozen=True)
+class Publication:
+    """When a column's values come out.
+
+    Either `delay_hours` after each interval ends, or a whole delivery day at once, at the local
+    time `at`, `days_before` that day.
+    """
+
+    delay_hours: float = 0.0
+    at: time | None = None
+    days_before: int = 1
+
+    def instants(self, timeline: Timeline, count: int) -> Ints:
+        """When each of the first `count` rows becomes known."""
+        if self.at is None:
+            ends = timeline.origin + timeline.step_s * np.arange(1, count + 1)
+            return ends + round(self.delay_hours * 3600)
+        instants = np.empty(count, np.int64)
+        for day in days(timeline.day_of(0), timeline.day_of(count - 1)):
+            rows = timeline.rows(day)
+            published = timeline.calendar.instant(day - self.days_before * DAY, self.at)
+            instants[max(rows.start, 0) : rows.stop] = published
+        return instants
+
+    def __str__(self) -> str:
+        if self.at is None:
+            return f"{self.delay_hours:g} h after the interval ends"
+        day = {1: "the day before", 0: "the delivery day"}.get(
+            self.days_before, f"day D{-self.days_before:+d}"
+        )
+        return f"{self.at:%H:%M} on {day}"
+
+
+def is_forecast(column: str) -> bool:
+    return "_forecast" in column
+
+
+def usual_publication(column: str, calendar: Calendar, imbalance_delay_hours: float) -> Publication:
+    """When a column comes out unless the user says otherwise."""
+    if is_forecast(column):
+        return Publication(at=calendar.gate_closure)
+    if column == "price_da":
+        return Publication(at=calendar.results_at)
+    if column in ("price_surplus", "price_shortfall"):
+        return Publication(delay_hours=imbalance_delay_hours)
+    return Publication()
+
+
+class Record:
+    """All the data, the future included. Only the simulator and the oracle hold one."""
+
+    def __init__(
+        self, table: pd.DataFrame, timeline: Timeline, publications: Mapping[str, Publication]
+    ) -> None:
+        self.timeline = timeline
+        self.publications = {column: publications[column] for column in table.columns}
+        self._values = {column: table[column].to_numpy(float, copy=True) for column in table}
+        for values in self._values.values():
+            values.flags.writeable = False
+        schedules = {p: p.instants(timeline, len(table)) for p in set(self.publications.values())}
+        self._published = {column: schedules[p] for column, p in self.publications.items()}
+
+    def values(self, column: str, rows: range) -> Floats:
+        """What really happened; NaN outside the table."""
+        return _window(self._values[column], rows)
+
+    def as_of(self, instant: int) -> "Known":
+        return Known(self, instant)
+
+
+class Known:
+    """The data as of one instant: the only way that a forecaster or strategy reaches data.
+
+    Values that are not yet published, or are missing, read as NaN. `power_mw` and
+    `power_forecast_mw` are already scaled to the plant.
+    """
+
+    __slots__ = ("__record", "_now", "timeline")
+
+    def __init__(self, record: Record, now: int) -> None:
+        self.__record = record
+        self._now = now
+        self.timeline = record.timeline
+
+    @property
+    def now(self) -> int:
+        """Seconds since 1970 UTC."""
+        return self._now
+
+    @property
+    def row(self) -> int:
+        """The interval that is running, or starts now."""
+        return self.timeline.row_at(self._now)
+
+    @property
+    def today(self) -> date:
+        return self.timeline.calendar.day_of(self._now)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.__record.publications)
+
+    @property
+    def forecast_columns(self) -> tuple[str, ...]:
+        return tuple(filter(is_forecast, self.columns))
+
+    def publication(self, column: str) -> Publication:
+        return self.__record.publications[column]
+
+    def count(self, column: str) -> int:
+        """How many rows of a column are published, counted from row 0."""
+        return int(self.__record._published[column].searchsorted(self._now, side="right"))
+
+    def values(self, column: str, rows: range) -> Floats:
+        """A copy of some rows of a column."""
+        return _window(self.__record._values[column][: self.count(column)], rows)
+
+    def frame(self, rows: range) -> pd.DataFrame:
+        """A copy of some rows of every column, indexed by UTC time."""
+        columns = {column: self.values(column, rows) for column in self.columns}
+        return pd.DataFrame(columns, index=self.timeline.times(rows))
+
+    def earlier(self, instant: int) -> "Known":
+        """The view as it was at an earlier instant. Asking for a later one gives this view."""
+        return Known(self.__record, min(instant, self._now))
+
+
+def _window(values: Floats, rows: range) -> Floats:
+    if 0 <= rows.start <= rows.stop <= len(values):
+        return values[rows.start : rows.stop].copy()
+    window = np.full(len(rows), np.nan)
+    first, stop = max(rows.start, 0), min(rows.stop, len(values))
+    if first < stop:
+        window[first - rows.start : stop - rows.start] = values[first:stop]
+    return window
