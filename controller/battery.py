@@ -1,0 +1,70 @@
+"""The battery: its limits, its losses and the price of its life."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Battery:
+    """Power is on the AC side, discharge positive. States of charge are fractions of `energy_mwh`."""
+
+    energy_mwh: float
+    power_mw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    soc_min: float = 0.0
+    soc_max: float = 1.0
+    soc_initial: float = 0.0
+    grid_charging: bool = False
+    cost_per_kwh: float = 0.0
+    cycle_life: float = 8000.0
+    depth_exponent: float = 1.0
+    calendar_life_years: float = 20.0
+    max_cycles_per_day: float | None = None
+
+    @property
+    def min_mwh(self) -> float:
+        return self.soc_min * self.energy_mwh
+
+    @property
+    def max_mwh(self) -> float:
+        return self.soc_max * self.energy_mwh
+
+    @property
+    def initial_mwh(self) -> float:
+        return self.soc_initial * self.energy_mwh
+
+    @property
+    def usable_mwh(self) -> float:
+        return self.max_mwh - self.min_mwh
+
+    @property
+    def cost(self) -> float:
+        return self.cost_per_kwh * 1000 * self.energy_mwh
+
+    @property
+    def daily_draw_mwh(self) -> float:
+        """The most that may be drawn from storage in one delivery day."""
+        if self.max_cycles_per_day is None:
+            return float("inf")
+        return self.max_cycles_per_day * self.energy_mwh
+
+    def drawn_mwh(self, battery_mwh: float) -> float:
+        """How far stored energy falls when `battery_mwh` flows on the AC side."""
+        if battery_mwh > 0:
+            return battery_mwh / self.discharge_efficiency
+        return battery_mwh * self.charge_efficiency
+
+    def flow_mwh(self, drawn_mwh: float) -> float:
+        """The inverse of `drawn_mwh`."""
+        if drawn_mwh > 0:
+            return drawn_mwh * self.discharge_efficiency
+        return drawn_mwh / self.charge_efficiency
+
+    def reach_mwh(
+        self, stored_mwh: float, step_h: float, drawn_today_mwh: float
+    ) -> tuple[float, float]:
+        """The least and most AC flow in one interval. Outside its band, it can only move back."""
+        room_mwh = max(self.max_mwh - stored_mwh, 0.0)
+        left_mwh = max(min(stored_mwh - self.min_mwh, self.daily_draw_mwh - drawn_today_mwh), 0.0)
+        rated_mwh = self.power_mw * step_h
+        return max(self.flow_mwh(-room_mwh), -rated_mwh), min(self.flow_mwh(left_mwh), rated_mwh)

@@ -1,0 +1,136 @@
+"""The dispatch problem that both engines solve. docs/methods.md gives its equations."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from controller.ageing import Hinges
+from controller.site import Site
+from controller.worth import WORTHLESS, ValueCurve
+from market.arrays import Floats
+
+NO_HINGES = Hinges(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+class Limits(NamedTuple):
+    """A site's limits over one interval."""
+
+    min_mwh: float
+    max_mwh: float
+    rated_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    least_mwh: float
+    most_mwh: float
+    may_curtail: bool
+
+    @classmethod
+    def of(cls, site: Site, step_h: float, may_curtail: bool = True) -> "Limits":
+        battery = site.battery
+        return cls(
+            float(battery.min_mwh),
+            float(battery.max_mwh),
+            float(battery.power_mw * step_h if battery.energy_mwh else 0),
+            float(battery.charge_efficiency),
+            float(battery.discharge_efficiency),
+            float(site.least_mw * step_h),
+            float(site.export_limit_mw * step_h),
+            site.curtailment and may_curtail,
+        )
+
+
+class Problem(NamedTuple):
+    """Run a battery to earn the most against a position that is already sold.
+
+    Arrays are float64, a row a scenario and a column an interval; `position_mwh` and the two soft
+    bounds have only the columns. With no position and equal prices, this is plain arbitrage.
+
+    Where the true reward is not concave, two stated rules lower it until it is: inverted imbalance
+    prices are both replaced by their mean, and discharging at a negative price is charged just
+    enough that burning energy in the losses never pays.
+    """
+
+    limits: Limits
+    stored_mwh: float
+    weights: Floats
+    available_mwh: Floats
+    price_surplus: Floats
+    price_shortfall: Floats
+    discharge_cost: Floats  # per MWh discharged, on the AC side
+    position_mwh: Floats
+    floor_mwh: Floats  # soft bounds on the energy stored at each interval's end
+    ceiling_mwh: Floats
+    penalty: float  # per MWh and interval outside the soft bounds
+    wear_per_mwh: float  # per MWh that stored energy moves, either way
+    first_wear: Hinges  # replaces that rate in the first interval, unless empty
+    terminal: ValueCurve
+
+    @classmethod
+    def build(
+        cls,
+        limits: Limits,
+        stored_mwh: float,
+        available_mwh: Floats,
+        price_surplus: Floats,
+        price_shortfall: Floats,
+        *,
+        weights: Floats | None = None,
+        position_mwh: Floats | float = 0.0,
+        discharge_cost: Floats | float = 0.0,
+        floor_mwh: Floats | float = 0.0,
+        ceiling_mwh: Floats | float = np.inf,
+        wear_per_mwh: float = 0.0,
+        first_wear: Hinges = NO_HINGES,
+        terminal: ValueCurve = WORTHLESS,
+    ) -> "Problem":
+        """Broadcast to the shape of `available_mwh`, and make the soft bounds come before profit."""
+        available_mwh = np.array(available_mwh, float, order="C", ndmin=2)
+        shape = available_mwh.shape
+        prices = np.empty((3, *shape))
+        prices[0], prices[1], prices[2] = price_surplus, price_shortfall, discharge_cost
+        by_interval = np.empty((3, shape[1]))
+        by_interval[0] = position_mwh
+        by_interval[1] = np.minimum(np.maximum(floor_mwh, limits.min_mwh), limits.max_mwh)
+        by_interval[2] = np.maximum(np.minimum(ceiling_mwh, limits.max_mwh), by_interval[1])
+        dearest = np.abs(prices).max() / limits.charge_efficiency + wear_per_mwh
+        return cls(
+            limits,
+            float(stored_mwh),
+            np.full(shape[0], 1 / shape[0]) if weights is None else weights,
+            available_mwh,
+            prices[0],
+            prices[1],
+            prices[2],
+            by_interval[0],
+            by_interval[1],
+            by_interval[2],
+            float(1 + 4 * dearest),
+            float(wear_per_mwh),
+            first_wear,
+            terminal,
+        )
+
+
+class Move(NamedTuple):
+    """The first interval's battery flow, and the expected reward of the whole horizon."""
+
+    battery_mwh: float
+    objective: float
+
+
+class Engine(Protocol):
+    def first_move(self, problem: Problem) -> Move:
+        """The best flow that is common to all scenarios; later ones may differ by scenario."""
+        ...
+
+    def moves_at(self, problem: Problem, prices: Floats) -> Floats:
+        """The best first flow if the battery alone could trade at each of these prices now."""
+        ...
+
+
+class SolverError(RuntimeError):
+    """An optimisation gave no answer. `data` holds its inputs, for the run to save."""
+
+    def __init__(self, status: str, data: dict[str, Floats]) -> None:
+        super().__init__(status)
+        self.data = data

@@ -1,0 +1,51 @@
+"""The worth of stored energy: a concave, piecewise-linear function."""
+
+from datetime import date
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from market.arrays import Floats
+from market.known import Known
+
+
+class ValueCurve(NamedTuple):
+    """`slopes` never rise, and change at the levels `kinks_mwh`; the outer two run on for ever."""
+
+    kinks_mwh: Floats
+    slopes: Floats
+    at_zero: float = 0.0
+
+    @classmethod
+    def flat(cls, per_mwh: float) -> "ValueCurve":
+        return cls(np.empty(0), np.array([per_mwh], float))
+
+    @classmethod
+    def through(cls, levels_mwh: Floats, values: Floats) -> "ValueCurve":
+        """The curve through points that are concave, but for rounding."""
+        if levels_mwh[-1] <= levels_mwh[0]:
+            return cls(np.empty(0), np.zeros(1), float(values[0]))
+        slopes = np.minimum.accumulate(np.diff(values) / np.diff(levels_mwh))
+        at_zero = float(values[0] - slopes[0] * levels_mwh[0])
+        return cls(np.array(levels_mwh[1:-1], float), slopes, at_zero)
+
+    def lines(self) -> tuple[Floats, Floats]:
+        """Intercepts and slopes of the straight lines whose minimum this is."""
+        steps = -np.diff(self.slopes) * self.kinks_mwh
+        return self.at_zero + np.concatenate(([0.0], np.cumsum(steps))), self.slopes
+
+    def value(self, stored_mwh: Floats | float) -> Floats:
+        intercepts, slopes = self.lines()
+        return np.min(intercepts + np.multiply.outer(stored_mwh, slopes), axis=-1)
+
+
+WORTHLESS = ValueCurve.flat(0.0)
+
+
+class TerminalValue(Protocol):
+    def after(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:
+        """The worth of energy stored when `day` ends, and the name of any fallback behind it.
+
+        `day` is today or tomorrow. The answer depends on the arguments alone.
+        """
+        ...

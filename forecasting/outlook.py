@@ -1,0 +1,24 @@
+"""The forecasts that a strategy sees at one instant."""
+
+from dataclasses import dataclass
+
+from market.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """From the current interval to the end of the day being bid for, or of the last cleared day.
+
+    Arrays have a column an interval of `rows`; scenario arrays also have a row a scenario.
+    """
+
+    rows: range
+    weights: Floats
+    power_mw: Floats  # scenarios
+    power_quantiles_mw: Floats  # a row an interval: all of them at the gate, else the first
+    price_da: Floats  # the published price, or else its point forecast
+    price_surplus: Floats  # expected
+    price_shortfall: Floats
+    surplus_cost: Floats  # expected regulation costs per MWh, each above zero
+    shortfall_cost: Floats
+    short_probability: Floats  # that the grid is short

@@ -1,0 +1,129 @@
+"""The table of market data: its layout, its holes, and what-if prices."""
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Bools
+from market.calendar import Calendar, Timeline
+from market.errors import InputError
+from market.known import is_forecast
+
+PRICES = ("price_da", "price_surplus", "price_shortfall")
+MEASURED = ("power_mw", *PRICES)
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+_LARGEST = 1e12
+
+
+def in_layout(frame: pd.DataFrame, where: str) -> pd.DataFrame:
+    """Float columns on a gapless UTC index, from a frame with a `time` column or a time index."""
+    if "time" in frame.columns:
+        frame = frame.set_index("time")
+    times = _utc_times(frame.index, where)
+    if frame.columns.has_duplicates:
+        raise InputError(f"{where}: a column name appears twice. Keep one of each.")
+    columns = {}
+    for name in map(str, frame.columns):
+        if name in MEASURED or is_forecast(name) or pd.api.types.is_numeric_dtype(frame[name]):
+            values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+            bad = frame[name].notna().to_numpy() & ~(np.abs(values) < _LARGEST)
+            if bad.any():
+                raise InputError(
+                    f"{where}: {name} is '{frame[name].iloc[bad.argmax()]}' at "
+                    f"{times[bad.argmax()]:{TIME_FORMAT}}. Give a number, or leave it empty."
+                )
+            columns[name] = values
+    table = pd.DataFrame(columns, index=times).sort_index()
+    return table.reindex(_regular_times(table.index, where))
+
+
+def _utc_times(index: pd.Index, where: str) -> pd.DatetimeIndex:
+    cure = "Give a `time` column or index of interval starts that carry their zone."
+    try:
+        zoned = len(index) > 0 and pd.Timestamp(index[0]).tzinfo is not None
+        times = pd.DatetimeIndex(pd.to_datetime(index, utc=True), name="time")
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{where}: the times cannot be read. {cure}") from error
+    if not zoned or times.hasnans:
+        raise InputError(f"{where}: the times are missing or have no time zone. {cure}")
+    if times.has_duplicates:
+        repeated = times[times.duplicated()][0]
+        raise InputError(f"{where}: {repeated:{TIME_FORMAT}} appears twice. Keep one row a time.")
+    return times.as_unit("s")
+
+
+def _regular_times(times: pd.DatetimeIndex, where: str) -> pd.DatetimeIndex:
+    if len(times) < 2:
+        raise InputError(f"{where}: a table needs at least two rows.")
+    gaps_s = np.diff(times.asi8)
+    step_s = int(np.quantile(gaps_s, 0.5, method="lower"))
+    if (off := gaps_s % step_s != 0).any():
+        raise InputError(
+            f"{where}: the step is {step_s / 60:g} minutes, but "
+            f"{times[off.argmax() + 1]:{TIME_FORMAT}} is off it. Resample to one step."
+        )
+    if (gaps_s.sum() // step_s) > 1000 * len(times):
+        raise InputError(
+            f"{where}: the times jump after {times[gaps_s.argmax()]:{TIME_FORMAT}}. Mend that date."
+        )
+    return pd.date_range(times[0], times[-1], freq=f"{step_s}s", name="time", unit="s")
+
+
+def timeline_of(table: pd.DataFrame, calendar: Calendar, product_minutes: int | None) -> Timeline:
+    origin, second = (int(time.timestamp()) for time in table.index[:2])
+    step_s = second - origin
+    if step_s < 300 or step_s % 60 or 3600 % step_s:
+        raise InputError(
+            f"The data's step is {step_s / 60:g} minutes. "
+            "Resample it to 5, 10, 15, 20, 30 or 60 minutes."
+        )
+    product_s = 60 * product_minutes if product_minutes else step_s
+    if product_s % step_s:
+        raise InputError(
+            f"market.product_minutes is {product_minutes}, "
+            f"but must be a multiple of the data's step, {step_s // 60} minutes."
+        )
+    return Timeline(calendar, origin, step_s, product_s // step_s)
+
+
+def runs(mask: Bools) -> list[range]:
+    """The stretches where `mask` holds."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [range(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def fill_short_holes(
+    table: pd.DataFrame, timeline: Timeline, max_hours: float
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """Fill holes in measured columns from earlier values only, and count the filled intervals.
+
+    Power repeats the same time of the day before, and a price its last value. Interpolating would
+    show a strategy the value that ends the hole before it is published.
+    """
+    table, filled = table.copy(), {}
+    for column in (name for name in MEASURED if name in table):
+        values = table[column].to_numpy(copy=True)
+        count = 0
+        for hole in runs(np.isnan(values)):
+            inside = hole.start > 0 and hole.stop < len(values)
+            if inside and len(hole) * timeline.step_h <= max_hours + 1e-9:
+                for row in hole:
+                    source = row - timeline.rows_per_day
+                    repeats = column == "power_mw" and source >= 0 and not np.isnan(values[source])
+                    values[row] = values[source if repeats else row - 1]
+                count += len(hole)
+        if count:
+            table[column], filled[column] = values, count
+    return table, filled
+
+
+def scale_prices(table: pd.DataFrame, price_scale: float, spread_scale: float) -> pd.DataFrame:
+    """Multiply day-ahead prices, and imbalance prices' distance from them (Carriere 2019, 8.2)."""
+    if price_scale == spread_scale == 1 or "price_da" not in table:
+        return table
+    price = table["price_da"]
+    scaled = {
+        column: price * price_scale + (table[column] - price) * spread_scale
+        for column in PRICES
+        if column in table
+    }
+    return table.assign(**scaled)

@@ -1,0 +1,62 @@
+"""The `pvbess` command: its subcommands and its exit codes."""
+
+import os
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from market.errors import InputError
+
+COMMANDS = {
+    "Study": ("run", "size", "sweep", "value", "forecast", "study", "report"),
+    "Get data": ("init", "convert", "fetch"),
+    "Operate": ("bid", "operate", "plant"),
+}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _panel, _names in COMMANDS.items():
+    for _name in _names:
+        if find_spec(f"simulator.cli.{_name}"):
+            app.command(rich_help_panel=_panel)(
+                getattr(import_module(f"simulator.cli.{_name}"), _name)
+            )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pvbess {version('pvbess')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _pvbess(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Backtest, size and operate a solar plant with a battery in an electricity market."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 when done, 2 for bad input or usage, and 1 for any other failure."""
+    from simulator.cli.terminal import complain
+
+    try:
+        app(arguments, prog_name="pvbess")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except InputError as error:
+        complain(str(error))
+        return 2
+    except Exception as error:
+        if os.environ.get("PVBESS_DEBUG"):
+            raise
+        complain(f"{type(error).__name__}: {error}\nSet PVBESS_DEBUG=1 to see where it happened.")
+        return 1
+    return 0

@@ -1,0 +1,136 @@
+"""The sections that describe a plant, its market and its controller. See docs/config.md."""
+
+import difflib
+from datetime import date, time
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from simulator.config.section import Clock, Count, Fraction, NonNegative, Number, Positive, Section
+
+Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1))]
+
+
+class PeriodSection(Section):
+    start: Day | None = None
+    end: Day | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) is after end ({self.end}); swap them")
+        return self
+
+
+class PlantSection(Section):
+    capacity_mw: NonNegative
+    power_scale: NonNegative = 1.0
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    export_limit_mw: NonNegative | None = None
+    import_limit_mw: NonNegative = 0.0
+    curtailment: bool = True
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+class BatterySection(Section):
+    energy_mwh: NonNegative = 0.0
+    power_mw: NonNegative = 0.0
+    charge_efficiency: Annotated[Fraction, Field(ge=0.1)] = 0.95
+    discharge_efficiency: Annotated[Fraction, Field(ge=0.1)] = 0.95
+    soc_min: Fraction = 0.05
+    soc_max: Fraction = 0.95
+    soc_initial: Fraction | None = None
+    soc_final: Fraction | None = None
+    grid_charging: bool = False
+    cost_per_kwh: NonNegative = 200.0
+    cycle_life: Positive = 8000.0
+    depth_exponent: Annotated[Positive, Field(le=5)] = 1.5
+    calendar_life_years: Positive = 20.0
+    max_cycles_per_day: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.soc_min >= self.soc_max:
+            raise ValueError(f"soc_min ({self.soc_min}) must be below soc_max ({self.soc_max})")
+        if self.energy_mwh and "power_mw" not in self.model_fields_set:
+            raise ValueError("power_mw is missing; give the battery's AC power limit")
+        return self
+
+
+class PublishedSection(Section):
+    """When a column comes out. `"18:00"` is short for `{at: "18:00"}`."""
+
+    at: Clock | None = None
+    days_before: Annotated[int, Field(ge=-366, le=14)] = 1
+    delay_hours: Annotated[NonNegative, Field(le=8784)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_clock(cls, value: Any) -> Any:
+        return {"at": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if (self.at is None) == (self.delay_hours is None):
+            raise ValueError("give either `at` (a clock time) or `delay_hours`")
+        return self
+
+
+class PremiumSection(Section):
+    per_mwh: NonNegative = 0.0
+    negative_hours: NonNegative | None = 0.0
+
+
+class MarketSection(Section):
+    timezone: str = "UTC"
+    currency: Annotated[str, Field(min_length=1, max_length=8)] = "EUR"
+    gate_closure: Clock = time(12)
+    results_at: Clock = time(13)
+    product_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
+    imbalance_delay_hours: Annotated[NonNegative, Field(le=8784)] = 1.0
+    deliberate_imbalance: bool = False
+    volume_tick_mw: Annotated[Number, Field(ge=1e-6)] | None = None
+    price_tick: Annotated[Number, Field(ge=1e-4)] = 0.01
+    premium: PremiumSection = PremiumSection()
+    published: dict[str, PublishedSection] = Field(default_factory=dict)
+    max_hole_hours: Annotated[NonNegative, Field(le=24)] = 3.0
+    price_scale: NonNegative = 1.0
+    spread_scale: NonNegative = 1.0
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            near = difflib.get_close_matches(name, sorted(available_timezones()), 1, 0.4)
+            example = near[0] if near else "Europe/Berlin"
+            raise ValueError(f"is not a time zone; use a name such as {example}") from None
+        return name
+
+    @model_validator(mode="after")
+    def _results_follow_gate(self) -> Self:
+        if self.results_at <= self.gate_closure:
+            raise ValueError("results_at must be later than gate_closure, or bids would see prices")
+        return self
+
+
+class ForecastSection(Section):
+    power: Literal["auto", "analog", "boosted"] = "auto"
+    price: Literal["auto", "svr", "ensemble"] = "auto"
+
+
+class ControllerSection(Section):
+    engine: Literal["fast", "cvxpy"] = "fast"
+    scenarios: Annotated[Count, Field(le=200)] = 10
+    terminal: Literal["sdp", "none"] = "sdp"
+    objective: Literal["mean", "median"] = "mean"
+    cvar_weight: Fraction = 0.0
+    cvar_level: Annotated[Number, Field(ge=0.5, le=0.99)] = 0.9

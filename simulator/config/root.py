@@ -1,0 +1,92 @@
+"""The whole config, and the plain records that the lower packages take from it."""
+
+import re
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from controller.battery import Battery
+from controller.site import Site
+from market.calendar import Calendar
+from market.errors import InputError
+from market.support import Premium
+from simulator.config.backtest import (
+    BatterySection,
+    ControllerSection,
+    ForecastSection,
+    MarketSection,
+    PeriodSection,
+    PlantSection,
+)
+from simulator.config.economics import EconomicsSection
+from simulator.config.scada import ScadaSection
+from simulator.config.section import Section
+from simulator.config.sources import Data
+from simulator.config.studies import HedgeSection, IncomeLossSection, SystemSection
+from simulator.config.value import ValueSection
+
+BUILT_IN = ("S0", "S1", "S2", "S3", "S4", "S5", "oracle")
+_PLUG_IN = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
+
+
+class Config(Section):
+    """Every setting of every command. Build one with `load_config`."""
+
+    format: Literal[1] = 1
+    data: Data | None = None
+    synthetic: bool = False
+    period: PeriodSection = PeriodSection()
+    plant: PlantSection | None = None
+    battery: BatterySection = BatterySection()
+    market: MarketSection = MarketSection()
+    forecast: ForecastSection = ForecastSection()
+    controller: ControllerSection = ControllerSection()
+    strategies: Annotated[tuple[str, ...], Field(min_length=1)] = BUILT_IN[:-1]
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
+    economics: EconomicsSection = EconomicsSection()
+    value: ValueSection = ValueSection()
+    scada: ScadaSection = ScadaSection()
+    hedge: HedgeSection = HedgeSection()
+    income_loss: IncomeLossSection = IncomeLossSection()
+    system: SystemSection = SystemSection()
+
+    @field_validator("strategies", mode="before")
+    @classmethod
+    def _one_or_many(cls, names: object) -> object:
+        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+
+    @field_validator("strategies")
+    @classmethod
+    def _known_strategies(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in BUILT_IN and not _PLUG_IN.fullmatch(name):
+                raise ValueError(
+                    f"has no strategy '{name}'; choose from {', '.join(BUILT_IN)}, "
+                    "or name your own as module:name"
+                )
+        return tuple(dict.fromkeys(names))
+
+    def calendar(self) -> Calendar:
+        return Calendar(self.market.timezone, self.market.gate_closure, self.market.results_at)
+
+    def premium(self) -> Premium:
+        return Premium(**self.market.premium.model_dump())
+
+    def position(self) -> tuple[float, float] | None:
+        """The plant's latitude and longitude, if they are given."""
+        if self.plant is None or self.plant.latitude is None or self.plant.longitude is None:
+            return None
+        return self.plant.latitude, self.plant.longitude
+
+    def storage(self) -> Battery:
+        battery = Battery(**self.battery.model_dump(exclude={"soc_initial", "soc_final"}))
+        start = self.battery.soc_initial
+        return replace(battery, soc_initial=battery.soc_min if start is None else start)
+
+    def site(self) -> Site:
+        if self.plant is None:
+            raise InputError("The config has no `plant` section. Add one, with its capacity_mw.")
+        plant, battery = self.plant, self.storage()
+        export_mw = plant.capacity_mw if plant.export_limit_mw is None else plant.export_limit_mw
+        return Site(battery, plant.capacity_mw, export_mw, plant.import_limit_mw, plant.curtailment)

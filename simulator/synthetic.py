@@ -1,0 +1,78 @@
+"""A made-up market and plant: clouds, forecast errors, evening peaks and negative noons."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import expit
+
+from market.arrays import Floats
+from market.calendar import DAY, Timeline
+from market.sun import clear_sky
+from simulator.config.root import Config
+
+_HISTORY_DAYS = 60
+_FIRST_DAY, _DAYS = date(2025, 5, 1), 28
+_POSITION = (50.5, 10.5)
+
+
+def synthetic_table(config: Config) -> pd.DataFrame:
+    """Data for the config's period and plant, with two months of history, drawn from its seed."""
+    first = config.period.start or min(_FIRST_DAY, config.period.end or _FIRST_DAY)
+    last = config.period.end or first + (_DAYS - 1) * DAY
+    calendar, plant = config.calendar(), config.plant
+    step_s = 60 * (config.market.product_minutes or 60)
+    timeline = Timeline(calendar, calendar.instant(first - _HISTORY_DAYS * DAY), step_s)
+    rows = range(timeline.rows(last).stop)
+    position = config.position() or _POSITION
+    sun = clear_sky(timeline.times(rows), step_s, *position) / 1000
+    columns = _draw(timeline, rows, sun, config.seed)
+    peak_mw = plant.capacity_mw / (plant.power_scale or 1) if plant else 10.0
+    for name in ("power_mw", "power_forecast_mw"):
+        columns[name] = peak_mw * columns[name].clip(0, 1)
+    return pd.DataFrame(columns, index=timeline.times(rows)).round(3)
+
+
+def _draw(timeline: Timeline, rows: range, sun: Floats, seed: int) -> dict[str, Floats]:
+    streams = np.random.default_rng(seed)
+
+    def drift(memory_h: float) -> Floats:
+        """Standard normal noise that forgets over `memory_h`, the same however long it runs."""
+        keep = np.exp(-timeline.step_h / memory_h)
+        shocks = streams.spawn(1)[0].standard_normal(len(rows))
+        return np.asarray(lfilter([np.sqrt(1 - keep**2)], [1, -keep], shocks))
+
+    def output(clearness: Floats) -> Floats:
+        return sun * (0.12 + 0.88 * expit(clearness))
+
+    local = timeline.local_times(rows)
+    hour = local.hour.to_numpy() + local.minute.to_numpy() / 60
+
+    def peak(at_h: float, width_h: float) -> Floats:
+        return np.exp(-0.5 * ((hour - at_h) / width_h) ** 2)
+
+    sky, surprise = 0.7 + 1.5 * drift(30), drift(7)
+    local_sky = sky + 0.4 * drift(12)
+    solar_forecast_mw = 52_000 * output(0.6 * sky + 0.3)
+    solar_error_mw = 52_000 * output(0.6 * sky + 0.3 + 0.2 * surprise) - solar_forecast_mw
+    wind_mw = 42_000 * expit(1.1 * drift(40) - 0.9)
+    load_mw = 42_000 + 14_000 * peak(11, 4) + 13_000 * peak(19, 2.5) + 900 * drift(60)
+    load_mw *= np.where(local.dayofweek >= 5, 0.86, 1.0)
+
+    residual_gw = (load_mw - solar_forecast_mw - wind_mw) / 1000
+    scarcity = 2.5 * np.maximum(residual_gw - 38, 0) ** 1.25
+    price = 3.0 * residual_gw + scarcity - 8 + 18 * peak(20, 1.5) + 8 * drift(20) + 5 * drift(2)
+    price = np.where(price < 0, 0.6 * price, price)
+    shortage = drift(2.5) - solar_error_mw / 1500
+    spread = 24 * shortage + 2 * shortage**3
+    return {
+        "power_mw": output(local_sky + 0.55 * surprise + 0.45 * drift(1)),
+        "price_da": price,
+        "price_surplus": price + np.minimum(spread, 0),
+        "price_shortfall": price + np.maximum(spread, 0),
+        "power_forecast_mw": 1.04 * output(local_sky),
+        "load_forecast_mw": load_mw,
+        "solar_forecast_mw": solar_forecast_mw,
+        "wind_forecast_mw": wind_mw,
+    }
