@@ -1,0 +1,58 @@
+"""The colours and the chart style that all reports share."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import plotly.graph_objects as go
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, RED, GREY, INK = "#56B4E9", "#D55E00", "#8A94A0", "#1B2733"
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, INK)
+LOSS_TO_GAIN = ((0.0, RED), (0.5, "#F7F7F5"), (1.0, BLUE))
+_STRATEGIES = {
+    "S0": GREY, "S1": SKY, "S2": GREEN, "S3": ORANGE, "S4": PINK, "S5": BLUE, "oracle": INK,
+}  # fmt: skip
+_OWN_STRATEGIES = (RED, "#332288", "#999933", "#882255")
+_FONT = 'Inter, system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
+_AXIS = {
+    "gridcolor": "#EDF0F3",
+    "linecolor": "#C9D0D8",
+    "zerolinecolor": "#A9B2BD",
+    "automargin": True,
+    "separatethousands": True,
+    "title": {"font": {"size": 12, "color": "#566270"}, "standoff": 10},
+}
+TEMPLATE: dict[str, Any] = {
+    "layout": {
+        "font": {"family": _FONT, "size": 12, "color": "#3A4654"},
+        "colorway": PALETTE,
+        "paper_bgcolor": "#FFFFFF",
+        "plot_bgcolor": "#FFFFFF",
+        "margin": {"l": 10, "r": 16, "t": 30, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hoverlabel": {"bgcolor": "#FFFFFF", "bordercolor": "#C9D0D8", "font": {"color": INK}},
+        "bargap": 0.3,
+        "xaxis": _AXIS | {"showgrid": False, "showline": True, "zeroline": False},
+        "yaxis": _AXIS,
+    }
+}
+
+
+def figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> go.Figure:
+    """An empty chart. Give each axis its unit, as in "Gain (EUR)"."""
+    axes = {"xaxis_title_text": x_title, "yaxis_title_text": y_title}
+    return go.Figure(layout={"template": {}, "height": height}).update_layout(**axes, **layout)
+
+
+def strategy_colours(names: Sequence[str]) -> dict[str, str]:
+    """A built-in strategy has the same colour in every report."""
+    spare = cycle(_OWN_STRATEGIES)
+    return {name: _STRATEGIES.get(name) or next(spare) for name in names}
+
+
+def tint(colour: str, opacity: float) -> str:
+    """A see-through version of a `#rrggbb` colour, for bands and fills."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"

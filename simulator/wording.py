@@ -1,0 +1,23 @@
+"""Numbers as people read them, in reports and in the terminal."""
+
+import math
+
+MISSING = "–"
+
+
+def number(value: float | None, decimals: int = 0, *, signed: bool = False) -> str:
+    """With thousands marks and a real minus sign. What is not a number is a dash."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    rounded = round(value, decimals) + 0.0
+    return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}".replace("-", "−")
+
+
+def money(value: float | None, currency: str, *, signed: bool = False) -> str:
+    text = number(value, signed=signed)
+    return text if text == MISSING else f"{text} {currency}"
+
+
+def percent(fraction: float | None, decimals: int = 1, *, signed: bool = False) -> str:
+    text = number(None if fraction is None else 100 * fraction, decimals, signed=signed)
+    return text if text == MISSING else f"{text} %"
