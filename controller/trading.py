@@ -1,0 +1,163 @@
+"""A site that trades at known prices: what it faces, what it plans and what it then earns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from controller.ageing import wear_per_mwh
+from controller.kernel import schedules, values_from
+from controller.problem import Limits, Problem
+from controller.site import Site
+from controller.worth import ValueCurve
+from market.arrays import Floats, Ints
+from market.charges import Charges
+from market.support import Premium, supported_mwh
+
+STREAMS = ("sales", "purchases", "premium", "reserve_positive", "reserve_negative", "charges")
+
+
+class Conditions(NamedTuple):
+    """A row a scenario and a column an interval. Reserve prices, per MW and hour, are certain."""
+
+    price: Floats
+    available_mwh: Floats
+    premium: Floats
+    reserve_prices: Floats | None = None  # a row for positive and one for negative; NaN is closed
+
+    def part(self, rows: slice | Ints = slice(None), span: slice = slice(None)) -> "Conditions":
+        reserve = None if self.reserve_prices is None else self.reserve_prices[:, span]
+        price, available_mwh, premium = (array[:, span][rows] for array in self[:3])  # type: ignore[index]
+        return Conditions(price, available_mwh, premium, reserve)
+
+
+class Plan(NamedTuple):
+    """A row a scenario and a column an interval."""
+
+    battery_mwh: Floats
+    curtailed_mwh: Floats
+    stored_mwh: Floats
+    positive_mw: Floats
+    negative_mw: Floats
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The site, and the rules that it trades under."""
+
+    site: Site
+    step_h: float
+    premium: Premium = Premium()  # noqa: RUF009
+    charges: Charges = Charges()  # noqa: RUF009
+
+    def conditions(
+        self, price: Floats, power_mw: Floats, reserve_prices: Floats | None = None
+    ) -> Conditions:
+        premium = self.premium.rates(price, self.step_h)
+        return Conditions(price, power_mw * self.step_h, premium, reserve_prices)
+
+    def problem(self, conditions: Conditions, stored_mwh: float) -> Problem:
+        """Premium and charges, put as the engines' prices of export, import and discharge."""
+        price, available_mwh, premium, _ = conditions
+        battery, limits = self.site.battery, Limits.of(self.site, self.step_h)
+        exempt = self.charges.on_site_exempt
+        # Wear that is refunded on discharging is a charge on charging alone.
+        levy = 0.0 if exempt else self.charges.per_mwh / battery.charge_efficiency
+        discharge_cost: Floats | float = -levy / battery.discharge_efficiency
+        if battery.grid_charging:
+            # Charging forfeits the premium on the sun that it takes first, and only then draws
+            # on the grid. That is not concave, so the forfeit is spread over a full charge.
+            sunny = available_mwh / max(limits.rated_mwh, 1e-12)
+            premium = premium * np.where(available_mwh > 0, np.minimum(sunny, 1), 0)
+            discharge_cost = discharge_cost + premium
+        return Problem.build(
+            limits,
+            stored_mwh,
+            available_mwh,
+            price + premium,
+            price + np.maximum(premium, self.charges.per_mwh if exempt else 0.0),
+            discharge_cost=discharge_cost,
+            wear_per_mwh=wear_per_mwh(battery) + levy,
+        )
+
+    def accounts(self, conditions: Conditions, plan: Plan) -> Floats:
+        """Each scenario's money in each of `STREAMS`, by the market's true rules. Costs are < 0."""
+        produced_mwh = conditions.available_mwh - plan.curtailed_mwh
+        delivered_mwh = produced_mwh + plan.battery_mwh
+        supported = supported_mwh(delivered_mwh, produced_mwh, self.site.battery.grid_charging)
+        reserve = conditions.reserve_prices
+        positive, negative = (0.0, 0.0) if reserve is None else np.nan_to_num(reserve) * self.step_h
+        streams = (
+            conditions.price * (produced_mwh + np.maximum(plan.battery_mwh, 0)),
+            conditions.price * np.minimum(plan.battery_mwh, 0),
+            conditions.premium * supported,
+            positive * plan.positive_mw,
+            negative * plan.negative_mw,
+            -self.charges.due(plan.battery_mwh, delivered_mwh),
+        )
+        return np.stack([stream.sum(axis=1) for stream in streams], axis=1)
+
+
+class Planner(Protocol):
+    """Solves scenarios one by one, each with foresight."""
+
+    terms: Terms
+
+    def values(self, conditions: Conditions, levels_mwh: Floats, later: Floats) -> Floats:
+        """Each scenario's best reward from each opening level.
+
+        `later` has a row a scenario: the worth of ending at each of the same levels.
+        """
+        ...
+
+    def plan(
+        self, conditions: Conditions, stored_mwh: Floats, ends: list[ValueCurve], which: Ints
+    ) -> Plan:
+        """Each scenario's best plan from its own opening level, towards the curve `ends[which]`."""
+        ...
+
+
+@dataclass
+class KernelPlanner:
+    """The fast engine. It sells no reserve, and knows no cap on cycles."""
+
+    terms: Terms
+
+    def values(self, conditions: Conditions, levels_mwh: Floats, later: Floats) -> Floats:
+        problem = self.terms.problem(conditions, levels_mwh[0])
+        if (later == later[0]).all():
+            end = ValueCurve.through(levels_mwh, later[0])
+            return values_from(problem._replace(terminal=end), levels_mwh)
+        values = np.empty_like(later)
+        for i, worth in enumerate(later):
+            end = ValueCurve.through(levels_mwh, worth)
+            values[i] = values_from(
+                narrowed(problem, slice(i, i + 1), levels_mwh[0], end), levels_mwh
+            )
+        return values
+
+    def plan(
+        self, conditions: Conditions, stored_mwh: Floats, ends: list[ValueCurve], which: Ints
+    ) -> Plan:
+        problem = self.terms.problem(conditions, 0.0)
+        arrays = np.zeros((5, *conditions.price.shape))
+        alike: dict[tuple[int, float], list[int]] = {}
+        for i, key in enumerate(zip(which.tolist(), stored_mwh.round(9).tolist(), strict=True)):
+            alike.setdefault(key, []).append(i)
+        for (end, _), members in alike.items():
+            rows = np.array(members)
+            arrays[:3, rows] = schedules(narrowed(problem, rows, stored_mwh[rows[0]], ends[end]))
+        return Plan(*arrays)
+
+
+def narrowed(problem: Problem, rows: slice | Ints, stored_mwh: float, end: ValueCurve) -> Problem:
+    """Some of a problem's scenarios, from another opening level and towards another end."""
+    return problem._replace(
+        stored_mwh=float(stored_mwh),
+        weights=problem.weights[rows],
+        available_mwh=problem.available_mwh[rows],
+        price_surplus=problem.price_surplus[rows],
+        price_shortfall=problem.price_shortfall[rows],
+        discharge_cost=problem.discharge_cost[rows],
+        terminal=end,
+    )
