@@ -14,6 +14,8 @@ import rainflow
 from controller.battery import Battery
 from market.arrays import Floats, compiled
 
+FIRST_MOVE_HINGES = 24
+
 
 def cycles(path_mwh: Sequence[float] | Floats) -> tuple[Floats, Floats]:
     """Each cycle's range and count (ASTM E1049: the residue counts as half cycles)."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Battery:
-    """Power is on the AC side, discharge positive. States of charge are fractions of `energy_mwh`."""
+    """Power is on the AC side, discharge positive. A state of charge is a fraction."""
 
     energy_mwh: float
     power_mw: float

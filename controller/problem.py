@@ -5,11 +5,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from controller.ageing import Hinges
+from controller.battery import Battery
 from controller.site import Site
 from controller.worth import WORTHLESS, ValueCurve
 from market.arrays import Floats
+from market.calendar import Timeline, days
 
 NO_HINGES = Hinges(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
+NO_CAPS = np.zeros((0, 2))
 
 
 class Limits(NamedTuple):
@@ -38,6 +41,27 @@ class Limits(NamedTuple):
             site.curtailment and may_curtail,
         )
 
+    def flow_mwh(self, drawn_mwh: Floats) -> Floats:
+        """The AC flows that draw these energies from storage."""
+        discharged, charged = np.maximum(drawn_mwh, 0), np.minimum(drawn_mwh, 0)
+        return discharged * self.discharge_efficiency + charged / self.charge_efficiency
+
+    def drawn_mwh(self, flow_mwh: Floats) -> Floats:
+        discharged, charged = np.maximum(flow_mwh, 0), np.minimum(flow_mwh, 0)
+        return discharged / self.discharge_efficiency + charged * self.charge_efficiency
+
+    def spare_mwh(self, available_mwh: Floats) -> Floats:
+        """How much may be curtailed: all of it, or only what is over the export limit."""
+        return available_mwh if self.may_curtail else np.maximum(available_mwh - self.most_mwh, 0)
+
+    def draw_cost(
+        self, lowest_price: Floats, discharge_cost: Floats, wear: Floats | float
+    ) -> Floats:
+        """The cost per MWh drawn from storage, raised where burning energy would otherwise pay."""
+        burnt = 1 / self.charge_efficiency - self.discharge_efficiency
+        usual = wear + discharge_cost * self.discharge_efficiency
+        return np.maximum(usual, -lowest_price * burnt - wear)
+
 
 class Problem(NamedTuple):
     """Run a battery to earn the most against a position that is already sold.
@@ -64,6 +88,7 @@ class Problem(NamedTuple):
     wear_per_mwh: float  # per MWh that stored energy moves, either way
     first_wear: Hinges  # replaces that rate in the first interval, unless empty
     terminal: ValueCurve
+    draw_caps: Floats  # a row a day, if cycles are capped: (its last interval + 1, MWh to draw)
 
     @classmethod
     def build(
@@ -82,8 +107,9 @@ class Problem(NamedTuple):
         wear_per_mwh: float = 0.0,
         first_wear: Hinges = NO_HINGES,
         terminal: ValueCurve = WORTHLESS,
+        draw_caps: Floats = NO_CAPS,
     ) -> "Problem":
-        """Broadcast to the shape of `available_mwh`, and make the soft bounds come before profit."""
+        """Broadcast to the shape of `available_mwh`, and put the soft bounds before profit."""
         available_mwh = np.array(available_mwh, float, order="C", ndmin=2)
         shape = available_mwh.shape
         prices = np.empty((3, *shape))
@@ -108,7 +134,19 @@ class Problem(NamedTuple):
             float(wear_per_mwh),
             first_wear,
             terminal,
+            draw_caps,
         )
+
+
+def draw_caps(battery: Battery, timeline: Timeline, rows: range, drawn_today_mwh: float) -> Floats:
+    """`Problem.draw_caps` for a horizon whose first day has had `drawn_today_mwh` already."""
+    if battery.max_cycles_per_day is None:
+        return NO_CAPS
+    covered = days(timeline.day_of(rows[0]), timeline.day_of(rows[-1]))
+    ends = [min(timeline.rows(day).stop, rows.stop) - rows.start for day in covered]
+    caps = np.column_stack([ends, np.full(len(ends), battery.daily_draw_mwh)])
+    caps[0, 1] = max(caps[0, 1] - drawn_today_mwh, 0)
+    return caps
 
 
 class Move(NamedTuple):

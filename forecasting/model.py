@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from market.arrays import Floats
+from market.arrays import Floats, compiled
 from market.calendar import DAY
 from market.known import Known
 
@@ -43,3 +43,16 @@ def refit_view(known: Known, day: date, every_days: int) -> Known:
     """
     refit_day = day - day.toordinal() % every_days * DAY
     return known.earlier(known.timeline.calendar.gate(refit_day))
+
+
+@compiled
+def quantile_at(quantiles: Floats, levels: Floats) -> Floats:
+    """Each row's quantile at that row's level, linear between `LEVELS` and flat beyond them."""
+    values = np.empty(len(levels))
+    last = quantiles.shape[1] - 1
+    for row in range(len(levels)):
+        place = min(max(levels[row] * (last + 2) - 1, 0.0), last)
+        below = min(int(place), last - 1)
+        rise = quantiles[row, below + 1] - quantiles[row, below]
+        values[row] = quantiles[row, below] + (place - below) * rise
+    return values

@@ -9,7 +9,8 @@ from market.arrays import Floats
 class Outlook:
     """From the current interval to the end of the day being bid for, or of the last cleared day.
 
-    Arrays have a column an interval of `rows`; scenario arrays also have a row a scenario.
+    Arrays have a column an interval of `rows`; scenario arrays also have a row a scenario. All
+    strategies of a run share them, so change none.
     """
 
     rows: range
@@ -22,3 +23,4 @@ class Outlook:
     surplus_cost: Floats  # expected regulation costs per MWh, each above zero
     shortfall_cost: Floats
     short_probability: Floats  # that the grid is short
+    fallbacks: tuple[str, ...] = ()

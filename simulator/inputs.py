@@ -1,9 +1,11 @@
 """From a config and its data to the record that a command runs on."""
 
 import difflib
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -40,6 +42,16 @@ class Inputs:
     @property
     def rows(self) -> range:
         return self.timeline.span(self.first_day, self.last_day)
+
+    @cached_property
+    def sha256(self) -> str:
+        """A hash of the table's columns, times and values, however its file spelt them."""
+        digest = hashlib.sha256(
+            f"{list(self.table)}{self.timeline.origin}+{self.timeline.step_s}".encode()
+        )
+        values = self.table.to_numpy("<f8")
+        digest.update(np.where(np.isnan(values), np.inf, values + 0.0).tobytes())
+        return digest.hexdigest()
 
 
 def prepare(

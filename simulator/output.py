@@ -1,6 +1,5 @@
 """Result folders: written whole or not at all, and never over anything else of the user's."""
 
-import hashlib
 import json
 import math
 import os
@@ -89,7 +88,7 @@ def _owned_files(out: Path) -> list[str]:
 
 @contextmanager
 def result_folder(out: Path) -> Iterator[Path]:
-    """An empty folder to write a result in, with a summary. On success it replaces the one in `out`.
+    """An empty folder to write a result and its summary in. It then replaces the one in `out`.
 
     Other files in `out` stay. While files are moved in, the summary says that it is incomplete.
     """
@@ -116,26 +115,31 @@ def result_folder(out: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def write_summary(
-    folder: Path, command: str, source: Inputs | Config, figures: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Write summary.json, with config.yaml and (if there is data) table.csv, which repeat it."""
+def summary_of(command: str, source: Inputs | Config, figures: Mapping[str, Any]) -> dict[str, Any]:
+    """A command's figures, with what they were computed from."""
     config = source.config if isinstance(source, Inputs) else source
     keys = config.model_dump(mode="json")
     summary = {"format": FORMAT, "command": command, "version": version("pvbess")}
     summary |= {"synthetic": config.synthetic, "currency": config.market.currency}
     if isinstance(source, Inputs):
-        table = csv_text(source.table)
-        write_text(folder / "table.csv", table)
         keys["data"] = "table.csv"
         summary |= {
-            "input_sha256": hashlib.sha256(table.encode()).hexdigest(),
+            "input_sha256": source.sha256,
             "filled": source.filled,
             "warnings": source.warnings,
             "known_from": {name: str(when) for name, when in source.record.publications.items()},
         }
-    summary |= {**figures, "config": keys}
-    write_text(folder / "config.yaml", config_text(keys))
+    return summary | {**figures, "config": keys}
+
+
+def write_summary(
+    folder: Path, command: str, source: Inputs | Config, figures: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Write summary.json, with config.yaml and (if there is data) table.csv, which repeat it."""
+    summary = summary_of(command, source, figures)
+    if isinstance(source, Inputs):
+        write_text(folder / "table.csv", csv_text(source.table))
+    write_text(folder / "config.yaml", config_text(summary["config"]))
     write_text(folder / SUMMARY, _json_text(summary))
     return summary
 

@@ -1,0 +1,63 @@
+"""A model's forecasts as they were issued at each gate, and how they turned out."""
+
+from datetime import date
+
+import numpy as np
+
+from forecasting.copula import to_scores
+from forecasting.model import Forecast, Model
+from market.arrays import Floats
+from market.calendar import DAY, days
+from market.known import Known
+
+ERROR_DAYS = 45
+
+
+class TrackRecord:
+    """Makes each forecast once, from the view as it was then, whenever it is first asked for."""
+
+    def __init__(self, model: Model, column: str) -> None:
+        self.model, self._column = model, column
+        self._issued: dict[tuple[date, int], Forecast] = {}
+        self._scores: dict[date, Floats] = {}
+
+    def at_gate(self, known: Known, day: date) -> Forecast:
+        return self._issue(known.earlier(known.timeline.calendar.gate(day)), day)
+
+    def latest(self, known: Known, day: date) -> Forecast:
+        """The gate's forecast, or a new one if forecast columns have come out since."""
+        calendar = known.timeline.calendar
+        instants = [calendar.gate(day)]
+        for column in known.forecast_columns:
+            rule = known.publication(column)
+            if rule.at is not None:
+                instants.append(calendar.instant(day - rule.days_before * DAY, rule.at))
+        issued = max((instant for instant in instants if instant <= known.now), default=known.now)
+        return self._issue(known.earlier(max(issued, instants[0])), day)
+
+    def past_scores(self, known: Known) -> list[Floats]:
+        """The normal scores of what happened, a day at a time, over the weeks before today."""
+        first = max(known.today - ERROR_DAYS * DAY, known.timeline.day_of(0) + DAY)
+        return [self._day_scores(known, day) for day in days(first, known.today - DAY)]
+
+    def _issue(self, known: Known, day: date) -> Forecast:
+        if (day, known.now) not in self._issued:
+            made = self.model.forecast(known, day)
+            quantiles = np.array(made.quantiles, float, order="C")
+            self._issued[day, known.now] = Forecast(
+                np.array(made.point, float), quantiles, made.fallback
+            )
+        return self._issued[day, known.now]
+
+    def _day_scores(self, known: Known, day: date) -> Floats:
+        rows = known.timeline.rows(day)
+        published = known.count(self._column) >= rows.stop
+        if published and day in self._scores:
+            return self._scores[day]
+        forecast = self.at_gate(known, day)
+        scores = to_scores(forecast.quantiles, known.values(self._column, rows))
+        if forecast.fallback:
+            scores[:] = np.nan
+        if published:
+            self._scores[day] = scores
+        return scores
