@@ -1,0 +1,78 @@
+"""Closed-form regression on data laid out as days by times of day."""
+
+import numpy as np
+
+from market.arrays import Floats
+
+
+def fading(count: int, half_life: float) -> Floats:
+    """Weights for `count` days, the last of which weighs 1."""
+    return 0.5 ** (np.arange(count)[::-1] / half_life)
+
+
+def neighbours(hours: Floats, width_h: float) -> Floats:
+    """Row i weighs each time of day by its nearness to `hours[i]`, and sums to 1."""
+    nearness = np.exp(-0.5 * ((hours[:, None] - hours) / width_h) ** 2)
+    return nearness / nearness.sum(axis=1, keepdims=True)
+
+
+def local_ridge(
+    features: Floats,
+    target: Floats,
+    weights: Floats,
+    nearness: Floats,
+    penalties: tuple[float, float],
+) -> Floats:
+    """Coefficients for each time of day, shrunk towards those of one ridge fit to all times.
+
+    `features` is times × days × features; `target` and `weights` are times × days. With little
+    data the result is the shared fit; with much, each time of day has its own. The two penalties,
+    on the shared fit and on departures from it, count in days of features of unit size.
+    """
+    weighted = (features * weights[..., None]).transpose(0, 2, 1)
+    gram, moment = weighted @ features, (weighted @ target[..., None])[..., 0]
+    unit = np.eye(features.shape[2])
+    shared = np.linalg.solve(gram.mean(axis=0) + penalties[0] * unit, moment.mean(axis=0))
+    left = nearness @ (moment - gram @ shared)
+    near = (nearness @ gram.reshape(len(gram), -1)).reshape(gram.shape)
+    return shared + np.linalg.solve(near + penalties[1] * unit, left[..., None])[..., 0]
+
+
+def mend(days: Floats, longest: int) -> Floats:
+    """A forecast column, a row a day, with up to `longest` missing values a day interpolated.
+
+    A day that lacks more is left out whole. No day borrows from another, which may be unpublished.
+    """
+    missing = np.isnan(days)
+    counts = missing.sum(axis=1)
+    days = np.where((counts > longest)[:, None], np.nan, days)
+    for day in np.flatnonzero((counts > 0) & (counts <= longest)):
+        present = np.flatnonzero(~missing[day])
+        days[day] = np.interp(np.arange(days.shape[1]), present, days[day, present])
+    return days
+
+
+def carried(days: Floats) -> Floats:
+    """Each missing value replaced by the latest one at the same time of day, or else the first."""
+    present = ~np.isnan(days)
+    if present.all():
+        return days
+    source = np.where(present, np.arange(len(days))[:, None], present.argmax(axis=0))
+    return np.take_along_axis(days, np.maximum.accumulate(source), axis=0)
+
+
+def earlier(days: Floats, lag: int) -> Floats:
+    """Each day's values from `lag` days before; the first day stands in for those before it."""
+    return days[np.maximum(np.arange(len(days)) - lag, 0)]
+
+
+def shifted(days: Floats, slots: int) -> Floats:
+    """The values `slots` later in the same day, held at the day's ends."""
+    return days[..., np.clip(np.arange(days.shape[-1]) + slots, 0, days.shape[-1] - 1)]
+
+
+def trailing_mean(days: Floats, count: int) -> Floats:
+    """The mean of each day and the `count` − 1 before it, or of as many as there are."""
+    sums = np.cumsum(days, axis=0)
+    sums[count:] = sums[count:] - sums[:-count]
+    return sums / np.minimum(np.arange(1, len(days) + 1), count)[:, None]
