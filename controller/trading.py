@@ -1,6 +1,6 @@
 """A site that trades at known prices: what it faces, what it plans and what it then earns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +14,10 @@ from market.arrays import Floats, Ints
 from market.charges import Charges
 from market.support import Premium, supported_mwh
 
-STREAMS = ("sales", "purchases", "premium", "reserve_positive", "reserve_negative", "charges")
+STREAMS = (
+    "sales", "purchases", "premium", "reserve_positive", "reserve_negative", "charges", "wear",
+)  # fmt: skip
+VOLUMES = ("discharged", "charged", "charged_from_plant", "offered_positive", "offered_negative")
 
 
 class Conditions(NamedTuple):
@@ -23,12 +26,11 @@ class Conditions(NamedTuple):
     price: Floats
     available_mwh: Floats
     premium: Floats
-    reserve_prices: Floats | None = None  # a row for positive and one for negative; NaN is closed
+    reserve_prices: Floats | None = None  # a row for positive and one for negative
 
-    def part(self, rows: slice | Ints = slice(None), span: slice = slice(None)) -> "Conditions":
-        reserve = None if self.reserve_prices is None else self.reserve_prices[:, span]
-        price, available_mwh, premium = (array[:, span][rows] for array in self[:3])  # type: ignore[index]
-        return Conditions(price, available_mwh, premium, reserve)
+    def rows(self, rows: Ints) -> "Conditions":
+        price, available_mwh, premium, reserve_prices = self
+        return Conditions(price[rows], available_mwh[rows], premium[rows], reserve_prices)
 
 
 class Plan(NamedTuple):
@@ -47,8 +49,8 @@ class Terms:
 
     site: Site
     step_h: float
-    premium: Premium = Premium()  # noqa: RUF009
-    charges: Charges = Charges()  # noqa: RUF009
+    premium: Premium = field(default_factory=Premium)
+    charges: Charges = field(default_factory=Charges)
 
     def conditions(
         self, price: Floats, power_mw: Floats, reserve_prices: Floats | None = None
@@ -68,7 +70,7 @@ class Terms:
             # Charging forfeits the premium on the sun that it takes first, and only then draws
             # on the grid. That is not concave, so the forfeit is spread over a full charge.
             sunny = available_mwh / max(limits.rated_mwh, 1e-12)
-            premium = premium * np.where(available_mwh > 0, np.minimum(sunny, 1), 0)
+            premium = premium * np.minimum(sunny, 1)
             discharge_cost = discharge_cost + premium
         return Problem.build(
             limits,
@@ -81,21 +83,37 @@ class Terms:
         )
 
     def accounts(self, conditions: Conditions, plan: Plan) -> Floats:
-        """Each scenario's money in each of `STREAMS`, by the market's true rules. Costs are < 0."""
+        """A row a scenario: its `STREAMS` by the market's true rules, then its `VOLUMES` in MWh.
+
+        Costs are negative. What is charged counts as bought, even from the site's own plant.
+        """
         produced_mwh = conditions.available_mwh - plan.curtailed_mwh
         delivered_mwh = produced_mwh + plan.battery_mwh
         supported = supported_mwh(delivered_mwh, produced_mwh, self.site.battery.grid_charging)
         reserve = conditions.reserve_prices
-        positive, negative = (0.0, 0.0) if reserve is None else np.nan_to_num(reserve) * self.step_h
-        streams = (
-            conditions.price * (produced_mwh + np.maximum(plan.battery_mwh, 0)),
-            conditions.price * np.minimum(plan.battery_mwh, 0),
+        positive, negative = (0.0, 0.0) if reserve is None else reserve * self.step_h
+        discharged, charged = np.maximum(plan.battery_mwh, 0), np.maximum(-plan.battery_mwh, 0)
+        moved_mwh = abs(Limits.of(self.site, self.step_h).drawn_mwh(plan.battery_mwh))
+        items = (
+            conditions.price * (produced_mwh + discharged),
+            -conditions.price * charged,
             conditions.premium * supported,
             positive * plan.positive_mw,
             negative * plan.negative_mw,
             -self.charges.due(plan.battery_mwh, delivered_mwh),
+            -wear_per_mwh(self.site.battery) * moved_mwh,
+            discharged,
+            charged,
+            np.minimum(charged, produced_mwh),
+            plan.positive_mw * self.step_h,
+            plan.negative_mw * self.step_h,
         )
-        return np.stack([stream.sum(axis=1) for stream in streams], axis=1)
+        return np.stack([item.sum(axis=1) for item in items], axis=1)
+
+
+def returns(accounts: Floats) -> Floats:
+    """The sum of the streams."""
+    return np.asarray(accounts[..., : len(STREAMS)].sum(axis=-1))
 
 
 class Planner(Protocol):

@@ -9,7 +9,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter, lfiltic
 
 from forecasting.processes.days import Seasons, seasonal_mean, weekdays, whole_days
-from market.arrays import Floats, Ints, compiled
+from market.arrays import Bools, Floats, Ints, compiled
 
 _THRESHOLD = 2.0  # standard deviations beyond which a residual is a spike
 _DOWN, _BASE, _UP = 0, 1, 2
@@ -19,66 +19,75 @@ _WARM_UP_DAYS = 7
 
 @dataclass(frozen=True)
 class Residual:
-    """A standardised residual: an autoregressive base, and spikes that switch on and off."""
+    """A standardised residual: an autoregressive base, and spikes that switch on and off.
+
+    The paper draws normal shocks, and a new jump in every hour of a spike. Such prices are rougher
+    than real ones and flatter a battery, so here the shocks are those of a recorded day, and a
+    spike keeps its height while it lasts.
+    """
 
     polynomial: Floats  # 1, −γ₁, −γ₂, ...
-    shock: float
+    shocks: Floats  # by recorded day and slot
     switches: Floats  # by slot, regime and next regime
-    heights: Floats  # the root mean square of each regime's jump, with its sign
+    heights: Floats  # each regime's root mean square excess over the threshold, with its sign
 
     @classmethod
     def fit(cls, residual: Floats, order: int) -> "Residual":
         """Eqs. 15 and 16. Yule-Walker estimates, because they never give an explosive process."""
-        slots = residual.shape[1]
-        series = residual.ravel()
-        seen = np.isfinite(series)
-        series = np.nan_to_num(series)
-        regime = _BASE + (series > _THRESHOLD) - (series < -_THRESHOLD).astype(int)
+        series = np.nan_to_num(residual.ravel())
         base = np.clip(series, -_THRESHOLD, _THRESHOLD)
-        padded = np.concatenate([base, np.zeros(order)])
-        covariance = np.correlate(padded, base, "valid") / seen.sum()
+        covariance = np.correlate(np.concatenate([base, np.zeros(order)]), base, "valid")
         covariance[0] += 1e-9
-        gamma = solve_toeplitz(covariance[:-1], covariance[1:])
-        shock = np.sqrt(max(covariance[0] - gamma @ covariance[1:], 0))
+        polynomial = np.concatenate([[1.0], -solve_toeplitz(covariance[:-1], covariance[1:])])
 
-        hour = np.arange(slots) * 24 // slots
-        daytime = ((hour >= 8) & (hour < 20)).astype(int)
-        counts = np.zeros((2, 3, 3))
-        counts[..., _BASE] = 1e-6
-        pairs = np.flatnonzero(seen[1:] & seen[:-1]) + 1
-        np.add.at(counts, (daytime[pairs % slots], regime[pairs - 1], regime[pairs]), 1)
+        whole = whole_days(residual)
+        follows = whole & np.concatenate([[False], whole[:-1]])
+        shocks = lfilter(polynomial, [1], base).reshape(residual.shape)
+        shocks = shocks[follows if follows.any() else whole]
+
+        regime = _BASE + np.sign(series - base).astype(int)
         sizes = np.maximum(np.bincount(regime, minlength=3), 1)
-        heights = np.sqrt(np.bincount(regime, series**2 - base**2, 3) / sizes) * (-1, 0, 1)
-        switches = (counts / counts.sum(axis=2, keepdims=True))[daytime]
-        return cls(np.concatenate([[1.0], -gamma]), float(shock), switches, heights)
+        heights = np.sqrt(np.bincount(regime, (series - base) ** 2, 3) / sizes) * (-1, 0, 1)
+        switches = _switches(regime, np.isfinite(residual))
+        return cls(polynomial, shocks - shocks.mean(axis=0), switches, heights)
 
     def simulate(
         self, days: int, paths: int, rng: np.random.Generator, past: Floats | None
     ) -> Floats:
         """Eq. 17, carrying on from `past`, or else from a warm-up."""
-        slots = len(self.switches)
-        skipped = _WARM_UP_DAYS * slots if past is None else 0
-        shape = (paths, skipped + days * slots)
+        skipped = _WARM_UP_DAYS if past is None else 0
         latest = np.zeros(1) if past is None else np.nan_to_num(past.ravel()[::-1])
         start = lfiltic([1], self.polynomial, latest[: len(self.polynomial)].clip(-3, 3))
-        shocks = self.shock * rng.standard_normal(shape)
+        shocks = rng.choice(self.shocks, (paths, skipped + days)).reshape(paths, -1)
         series, _ = lfilter([1], self.polynomial, shocks, zi=np.tile(start, (paths, 1)))
-        regime = _regimes(self.switches, rng.random(shape))
-        spiking = regime != _BASE
-        series[spiking] += self.heights[regime[spiking]] * abs(rng.standard_normal(spiking.sum()))
-        return np.asarray(series[:, skipped:].reshape(paths, days, slots))
+        _add_spikes(series, self.switches, self.heights, rng)
+        return np.asarray(series.reshape(paths, skipped + days, -1)[:, skipped:])
+
+
+def _switches(regime: Ints, seen: Bools) -> Floats:
+    """How often each regime followed each, counted apart for 08:00 to 20:00 and for the night."""
+    slots = seen.shape[1]
+    hour = np.arange(slots) * 24 // slots
+    daytime = ((hour >= 8) & (hour < 20)).astype(int)
+    counts = np.zeros((2, 3, 3))
+    counts[..., _BASE] = 1e-6
+    pairs = np.flatnonzero(seen.ravel()[1:] & seen.ravel()[:-1]) + 1
+    np.add.at(counts, (daytime[pairs % slots], regime[pairs - 1], regime[pairs]), 1)
+    return np.asarray((counts / counts.sum(axis=2, keepdims=True))[daytime])
 
 
 @compiled
-def _regimes(switches: Floats, draws: Floats) -> Ints:
-    regimes = np.empty(draws.shape, np.int8)
-    for path in range(draws.shape[0]):
-        regime = _BASE
-        for t in range(draws.shape[1]):
-            chances, draw = switches[t % len(switches), regime], draws[path, t]
-            regime = _DOWN if draw < chances[_DOWN] else _UP if draw > 1 - chances[_UP] else _BASE
-            regimes[path, t] = regime
-    return regimes
+def _add_spikes(
+    series: Floats, switches: Floats, heights: Floats, rng: np.random.Generator
+) -> None:
+    for path in range(series.shape[0]):
+        regime, jump = _BASE, 0.0
+        for t in range(series.shape[1]):
+            chances, draw = switches[t % len(switches), regime], rng.random()
+            after = _DOWN if draw < chances[_DOWN] else _UP if draw > 1 - chances[_UP] else _BASE
+            if after != regime:
+                regime, jump = after, heights[after] * abs(rng.standard_normal())
+            series[path, t] += jump
 
 
 @dataclass(frozen=True)
