@@ -34,6 +34,13 @@ class ValueCurve(NamedTuple):
         steps = -np.diff(self.slopes) * self.kinks_mwh
         return self.at_zero + np.concatenate(([0.0], np.cumsum(steps))), self.slopes
 
+    def pieces(self, low_mwh: float, high_mwh: float) -> tuple[Floats, Floats]:
+        """The lengths and slopes of its pieces between two levels."""
+        lengths_mwh = np.diff(
+            self.kinks_mwh.clip(low_mwh, high_mwh), prepend=low_mwh, append=high_mwh
+        )
+        return lengths_mwh[lengths_mwh > 0], self.slopes[lengths_mwh > 0]
+
     def value(self, stored_mwh: Floats | float) -> Floats:
         intercepts, slopes = self.lines()
         return np.min(intercepts + np.multiply.outer(stored_mwh, slopes), axis=-1)

@@ -5,27 +5,36 @@ from datetime import date
 
 import numpy as np
 
-from forecasting.copula import Memory, conditioned, fitted_memory, from_scores, to_scores
+from forecasting.copula import (
+    Memory,
+    conditioned,
+    fitted_memory,
+    from_scores,
+    resampled_scores,
+    to_scores,
+)
 from forecasting.imbalance import nearest_neighbours
 from forecasting.medoids import medoids
-from forecasting.model import Model
-from forecasting.outlook import Outlook
+from forecasting.outlook import Joint, Outlook
+from forecasting.spreads import SpreadModel, assumed_spreads, fitted_spreads
 from forecasting.track_record import TrackRecord
 from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known
 
 _LEAST_DRAWS = 200
+_JOINT_DRAWS = 64
 
 
 @dataclass(frozen=True)
-class _Errors:
-    """The error paths that serve from one gate to the next, over the gate's day and the next."""
+class _Lessons:
+    """What past errors teach at one gate. It serves until the next, over that day and the next."""
 
     rows: range
     memory: Memory
-    scores: Floats
+    scores: Floats  # the medoids' paths of power errors
     weights: Floats
+    spreads: SpreadModel | None
 
 
 class Forecaster:
@@ -34,64 +43,75 @@ class Forecaster:
     Every answer depends on the view alone; what is kept only saves computing it again.
     """
 
-    def __init__(self, power: Model, price: Model, scenarios: int, seed: int) -> None:
-        self.power, self.price = TrackRecord(power, "power_mw"), TrackRecord(price, "price_da")
-        self._scenarios, self._seed = scenarios, seed
+    def __init__(
+        self, power: TrackRecord, price: TrackRecord, scenarios: int, seed: int, joint: bool
+    ) -> None:
+        self.power, self.price = power, price
         # A model that uses the latest measurement is asked again at every interval.
-        self._reissues = getattr(power, "follows_measurements", False)
-        self._errors: dict[date, _Errors] = {}
+        self.reissues: bool = getattr(power.model, "follows_measurements", False)
+        self._scenarios, self._seed, self._joint = scenarios, seed, joint
+        self._lessons: dict[date, _Lessons] = {}
         self._prices: dict[tuple[date, int], tuple[Floats, str | None]] = {}
 
     def outlook(self, known: Known, last_day: date, at_gate: bool = False) -> Outlook:
         """From the current interval to the end of `last_day`, which is today or tomorrow."""
-        timeline, today = known.timeline, known.today
-        covered = days(today, last_day)
-        rows = range(known.row, timeline.rows(last_day).stop)
-        done = rows.start - timeline.rows(today).start
+        timeline, covered = known.timeline, days(known.today, last_day)
+        whole = timeline.span(covered[0], last_day)
+        done = known.row - whole.start
         forecasts = [
             self.power.model.forecast(known, day)
-            if self._reissues and not (at_gate and day == last_day)
+            if self.reissues and not (at_gate and day == last_day)
             else self.power.latest(known, day)
             for day in covered
         ]
         quantiles = np.concatenate([forecast.quantiles for forecast in forecasts])
-        errors = self._error_paths(known)
-        scores = errors.scores[
-            :, rows.start - done - errors.rows.start : rows.stop - errors.rows.start
-        ]
-        if self._reissues:
-            power_mw = from_scores(quantiles[done:], np.ascontiguousarray(scores[:, done:]))
-            quantiles = quantiles[done:]
-        else:
-            measured_mw = known.values("power_mw", range(rows.start - done, rows.start))
-            observed = to_scores(quantiles, measured_mw)
-            bent = conditioned(np.ascontiguousarray(scores), errors.memory, observed, done)
-            power_mw = from_scores(quantiles[done:], bent)
-            quantiles = quantiles[done:]
-        prices = [self._day_prices(known, day) for day in covered]
-        notes = (
-            forecasts[-1].fallback,
-            prices[-1][1],
-            self.price.at_gate(known, last_day).fallback,
-        )
+        lessons = self._lessons_at(known)
+        measured_mw = known.values("power_mw", range(whole.start, known.row))
+        observed = np.empty(0) if self.reissues else to_scores(quantiles, measured_mw)
+
+        def power_paths(scores: Floats) -> Floats:
+            scores = scores[:, whole.start - lessons.rows.start : whole.stop - lessons.rows.start]
+            bent = conditioned(np.ascontiguousarray(scores), lessons.memory, observed, done)
+            return from_scores(quantiles[done:], bent)
+
+        by_day = [self._day_prices(known, day) for day in covered]
+        prices = np.concatenate([values for values, _ in by_day], axis=1)[:, done:]
+        power_mw, joint, notes = power_paths(lessons.scores), None, []
+        if at_gate:
+            notes = [
+                forecasts[-1].fallback,
+                self.price.at_gate(known, last_day).fallback,
+                by_day[-1][1],
+            ]
+        if self._joint and at_gate:
+            power_scores, price_da = self._joint_draws(known, last_day, lessons)
+            price_da = np.hstack(
+                [np.tile(prices[0, : -price_da.shape[1]], (len(price_da), 1)), price_da]
+            )
+            weights = np.full(len(price_da), 1 / len(price_da))
+            joint = self._with_costs(
+                known, covered, lessons, weights, power_paths(power_scores), price_da
+            )
+        elif self._joint:
+            joint = self._with_costs(known, covered, lessons, lessons.weights, power_mw, prices[:1])
         return Outlook(
-            rows,
-            errors.weights,
+            range(known.row, whole.stop),
+            lessons.weights,
             power_mw,
-            quantiles if at_gate else quantiles[:1].copy(),
-            *np.concatenate([values for values, _ in prices], axis=1)[:, done:],
-            fallbacks=tuple(filter(None, notes)) if at_gate else (),
+            quantiles[done:] if at_gate else quantiles[done : done + 1].copy(),
+            *prices,
+            joint=joint,
+            fallbacks=tuple(filter(None, notes)),
         )
 
-    def _error_paths(self, known: Known) -> _Errors:
-        calendar, day = known.timeline.calendar, known.today + DAY
-        if known.now < calendar.gate(day):
+    def _lessons_at(self, known: Known) -> _Lessons:
+        timeline, day = known.timeline, known.today + DAY
+        if known.now < timeline.calendar.gate(day):
             day -= DAY
-        if day not in self._errors:
-            known = known.earlier(calendar.gate(day))
-            rows = known.timeline.span(day - DAY, day)
-            past = np.concatenate([np.empty(0), *self.power.past_scores(known)])
-            memory = fitted_memory(past, known.timeline.step_h)
+        if day not in self._lessons:
+            known, rows = known.earlier(timeline.calendar.gate(day)), timeline.span(day - DAY, day)
+            past = np.concatenate([np.empty(0), *self.power.past_scores(known, day - 2 * DAY)])
+            memory = fitted_memory(past, timeline.step_h)
             random = np.random.default_rng([self._seed, day.toordinal()])
             draws = max(_LEAST_DRAWS, 4 * self._scenarios)
             scores = memory.scores(random.standard_normal((2, draws, len(rows))))
@@ -102,8 +122,10 @@ class Forecaster:
             weights = np.bincount(owners, minlength=self._scenarios) / draws
             scores = scores[np.resize(chosen, self._scenarios)]
             # A few medoids do not average to zero, which would read as a change in the forecast.
-            self._errors[day] = _Errors(rows, memory, scores - weights @ scores, weights)
-        return self._errors[day]
+            scores -= weights @ scores
+            spreads = fitted_spreads(known, *self.power.past_errors(known)) if self._joint else None
+            self._lessons[day] = _Lessons(rows, memory, scores, weights, spreads)
+        return self._lessons[day]
 
     def _day_prices(self, known: Known, day: date) -> tuple[Floats, str | None]:
         """The day-ahead price and its `Regulation`: made at the gate, and again at the results."""
@@ -118,3 +140,60 @@ class Forecaster:
             regulation, fallback = nearest_neighbours(then, price)
             self._prices[key] = np.array([price, *regulation]), fallback
         return self._prices[key]
+
+    def _joint_draws(self, known: Known, day: date, lessons: _Lessons) -> tuple[Floats, Floats]:
+        """Scores of power errors, and prices for `day`.
+
+        Each price path comes with a power path and with its mirror image, so that a bid curve
+        cannot learn a chance link between the two.
+        """
+        timeline, quantiles = known.timeline, self.price.at_gate(known, day).quantiles
+        random, count = np.random.default_rng([self._seed, day.toordinal(), 1]), _JOINT_DRAWS
+        past = self.price.past_scores(known, known.today)
+        memory = fitted_memory(np.concatenate([np.empty(0), *past]), timeline.step_h)
+        whole = [s for s in past if len(s) == timeline.rows_per_day and np.isfinite(s).all()]
+        slots = timeline.slots(timeline.rows(day))
+        scores = resampled_scores(
+            np.reshape(whole, (-1, timeline.rows_per_day))[:, slots],
+            memory,
+            random.standard_normal((2, count // 4, len(slots))),
+            random.standard_normal((count // 4, len(whole))),
+        )
+        scores = _standardised(np.vstack([scores, -scores]))
+        power = lessons.memory.scores(random.standard_normal((2, count // 2, len(lessons.rows))))
+        price_da = from_scores(quantiles, np.vstack([scores, scores]))
+        return _standardised(np.vstack([power, -power])), price_da
+
+    def _with_costs(
+        self,
+        known: Known,
+        covered: list[date],
+        lessons: _Lessons,
+        weights: Floats,
+        power_mw: Floats,
+        price_da: Floats,
+    ) -> Joint:
+        """Complete scenarios of power and price with the imbalance costs to expect in each."""
+        timeline, spreads = known.timeline, lessons.spreads or assumed_spreads(price_da)
+        first_day = covered[0] - DAY
+        point_mw = np.concatenate(
+            [self.power.at_gate(known, d).point for d in (first_day, *covered)]
+        )
+        first = timeline.rows(first_day).start
+        costs = spreads.expected(price_da, power_mw - point_mw[known.row - first :])
+        published = min(known.count("price_surplus"), known.count("price_shortfall"))
+        recent = range(max(published - timeline.rows_per_day, first), published)
+        if recent:
+            error_mw = (
+                known.values("power_mw", recent)
+                - point_mw[recent.start - first : recent.stop - first]
+            )
+            residuals = spreads.residuals(known, recent, error_mw)
+            drift = spreads.drift(residuals, known.row - published + 1, power_mw.shape[1])
+            costs[0] -= drift
+            costs[1] += drift
+        return Joint(weights, power_mw, price_da, costs[0], costs[1], spreads.noise(price_da))
+
+
+def _standardised(scores: Floats) -> Floats:
+    return scores / (scores.std(axis=0) + 1e-12)

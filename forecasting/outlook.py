@@ -6,6 +6,18 @@ from market.arrays import Floats
 
 
 @dataclass(frozen=True)
+class Joint:
+    """Scenarios of power and all prices together: a row a scenario, a column an interval."""
+
+    weights: Floats
+    power_mw: Floats
+    price_da: Floats
+    surplus_cost: Floats  # day-ahead price − surplus price, as expected in the scenario
+    shortfall_cost: Floats  # shortfall price − day-ahead price; either may be negative
+    cost_noise: Floats  # how far from those a cost usually falls
+
+
+@dataclass(frozen=True)
 class Outlook:
     """From the current interval to the end of the day being bid for, or of the last cleared day.
 
@@ -23,4 +35,5 @@ class Outlook:
     surplus_cost: Floats  # expected regulation costs per MWh, each above zero
     shortfall_cost: Floats
     short_probability: Floats  # that the grid is short
+    joint: Joint | None = None  # left out for the paper's strategies
     fallbacks: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known
 
-ERROR_DAYS = 45
+ERROR_DAYS = 60
 
 
 class TrackRecord:
@@ -35,10 +35,17 @@ class TrackRecord:
         issued = max((instant for instant in instants if instant <= known.now), default=known.now)
         return self._issue(known.earlier(max(issued, instants[0])), day)
 
-    def past_scores(self, known: Known) -> list[Floats]:
-        """The normal scores of what happened, a day at a time, over the weeks before today."""
-        first = max(known.today - ERROR_DAYS * DAY, known.timeline.day_of(0) + DAY)
-        return [self._day_scores(known, day) for day in days(first, known.today - DAY)]
+    def past_scores(self, known: Known, last_day: date) -> list[Floats]:
+        """The normal scores of what happened, a day at a time, over the last two months."""
+        return [self._day_scores(known, day) for day in _past_days(known, last_day)]
+
+    def past_errors(self, known: Known) -> tuple[range, Floats]:
+        """The last two months' rows, today's included, and how far each outcome was above the gate's."""
+        points = [self.at_gate(known, day).point for day in _past_days(known, known.today)]
+        point = np.concatenate([np.empty(0), *points])
+        stop = known.timeline.rows(known.today).stop
+        rows = range(stop - len(point), stop)
+        return rows, known.values(self._column, rows) - point
 
     def _issue(self, known: Known, day: date) -> Forecast:
         if (day, known.now) not in self._issued:
@@ -61,3 +68,7 @@ class TrackRecord:
         if published:
             self._scores[day] = scores
         return scores
+
+
+def _past_days(known: Known, last_day: date) -> list[date]:
+    return days(max(last_day - (ERROR_DAYS - 1) * DAY, known.timeline.day_of(0)), last_day)

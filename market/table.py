@@ -1,5 +1,7 @@
 """The table of market data: its layout, its holes, and what-if prices."""
 
+from collections.abc import Container
+
 import numpy as np
 import pandas as pd
 
@@ -92,15 +94,15 @@ def runs(mask: Bools) -> list[range]:
 
 
 def fill_short_holes(
-    table: pd.DataFrame, timeline: Timeline, max_hours: float
+    table: pd.DataFrame, timeline: Timeline, max_hours: float, columns: Container[str] = MEASURED
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Fill holes in measured columns from earlier values only, and count the filled intervals.
 
-    Power repeats the same time of the day before, and a price its last value. Interpolating would
+    Power repeats the same time of the day before, and the rest their last value. Interpolating would
     show a strategy the value that ends the hole before it is published.
     """
     table, filled = table.copy(), {}
-    for column in (name for name in MEASURED if name in table):
+    for column in [name for name in table if name in columns and not is_forecast(name)]:
         values = table[column].to_numpy(copy=True)
         count = 0
         for hole in runs(np.isnan(values)):

@@ -188,7 +188,7 @@ def make_forecasts(inputs: Inputs) -> Forecasts:
                     forecasts.trees.warm(inputs.record.as_of(instant), day)
             for paper in families:
                 forecasts.outlook(at_gate, day, paper, at_gate=True)
-                every_row = model_names(config, paper)[0] == "analog" and names != ["S0"]
+                every_row = forecasts.forecaster(paper).reissues and names != ["S0"]
                 rows = timeline.rows(day)
                 for row in rows if every_row else (rows[0], rows[-1]):
                     known = inputs.record.as_of(timeline.start(row))

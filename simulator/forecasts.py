@@ -8,6 +8,7 @@ import pandas as pd
 from forecasting.forecaster import Forecaster
 from forecasting.outlook import Outlook
 from forecasting.outlook_tree import TreeForecaster
+from forecasting.track_record import TrackRecord
 from market.calendar import days
 from market.known import Known
 from simulator.config.root import Config
@@ -23,28 +24,38 @@ class Forecasts:
 
     def __init__(self, config: Config, keep: bool = False) -> None:
         self._config, self._keep = config, keep
-        self._forecasters: dict[tuple[str, str], Forecaster] = {}
-        self._kept: dict[tuple[object, ...], Outlook] = {}
-        self._latest: dict[tuple[object, ...], Outlook] = {}
+        self._records: dict[str, TrackRecord] = {}
+        self._forecasters: dict[bool, Forecaster] = {}
+        self._outlooks: dict[object, Outlook] = {}
+        self._latest: dict[bool, object] = {}  # the keys of those to drop at the next instant
         self.trees = TreeForecaster(config.site().capacity_mw, config.seed)
 
     def forecaster(self, paper: bool) -> Forecaster:
-        config, names = self._config, model_names(self._config, paper)
-        if names not in self._forecasters:
-            models = power_model(config, paper), price_model(config, paper)
-            self._forecasters[names] = Forecaster(*models, config.controller.scenarios, config.seed)
-        return self._forecasters[names]
+        config = self._config
+        if paper not in self._forecasters:
+            power, price = model_names(config, paper)
+            self._forecasters[paper] = Forecaster(
+                self._records.setdefault(
+                    power, TrackRecord(power_model(config, paper), "power_mw")
+                ),
+                self._records.setdefault(
+                    price, TrackRecord(price_model(config, paper), "price_da")
+                ),
+                config.controller.scenarios,
+                config.seed,
+                joint=not paper,
+            )
+        return self._forecasters[paper]
 
     def outlook(self, known: Known, last_day: date, paper: bool, at_gate: bool) -> Outlook:
-        names = model_names(self._config, paper)
-        key = (known.now, last_day, names, at_gate)
-        store = self._kept if self._keep and names[0] == "analog" else self._latest
-        if key not in store:
-            self._latest = {k: kept for k, kept in self._latest.items() if k[0] == known.now}
-            outlook = self.forecaster(paper).outlook(known, last_day, at_gate)
-            store = self._kept if store is self._kept else self._latest
-            store[key] = outlook
-        return store[key]
+        key, forecaster = (known.now, last_day, paper, at_gate), self.forecaster(paper)
+        if key not in self._outlooks:
+            latest_key = self._latest.pop(paper, None)
+            self._outlooks.pop(latest_key, None)
+            self._outlooks[key] = forecaster.outlook(known, last_day, at_gate)
+            if not (self._keep and forecaster.reissues):
+                self._latest[paper] = key
+        return self._outlooks[key]
 
     def issued(self, inputs: Inputs, paper: bool) -> pd.DataFrame:
         """The gate's power quantiles, in MW, and price forecasts over the period."""

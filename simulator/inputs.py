@@ -55,18 +55,25 @@ class Inputs:
 
 
 def prepare(
-    config: Config, table: pd.DataFrame | None = None, *, needs: Sequence[str] = MEASURED
+    config: Config,
+    table: pd.DataFrame | None = None,
+    *,
+    needs: Sequence[str] = MEASURED,
+    history_days: int = HISTORY_DAYS,
 ) -> Inputs:
-    """Read, fill, scale and check the data. The columns in `needs` must cover the whole period."""
+    """Read, fill, scale and check the data. The columns in `needs` must cover the whole period.
+
+    A period with no start leaves `history_days` to learn from, or a third of a short table.
+    """
     table, warnings = _read(config) if table is None else (in_layout(table, "the table"), [])
     for column in needs:
         if column not in table:
             raise InputError(_missing_column(column, table))
     market = config.market
     timeline = timeline_of(table, config.calendar(), market.product_minutes)
-    table, filled = fill_short_holes(table, timeline, market.max_hole_hours)
+    table, filled = fill_short_holes(table, timeline, market.max_hole_hours, {*MEASURED, *needs})
     table = scale_prices(table, market.price_scale, market.spread_scale)
-    first_day, last_day = _period(config, table, timeline, needs)
+    first_day, last_day = _period(config, table, timeline, needs, history_days)
     for column in needs:
         warnings += _check_coverage(table[column], timeline, first_day, last_day, config)
     warnings += [
@@ -96,7 +103,7 @@ def _missing_column(column: str, table: pd.DataFrame) -> str:
 
 
 def _period(
-    config: Config, table: pd.DataFrame, timeline: Timeline, needs: Sequence[str]
+    config: Config, table: pd.DataFrame, timeline: Timeline, needs: Sequence[str], history_days: int
 ) -> tuple[date, date]:
     """The period given, or else every whole day after some history."""
     start, end = config.period.start, config.period.end
@@ -107,7 +114,7 @@ def _period(
         raise InputError(f"No row of the data has all of {', '.join(needs)}. Check their dates.")
     first = timeline.day_of(int(present[0]) - 1) + DAY
     end = end or timeline.day_of(int(present[-1]) + 1) - DAY
-    start = start or first + min(HISTORY_DAYS, max((end - first).days, 0) // 3) * DAY
+    start = start or first + min(history_days, max((end - first).days, 0) // 3) * DAY
     if start > end:
         raise InputError(
             f"The period would run from {start} to {end}. "

@@ -6,8 +6,11 @@ from pathlib import Path
 
 from controller.day_ahead import BatteryBidder, QuantileBidder
 from controller.engines import engine_for
+from controller.meter import MeterController
 from controller.oracle import Oracle
 from controller.real_time import HorizonController, IdleController, QuantileController
+from controller.recourse import RecourseBidder, Risk
+from controller.stance import Stance
 from controller.strategy import Strategy
 from controller.worth import WORTHLESS
 from market.errors import InputError
@@ -30,6 +33,10 @@ def strategy_named(name: str, config: Config) -> Strategy:
     if name == "oracle":
         raise InputError("The oracle needs to know the future. Choose another strategy.")
     engine = engine_for(config.controller.engine, config.storage())
+    if name == "S5":
+        stance = Stance(config.premium(), config.market.deliberate_imbalance)
+        risk = Risk(config.controller.cvar_weight, config.controller.cvar_level)
+        return Strategy(RecourseBidder(stance, risk), MeterController(engine, stance))
     median = config.controller.objective == "median"
     bidder = BatteryBidder(median) if name in ("S3", "S4") else QuantileBidder()
     if name == "S0":

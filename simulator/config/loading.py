@@ -39,7 +39,7 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     for dotted, value in (overrides or {}).items():
         _put(keys, dotted, value)
     try:
-        config = Config.model_validate(keys)
+        config = Config.model_validate(keys, context={"folder": folder})
     except ValidationError as error:
         problems = dict.fromkeys(map(_explain, error.errors()[:_MOST_ERRORS]))
         raise InputError("\n".join(f"{where}: {problem}" for problem in problems)) from None

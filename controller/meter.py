@@ -1,0 +1,76 @@
+"""S5 in real time: scenario MPC over all cleared hours, as a rule that follows the meter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh
+from controller.problem import Engine, Limits, Problem, draw_caps
+from controller.site import Command
+from controller.stance import Stance, joint_scenarios
+from controller.strategy import Situation
+
+
+@dataclass(frozen=True)
+class MeterController:
+    """The best response to whatever the sun does in this interval, given the value of storage.
+
+    The battery covers a shortfall while stored energy is worth less than the shortfall price, and
+    takes a surplus while it is worth more than the surplus price.
+    """
+
+    engine: Engine
+    stance: Stance
+
+    def command(self, situation: Situation) -> Command:
+        site, state, timeline = situation.site, situation.state, situation.known.timeline
+        joint, rows = joint_scenarios(situation), situation.outlook().rows
+        prices, position_mwh = self.stance.prices(situation, joint), situation.position_mwh()
+        surplus = float(joint.weights @ prices.surplus[:, 0])
+        shortfall = float(joint.weights @ prices.shortfall[:, 0])
+        if surplus > shortfall:
+            surplus = shortfall = (surplus + shortfall) / 2
+        limits, flows_mwh = Limits.of(site, timeline.step_h), np.zeros(3)
+        if limits.rated_mwh:
+            problem = Problem.build(
+                limits,
+                state.stored_mwh,
+                joint.power_mw * timeline.step_h,
+                prices.surplus,
+                prices.shortfall,
+                weights=joint.weights,
+                position_mwh=position_mwh,
+                discharge_cost=prices.discharge_cost,
+                wear_per_mwh=wear_per_mwh(site.battery),
+                first_wear=hinges(site.battery, state.residue_mwh, FIRST_MOVE_HINGES),
+                terminal=situation.terminal(max(state.positions_mwh)),
+                draw_caps=draw_caps(site.battery, timeline, rows, state.drawn_today_mwh),
+            )
+            flows_mwh = self.engine.moves_at(problem, np.array([surplus, shortfall, 0.0]))
+        return best_response(
+            limits, float(position_mwh[0]), surplus, shortfall, *flows_mwh.tolist()
+        )
+
+
+def best_response(
+    limits: Limits,
+    position_mwh: float,
+    surplus: float,
+    shortfall: float,
+    at_surplus_mwh: float,
+    at_shortfall_mwh: float,
+    at_zero_mwh: float,
+) -> Command:
+    """The command, from the battery's best flows at the two imbalance prices and at a price of 0."""
+    if surplus >= 0 or not limits.may_curtail:
+        return Command(position_mwh, at_surplus_mwh, at_shortfall_mwh, math.inf, at_zero_mwh)
+    # A surplus costs money, so spare sun is curtailed and is free for the battery to take.
+    target_mwh = max(position_mwh, at_surplus_mwh)
+    if shortfall < 0:
+        target_mwh = min(target_mwh, at_shortfall_mwh)
+    target_mwh = max(target_mwh, limits.least_mwh)
+    lowest_mwh = min(at_zero_mwh, target_mwh)
+    return Command(
+        target_mwh, lowest_mwh, max(at_shortfall_mwh, lowest_mwh), target_mwh, lowest_mwh
+    )

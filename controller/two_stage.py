@@ -1,0 +1,221 @@
+"""A solver for two-stage linear programmes whose first stage is a monotone curve per product.
+
+All scenarios share one sparse matrix, so a primal-dual hybrid gradient step (Pock and Chambolle
+2011) runs across them in vector registers. A simplex solver takes a hundred times longer, and its
+vertex answers jump when the data barely moves.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from market.arrays import Floats, Ints, compiled
+
+_ROUNDS = 6
+_ROUND_STEPS = 100
+_BALANCE = 1.0
+
+
+class Curves(NamedTuple):
+    """The first stage: a row a product, a column a knot. Scenarios run along the last axis."""
+
+    rows: Ints  # each product's volume is subtracted in this row of the second stage
+    basis: Floats  # how much each knot counts in each scenario's volume
+    price: Floats  # earned per unit of volume
+    low: Floats
+    high: Floats
+    start: Floats
+
+
+class Programme:
+    """Maximise Σ gain × variable + Σ min(low × row, high × row), with each variable in a box.
+
+    A row is linear in the variables. Infinite `low` and `high` make it an equality.
+    """
+
+    def __init__(self, scenarios: int) -> None:
+        self._scenarios = scenarios
+        self._variables: list[Floats] = []
+        self._rows: list[Floats] = []
+        self._terms: list[tuple[Ints, Ints, Floats]] = []
+
+    def variables(
+        self,
+        count: int,
+        low: Floats | float,
+        high: Floats | float,
+        *,
+        size: Floats | float,
+        gain: Floats | float = 0.0,
+        start: Floats | float = 0.0,
+    ) -> Ints:
+        """Add variables. Values broadcast to a row a scenario; `size` is how far each may move."""
+        return self._add(self._variables, count, (low, high, gain, start, size))
+
+    def rows(
+        self,
+        count: int,
+        constant: Floats | float = 0.0,
+        low: Floats | float = -np.inf,
+        high: Floats | float = np.inf,
+        *,
+        start: Floats | float = 0.0,
+    ) -> Ints:
+        """Add rows; `start` is a guess at what one more unit in each is worth."""
+        return self._add(self._rows, count, (low, high, constant, start))
+
+    def term(self, rows: Ints, variables: Ints, coefficient: float = 1.0) -> None:
+        rows, variables = np.broadcast_arrays(rows, variables)
+        self._terms.append((rows, variables, np.full(len(rows), coefficient)))
+
+    def arrays(self) -> tuple[sparse.csr_array, Floats, Floats]:
+        """The matrix; the variables' low, high, gain, start and size; the rows' four values."""
+        variables, rows = (
+            np.concatenate(self._variables, axis=1),
+            np.concatenate(self._rows, axis=1),
+        )
+        at_row, at_variable, values = map(np.concatenate, zip(*self._terms, strict=True))
+        shape = (rows.shape[1], variables.shape[1])
+        return sparse.csr_array((values, (at_row, at_variable)), shape), variables, rows
+
+    def solve(
+        self, curves: Curves, price_size: float, reweigh: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
+        """The knots' volumes. `reweigh` gives the scenarios' weights from their profits."""
+        matrix, variables, rows = self.arrays()
+        price_size *= _BALANCE
+        size, magnitude = variables[4, :, 0] / price_size + 1e-12, abs(matrix)
+        knot_size = (curves.high - curves.low).max(axis=1) / 4 / price_size + 1e-12
+        reach = magnitude @ size
+        reach[curves.rows] += knot_size
+        by_variable = _Matrix.of(matrix.T.tocsr(), size / np.maximum(magnitude.sum(axis=0), 1))
+        by_row = _Matrix.of(matrix, 1 / np.maximum(reach, 1e-12))
+        curves = Curves(
+            curves.rows, *(np.array(values, np.float32, order="C") for values in curves[1:])
+        )
+        variables[3] = variables[3].clip(variables[0], variables[1])
+        volumes, weights = curves.start, np.ones(self._scenarios, np.float32)
+        for done in range(_ROUNDS):
+            support = curves.basis @ np.maximum(weights, 1)
+            knot_steps = (knot_size[:, None] / np.maximum(support, 0.05)).astype(np.float32)
+            _iterate(
+                by_variable,
+                by_row,
+                variables,
+                rows,
+                curves,
+                volumes,
+                knot_steps,
+                weights,
+                _ROUND_STEPS,
+            )
+            if reweigh:
+                worst = reweigh(_profits(matrix, variables, rows, curves, volumes))
+                weights += (worst * self._scenarios - weights) / (done + 1.5)
+        return volumes.astype(float)
+
+    def _add(self, blocks: list[Floats], count: int, fields: tuple[Floats | float, ...]) -> Ints:
+        block = np.empty((len(fields), count, self._scenarios), np.float32)
+        for values, field in zip(block, fields, strict=True):
+            values.T[:] = field
+        first = sum(earlier.shape[1] for earlier in blocks)
+        blocks.append(block)
+        return np.arange(first, first + count)
+
+
+class _Matrix(NamedTuple):
+    starts: Ints
+    columns: Ints
+    values: Floats
+    steps: Floats
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, steps: Floats) -> "_Matrix":
+        indices = (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
+        return cls(*indices, matrix.data.astype(np.float32), steps.astype(np.float32))
+
+
+def _profits(
+    matrix: sparse.csr_array, variables: Floats, rows: Floats, curves: Curves, volumes: Floats
+) -> Floats:
+    """Each scenario's Lagrangian, which is its profit once the iteration has settled."""
+    sold = np.einsum("pks,pk->ps", curves.basis, volumes)
+    activity = matrix @ variables[3] + rows[2]
+    activity[curves.rows] -= sold
+    parts = (variables[2] * variables[3], rows[3] * activity, curves.price * sold)
+    return np.sum([part.sum(axis=0) for part in parts], axis=0)
+
+
+@compiled
+def _iterate(
+    by_variable: _Matrix,
+    by_row: _Matrix,
+    variables: Floats,
+    rows: Floats,
+    curves: Curves,
+    volumes: Floats,
+    knot_steps: Floats,
+    weights: Floats,
+    count: int,
+) -> None:
+    low, high, gain, x = variables[0], variables[1], variables[2], variables[3]
+    least, most, y = rows[0], rows[1], rows[3]
+    constant, ahead = rows[2].copy(), np.empty_like(x)
+    scenarios, knots = x.shape[1], volumes.shape[1]
+    total, moved = np.empty(scenarios, np.float32), np.empty(knots, np.float32)
+    pools = np.empty((3, knots), np.float32)
+    for _ in range(count):
+        for j in range(len(x)):
+            _product(by_variable, j, gain, y, total)
+            step = by_variable.steps[j]
+            for s in range(scenarios):
+                new = min(max(x[j, s] + step * total[s], low[j, s]), high[j, s])
+                ahead[j, s], x[j, s] = new + new - x[j, s], new
+        for p, row in enumerate(curves.rows):
+            for s in range(scenarios):
+                total[s] = weights[s] * (curves.price[p, s] - y[row, s])
+                constant[row, s] = rows[2, row, s]
+            for k in range(knots):
+                slope = np.float32(0)
+                for s in range(scenarios):
+                    slope += curves.basis[p, k, s] * total[s]
+                moved[k] = volumes[p, k] + knot_steps[p, k] * slope
+            _make_rising(moved, knot_steps, p, pools)
+            for k in range(knots):
+                new = min(max(moved[k], curves.low[p, k]), curves.high[p, k])
+                leading, volumes[p, k] = new + new - volumes[p, k], new
+                for s in range(scenarios):
+                    constant[row, s] -= curves.basis[p, k, s] * leading
+        for i in range(len(y)):
+            _product(by_row, i, constant, ahead, total)
+            step = by_row.steps[i]
+            for s in range(scenarios):
+                y[i, s] = min(max(y[i, s] - step * total[s], least[i, s]), most[i, s])
+
+
+@compiled
+def _product(matrix: _Matrix, i: int, constant: Floats, values: Floats, total: Floats) -> None:
+    for s in range(len(total)):
+        total[s] = constant[i, s]
+    for entry in range(matrix.starts[i], matrix.starts[i + 1]):
+        j, coefficient = matrix.columns[entry], matrix.values[entry]
+        for s in range(len(total)):
+            total[s] += coefficient * values[j, s]
+
+
+@compiled
+def _make_rising(values: Floats, steps: Floats, p: int, pools: Floats) -> None:
+    """Pool adjacent violators: the nearest rising values, weighted by the inverse steps."""
+    count = 0
+    for k in range(len(values)):
+        mean, weight, first = values[k], np.float32(1) / steps[p, k], np.float32(k)
+        while count and pools[0, count - 1] > mean:
+            count -= 1
+            mean = (mean * weight + pools[0, count] * pools[1, count]) / (weight + pools[1, count])
+            weight, first = weight + pools[1, count], pools[2, count]
+        pools[0, count], pools[1, count], pools[2, count] = mean, weight, first
+        count += 1
+        for pooled in range(int(first), k + 1):
+            values[pooled] = mean
