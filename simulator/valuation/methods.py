@@ -1,0 +1,74 @@
+"""What a battery adds to its site under each way of running it.
+
+Every result is a set of accounts (`controller.trading`): the site's with the battery, less the
+site's without it on the same prices and sun.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controller.battery import Battery
+from controller.heuristic import one_cycle
+from controller.sdp import follow, solve, storage_levels, tree_accounts
+from controller.trading import Conditions, Plan, Planner
+from controller.worth import WORTHLESS
+from forecasting.processes.joint import Paths
+from forecasting.tree import Tree
+from market.arrays import Floats
+from simulator.valuation.case import Case
+
+ON_PATHS = ("sdp", "day_by_day", "perfect_foresight")
+
+
+class Methods:
+    """One battery on one tree. `plant` is the site's expected accounts without the battery."""
+
+    def __init__(self, case: Case, tree: Tree, battery: Battery) -> None:
+        self._case, self._tree = case, tree
+        self._planner = case.planner(battery)
+        self._bare = case.planner(replace(battery, energy_mwh=0.0))
+        self._days = [case.conditions(d, s.price, s.power_mw) for d, s in enumerate(tree.stages)]
+        self._arrivals = [stage.arrival for stage in tree.stages]
+        levels_mwh = storage_levels(battery, case.levels)
+        self.solution = solve(self._planner, self._days, self._arrivals, levels_mwh)
+        self.plant = self._expected([self._without_battery(day) for day in self._days])
+
+    def sdp_tree(self) -> Floats:
+        return tree_accounts(self._planner, self._days, self._arrivals, self.solution) - self.plant
+
+    def heuristic(self) -> Floats:
+        """Eq. 28."""
+        terms = self._planner.terms
+        daily = [terms.accounts(day, one_cycle(terms, day)) for day in self._days]
+        return self._expected(daily) - self.plant
+
+    def on_paths(self, paths: Paths) -> Floats:
+        """Accounts by path for each of `ON_PATHS`."""
+        series = [(paths.price[:, d], paths.power_mw[:, d]) for d in range(self._case.days)]
+        days = [self._case.conditions(d, *day) for d, day in enumerate(series)]
+        nodes = np.array([self._tree.nearest(d, *day) for d, day in enumerate(series)])
+        whole = self._case.whole(paths)
+        plans = (
+            follow(self._planner, days, (self.solution, nodes)),
+            follow(self._planner, days),
+            _foreseen(self._planner, whole),
+        )
+        accounts = np.array([self._planner.terms.accounts(whole, plan) for plan in plans])
+        return accounts - self._without_battery(whole)
+
+    def _without_battery(self, conditions: Conditions) -> Floats:
+        return self._bare.terms.accounts(conditions, _foreseen(self._bare, conditions))
+
+    def _expected(self, by_node: list[Floats]) -> Floats:
+        chance, total = np.ones(1), np.zeros(by_node[0].shape[1])
+        for accounts, arrival in zip(by_node, self._arrivals, strict=True):
+            chance = chance @ arrival
+            total += chance @ accounts
+        return total
+
+
+def _foreseen(planner: Planner, conditions: Conditions) -> Plan:
+    count = len(conditions.price)
+    empty = np.full(count, planner.terms.site.battery.min_mwh)
+    return planner.plan(conditions, empty, [WORTHLESS], np.zeros(count, int))
