@@ -21,3 +21,7 @@ def money(value: float | None, currency: str, *, signed: bool = False) -> str:
 def percent(fraction: float | None, decimals: int = 1, *, signed: bool = False) -> str:
     text = number(None if fraction is None else 100 * fraction, decimals, signed=signed)
     return text if text == MISSING else f"{text} %"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -29,12 +29,19 @@ _HOVER_TAG = re.compile(r"&lt;(/?extra|br|/?b)&gt;")
 
 def write_report(folder: Path) -> Path:
     """Write report.html from the other files in a result folder, and return its path."""
+    write_text(folder / REPORT, render(page_of(folder), read_summary(folder)))
+    return folder / REPORT
+
+
+def page_of(folder: Path) -> Page:
     summary = read_summary(folder)
     if (command := summary.get("command")) not in COMMANDS:
         raise InputError(f"{folder / SUMMARY} is not from a command that has a report.")
-    page = import_module(f"simulator.report.{command}").page(folder, summary)
-    write_text(folder / REPORT, render(page, summary))
-    return folder / REPORT
+    try:
+        page: Page = import_module(f"simulator.report.{command}").page(folder, summary)
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename} is missing. Run `pvbess {command}` again.") from None
+    return page
 
 
 def render(page: Page, summary: Mapping[str, Any]) -> str:

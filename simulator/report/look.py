@@ -1,5 +1,6 @@
 """The colours and the chart style that all reports share."""
 
+import math
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -56,3 +57,28 @@ def tint(colour: str, opacity: float) -> str:
     """A see-through version of a `#rrggbb` colour, for bands and fills."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
+
+
+def strategy_line(name: str, colour: str) -> dict[str, Any]:
+    """The oracle is dashed: it is a yardstick, not a strategy that anyone can run."""
+    return {"color": colour, "width": 2.2, "dash": "dash" if name == "oracle" else "solid"}
+
+
+def label_line_ends(chart: go.Figure) -> None:
+    """Name each line at its right end, so that nobody has to tell lines apart by colour."""
+    heights = [float(y) for trace in chart.data for y in trace.y]
+    least_gap, floor = 0.055 * (max(heights) - min(heights)), -math.inf
+    for trace in sorted(chart.data, key=lambda trace: trace.y[-1]):
+        floor = max(float(trace.y[-1]), floor + least_gap)
+        chart.add_annotation(
+            text=trace.name,
+            font={"color": trace.line.color, "weight": 600, "size": 13},
+            xref="paper",
+            x=1,
+            xanchor="left",
+            xshift=4,
+            y=floor,
+            showarrow=False,
+        )
+    longest = max(len(trace.name) for trace in chart.data)
+    chart.update_layout(showlegend=False, margin={"r": min(20 + 9 * longest, 220), "t": 16})

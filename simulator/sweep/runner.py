@@ -1,0 +1,220 @@
+"""Backtests of many variants of a config: each made once, on forecasts that are made once."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from market.errors import InputError
+from simulator.backtest import forecast_key
+from simulator.config.loading import ConfigLike, load_config
+from simulator.config.root import Config
+from simulator.inputs import Inputs, prepare
+from simulator.strategies import label
+from simulator.sweep import tasks
+from simulator.sweep.store import Outcomes, Store, code_digest, point_key
+from simulator.sweep.workers import Task, Workers, check_choice, open_workers
+
+Settings = Mapping[str, Any]
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where points run, and who is told of progress (points done, of how many) and of trouble."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[int, int], None] = _ignore
+    warn: Callable[[str], None] = _ignore
+
+
+@dataclass
+class Point:
+    """One variant: it has `outcomes` by strategy, or else an `error`."""
+
+    settings: Settings
+    config: Config | None = None
+    outcomes: Outcomes = field(default_factory=dict)
+    error: str = ""
+    bad_input: bool = False
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.settings.items())
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Its rows of results.csv."""
+        for name, outcome in self.outcomes.items():
+            figures = {k: v for k, v in outcome.figures.items() if not isinstance(v, Mapping)}
+            yield {**self.settings, "strategy": name, **figures}
+        if self.error:
+            for name in self.config.strategies if self.config else ("",):
+                yield {**self.settings, "strategy": label(name), "error": self.error}
+
+
+class _Job(NamedTuple):
+    """A backtest to make, and the points that stand for it."""
+
+    key: str
+    config: Config
+    table: pd.DataFrame
+    points: list[Point]
+
+
+class Runner:
+    """Keeps finished points in `folder`. Workers start when there is first work for them."""
+
+    def __init__(self, source: ConfigLike, folder: Path, execution: Execution) -> None:
+        check_choice(execution.workers, execution.scheduler)
+        self.points: list[Point] = []
+        self.counts = {"computed": 0, "reused": 0, "failed": 0, "forecast_sets": 0}
+        self._source, self._store, self._execution = source, Store(folder), execution
+        self._read: dict[str, Inputs] = {}
+        self._data_warnings: dict[str, None] = {}
+        self._stack = ExitStack()
+        self._workers: Workers | None = None
+        self._latest: dict[str, Task] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._latest.clear()
+        self._stack.close()
+
+    def inputs(self, config: Config) -> Inputs:
+        """Read once for all configs that differ only in the battery or its economics."""
+        key = config.model_dump_json(exclude={"battery", "economics"})
+        if key not in self._read:
+            self._read[key] = prepare(config)
+            for warning in self._read[key].warnings:
+                if warning not in self._data_warnings:
+                    self._data_warnings[warning] = None
+                    self._execution.warn(warning)
+        return self._read[key]
+
+    def run(self, variants: Sequence[Settings], common: Settings) -> list[Point]:
+        """Backtest each variant, on top of `common`. One that fails does not stop the others."""
+        points = [Point(settings) for settings in variants]
+        self.points += points
+        groups: dict[str, dict[str, _Job]] = {}
+        refused = []
+        for point in points:
+            try:
+                self._plan(point, load_config(self._source, {**common, **point.settings}), groups)
+            except InputError as error:
+                refused.append((point, error))
+        if points and len(refused) == len(points):
+            raise refused[0][1]
+        for point, refusal in refused:
+            self._fail([point], refusal)
+        self._tell()
+        if groups:
+            self._compute(deque(groups.items()))
+        return points
+
+    def record(self) -> dict[str, Any]:
+        """For the summary: how the points were come by, and what went wrong in them."""
+        outcomes = [pair for point in self.points for pair in point.outcomes.items()]
+        notices = [notice for _, outcome in outcomes for notice in outcome.notices]
+        fallbacks: dict[str, dict[str, int]] = {}
+        for name, outcome in outcomes:
+            for reason, count in outcome.figures["fallback_counts"].items():
+                most = fallbacks.setdefault(name, {})
+                most[reason] = max(most.get(reason, 0), count)
+        return {
+            "points": self.counts,
+            "failures": [f"{point}: {point.error}" for point in self.points if point.error],
+            "most_fallbacks": fallbacks,
+            "warnings": list(dict.fromkeys([*self._data_warnings, *notices])),
+        }
+
+    def _plan(self, point: Point, config: Config, groups: dict[str, dict[str, _Job]]) -> None:
+        point.config = config
+        inputs = self.inputs(config)
+        config.site()
+        resolved = inputs.config.model_copy(update={"battery": config.battery})
+        key = point_key(resolved, inputs.sha256)
+        if kept := self._store.get(key):
+            point.outcomes = kept
+            self.counts["reused"] += 1
+        else:
+            jobs = groups.setdefault(forecast_key(inputs), {})
+            jobs.setdefault(key, _Job(key, resolved, inputs.table, [])).points.append(point)
+
+    def _compute(self, groups: deque[tuple[str, dict[str, _Job]]]) -> None:
+        if self._workers is None:
+            where = open_workers(self._execution.workers, self._execution.scheduler)
+            self._workers = self._stack.enter_context(where)
+        workers = self._workers
+        code = code_digest() if workers.remote else None
+        forecasting: dict[Task, tuple[str, list[_Job]]] = {}
+        testing: dict[Task, _Job] = {}
+
+        def start(jobs: Sequence[_Job], shared: Task) -> None:
+            for job in jobs:
+                testing[workers.submit(tasks.backtest, job.config, shared, code)] = job
+
+        while groups or forecasting or testing:
+            # Forecasts are large, so a new set is begun only when workers would soon stand idle.
+            while groups and len(forecasting) + len(testing) < 2 * workers.slots:
+                key, by_key = groups.popleft()
+                jobs = list(by_key.values())
+                if key in self._latest:
+                    start(jobs, self._latest[key])
+                else:
+                    task = workers.submit(tasks.forecast, jobs[0].config, jobs[0].table, code)
+                    forecasting[task] = key, jobs
+            task = workers.next_done()
+            if task in testing:
+                self._finish(testing.pop(task), task)
+            else:
+                key, jobs = forecasting.pop(task)
+                if error := task.exception():
+                    self._fail([point for job in jobs for point in job.points], error)
+                else:
+                    self._latest = {key: task}
+                    self.counts["forecast_sets"] += 1
+                    start(jobs, task)
+            self._tell()
+
+    def _finish(self, job: _Job, task: Task) -> None:
+        if error := task.exception():
+            self._fail(job.points, error)
+            return
+        outcomes = task.result()
+        self._store.put(job.key, outcomes)
+        self.counts["computed"] += len(job.points)
+        for point in job.points:
+            point.outcomes = outcomes
+
+    def _fail(self, points: Sequence[Point], error: BaseException) -> None:
+        for point in points:
+            point.bad_input = isinstance(error, InputError)
+            point.error = str(error) if point.bad_input else f"{type(error).__name__}: {error}"
+            self.counts["failed"] += 1
+            self._execution.warn(f"{point} failed: {point.error}")
+
+    def _tell(self) -> None:
+        done = self.counts["computed"] + self.counts["reused"] + self.counts["failed"]
+        self._execution.progress(done, len(self.points))
+
+
+def require_any(points: Sequence[Point]) -> None:
+    """With nothing to show, stop before an earlier result is replaced."""
+    if not any(point.outcomes for point in points):
+        raise (InputError if points[0].bad_input else RuntimeError)(points[0].error)
+
+
+def results_table(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """The rows of results.csv, with `error` last and always there."""
+    frame = pd.DataFrame(rows)
+    errors = frame.pop("error").fillna("") if "error" in frame else ""
+    return frame.assign(error=errors)

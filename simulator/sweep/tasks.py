@@ -1,0 +1,52 @@
+"""What a worker does. All that it needs arrives as arguments, so it reads no file of the user's."""
+
+import pickle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.backtest import make_forecasts, simulate
+from simulator.config.root import Config
+from simulator.inputs import Inputs, prepare
+from simulator.sweep.store import Outcome, Outcomes, code_digest
+
+
+def forecast(config: Config, table: pd.DataFrame, code: str | None) -> bytes:
+    """The table and its forecasts, as bytes: no point can change what the next one gets."""
+    _check_code(code)
+    return pickle.dumps((table, make_forecasts(prepare(config, table))), pickle.HIGHEST_PROTOCOL)
+
+
+def backtest(config: Config, shared: bytes, code: str | None) -> Outcomes:
+    _check_code(code)
+    table, forecasts = pickle.loads(shared)
+    inputs = prepare(config, table)
+    result = simulate(inputs, forecasts)
+    notices = result.figures["warnings"][len(inputs.warnings) :]
+    return {
+        name: _outcome(inputs, result.ledgers[name], figures, notices)
+        for name, figures in result.figures["strategies"].items()
+    }
+
+
+def _check_code(code: str | None) -> None:
+    if code not in (None, code_digest()):
+        raise RuntimeError("the worker has another version of pvbess; install the same one on all")
+
+
+def _outcome(
+    inputs: Inputs, ledger: pd.DataFrame, figures: dict[str, Any], notices: list[str]
+) -> Outcome:
+    battery = inputs.config.storage()
+    day, _ = pd.factorize(inputs.timeline.local_times(inputs.rows).date)
+    moved_mwh = np.abs(np.diff(ledger["stored_mwh"], prepend=battery.initial_mwh))
+    spent_mwh = battery.flow_mwh(max(-figures["stored_change_mwh"], 0.0))
+    price = max(ledger["price_da"].mean(), 0.0) + inputs.config.market.premium.per_mwh
+    return Outcome(
+        figures,
+        cash=np.bincount(day, ledger["revenue"] + ledger["premium"]).tolist(),
+        moved_mwh=np.bincount(day, moved_mwh).tolist(),
+        depletion=float(spent_mwh * price),
+        notices=notices,
+    )
