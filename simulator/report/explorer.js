@@ -46,35 +46,42 @@
   function traces(from, to) {
     const { colour, bid, battery, curtailed, soc } = strategy();
     const day = (packed) => unpack(packed, from, to);
-    const text = [...data.minutes.slice(from, to).map(clock), "24:00"];
-    const x = [...text.keys()];
-    // A value holds until its interval ends, so the last one is drawn once more at midnight.
+    const times = [...data.minutes.slice(from, to).map(clock), "24:00"];
+    // Points stand mid-interval, so that hovering picks the interval under the pointer. One more
+    // beyond each midnight carries the steps to the edges.
+    const padded = (values) => [values[0], ...values, values.at(-1)];
+    const spans = padded(times.slice(1).map((end, i) => `${times[i]} to ${end}`));
+    const x = spans.map((_, i) => i - 0.5);
     const steps = (name, values, unit, yaxis, line, more) => ({
-      name, x, text, yaxis, y: [...values, values.at(-1)], mode: "lines",
-      line: { shape: "hv", width: 2, ...line },
-      hovertemplate: `%{text}  ${name}: %{y:,.4~r} ${unit}<extra></extra>`, ...more,
+      name, x, yaxis, y: padded(values), mode: "lines", line: { shape: "hvh", width: 2, ...line },
+      hovertemplate: `${name}: %{y:,.4~r} ${unit}<extra></extra>`, ...more,
     });
+    const unlisted = { showlegend: false };
     const area = (fillcolor) => ({ fill: "tozeroy", fillcolor });
     const [solar, cut, flow] = [data.available, curtailed, battery].map(day);
     const delivered = solar.map((mw, i) => (mw === null ? null : mw - cut[i] + flow[i]));
     const list = [
+      steps("Time", solar, "", "y", { width: 0 },
+        { text: spans, hovertemplate: "<b>%{text}</b><extra></extra>", ...unlisted }),
       steps("Solar available", solar, "MW", "y", { width: 0 }, area("#FBE9B7")),
       steps("Delivered", delivered, "MW", "y", { color: colour, width: 2.5 }),
       steps("Day-ahead bid, as cleared", day(bid), "MW", "y",
         { color: "#566270", dash: "dot", width: 1.6 }),
     ];
     if (cut.some(Boolean)) {
-      const hatch = { fillpattern: { shape: "/", fgcolor: "#B98A1A", size: 7, solidity: 0.2 } };
-      list.splice(1, 0, steps("Curtailed", cut, "MW", "y", { width: 0 }, { ...area("#FBE9B7"), ...hatch }));
+      const fillpattern = { shape: "/", fgcolor: "#B98A1A", size: 7, solidity: 0.2 };
+      list.splice(2, 0, steps("Curtailed", cut, "MW", "y", { width: 0 }, { fill: "tozeroy", fillpattern }));
     }
     if (soc) {
-      const unlisted = { showlegend: false };
       const opening = from ? unpack(soc, from - 1, from)[0] : data.socInitial;
       list.push(
         steps("Battery", flow, "MW", "y2", { color: colour, width: 1.5 },
           { ...area(`${colour}55`), ...unlisted }),
-        steps("State of charge", [], "%", "y3", { color: colour, shape: "linear" },
-          { y: [opening, ...day(soc)], ...area(`${colour}22`), ...unlisted }),
+        steps("State of charge", [], "%", "y3", { color: colour, shape: "linear" }, {
+          x: [...times.keys()], y: [opening, ...day(soc)], hovertemplate: null, hoverinfo: "skip",
+          ...area(`${colour}22`), ...unlisted,
+        }),
+        steps("Charge at the end", day(soc), "%", "y3", { width: 0 }, unlisted),
       );
     }
     const price = (name, kind, color, width, dash) =>

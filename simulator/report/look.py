@@ -22,6 +22,7 @@ _AXIS = {
     "linecolor": "#C9D0D8",
     "zerolinecolor": "#A9B2BD",
     "automargin": True,
+    "ticklabelstandoff": 5,
     "separatethousands": True,
     "title": {"font": {"size": 12, "color": "#566270"}, "standoff": 10},
 }

@@ -7,9 +7,9 @@ from typing import Any
 _STRATEGIES = {
     "S0": "benchmark: the battery idle",
     "S1": "corrects forecast errors",
-    "S2": "plans the day; takes imbalance on purpose",
-    "S3": "as S1, with the battery in the bid",
-    "S4": "as S2, with the battery in the bid",
+    "S2": "plans the day; imbalance on purpose",
+    "S3": "battery in the bid; corrects errors",
+    "S4": "battery in the bid; imbalance on purpose",
     "S5": "price-limited bids; follows the meter",
     "oracle": "yardstick: knows the future",
 }

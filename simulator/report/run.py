@@ -125,7 +125,7 @@ def _strategies(books: Books, best: str) -> Table:
         columns[f"Gain on S0\n{currency}"] = "gain"
     columns |= {
         "Imbalance\nMWh": "imbalance_mwh",
-        f"Its cost\n{currency}": "penalty",
+        f"Imbalance cost\n{currency}": "penalty",
         "Curtailed\nMWh": "curtailed_mwh",
         "Full\ncycles": "full_cycles",
     }
@@ -165,7 +165,7 @@ def _assumptions(books: Books) -> Iterator[str]:
             f"Wear is the share of {number(battery['cycle_life'])} full cycles that was used, by "
             f"rainflow counting, at {number(battery['cost_per_kwh'])} {books.currency} per kWh. "
             "Days and months bear it in proportion to the energy moved. The battery's purchase is "
-            "not charged, and some gains need no battery: `pvbess size` tells whether one pays."
+            "not charged, and some gains need no battery: the size command says if one pays."
         )
     if not any(figures["fallbacks"] for figures in books.summary["strategies"].values()):
         yield "No strategy had to use a fallback."

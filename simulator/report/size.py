@@ -210,16 +210,18 @@ def _assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
     terms = config["economics"]
     yield (
         f"A battery costs {money(config['battery']['cost_per_kwh'], currency)} per kWh, "
-        f"{money(terms['cost_per_kw'], currency)} per kW and {money(terms['fixed_cost'], currency)} "
-        f"once, and {percent(terms['running_cost_fraction'])} of that a year to run. Money is in "
+        f"{money(terms['cost_per_kw'], currency)} per kW and "
+        f"{money(terms['fixed_cost'], currency)} once, and "
+        f"{percent(terms['running_cost_fraction'])} of that a year to run. Money is in "
         f"today's prices, before tax, discounted at {percent(terms['discount_rate'])} over "
         f"{terms['project_years']} years."
     )
     yield (
         "Every year repeats the backtest's prices and weather. The gain falls with capacity, by "
         f"{percent(terms['capacity_fade'], 0)} over the cells' life: the shorter of cycling and "
-        f"calendar life. They are then replaced at {percent(terms['replacement_cost_fraction'], 0)} "
-        "of today's price, and a replacement's unused life is credited at the end. Wear is paid "
+        f"calendar life. They are then replaced at "
+        f"{percent(terms['replacement_cost_fraction'], 0)} of today's price, and a replacement's "
+        "unused life is credited at the end. Wear is paid "
         "for in this way only, and is not also deducted from the gain."
     )
     yield (

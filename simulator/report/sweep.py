@@ -40,7 +40,7 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
         parts=list(_parts(results, best, axes, summary)),
         assumptions=[
             "Net is revenue and any premium, less the battery's wear. It does not charge for the "
-            "battery or the plant: `pvbess size` compares batteries with their costs.",
+            "battery or the plant: the size command compares batteries with their costs.",
             *phrases.backtest_assumptions(summary),
         ],
         settings=("period", "plant", "battery", "market", "forecast", "controller", "seed"),
@@ -48,14 +48,18 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
 
 
 def read_results(folder: Path, as_text: Sequence[str] = ()) -> pd.DataFrame:
-    path = folder / "results.csv"
+    path, texts = folder / "results.csv", [*_TEXT, *as_text]
     try:
-        results = pd.read_csv(path, converters=dict.fromkeys([*_TEXT, *as_text], _as_typed))
+        results = pd.read_csv(
+            path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=""
+        )
     except ValueError as error:
         raise InputError(f"{path} cannot be read ({error}). Run its command again.") from None
     if not {"strategy", "error", NET, *as_text} <= set(results):
         raise InputError(f"{path} is not as pvbess wrote it. Run its command again.")
-    return results
+    return results.assign(
+        **{c: results[c].fillna("").map(_as_typed) for c in texts if c in results}
+    )
 
 
 def troubles(summary: Mapping[str, Any]) -> Iterator[Part]:

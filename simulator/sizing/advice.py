@@ -80,7 +80,7 @@ def best_of(candidates: Sequence[Candidate]) -> Candidate:
 
 
 def advise(candidates: Sequence[Candidate], inputs: Inputs, failed: int) -> dict[str, Any]:
-    """The summary's verdict. `recommendation` is None unless a battery pays and may be relied on."""
+    """The summary's verdict. `recommendation` is None unless a battery can be said to pay."""
     best = best_of(candidates)
     described = {**best.size._asdict(), "strategy": best.strategy, **best.figures()}
     described["life_years"] = best.appraisal.life_years
