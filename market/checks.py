@@ -1,6 +1,24 @@
-"""Checks on a table before a run."""
+"""Checks on a table before a run: the mistakes that leave a backtest running, and wrong.
 
+Each returns warnings in plain words, and is quiet on sound data. docs/data.md lists the limits.
+"""
+
+import numpy as np
 import pandas as pd
+
+from market.arrays import Floats
+from market.known import is_forecast
+from market.sun import clear_sky
+from market.table import PRICES, runs
+
+_POWERS = ("power_mw", "power_forecast_mw")
+_NIGHT_SHARE = 0.02
+_SHIFT_H = 0.65
+_FEWEST_DAYS = 5
+_MOST_DAYS = 370
+_STUCK_H = {"power_mw": 4, **dict.fromkeys(PRICES, 36)}
+_DARK_DAYS = 7
+_PRICE_LIMIT = 15_000
 
 
 def check_table(
@@ -9,8 +27,198 @@ def check_table(
     capacity_mw: float | None,
     latitude: float | None,
     longitude: float | None,
+    product_minutes: int | None = None,
 ) -> list[str]:
-    """Warnings in plain words."""
-    if capacity_mw and "power_mw" in table and table["power_mw"].max() > 1.2 * capacity_mw:
-        return ["Power peaks far above plant.capacity_mw. Check its unit."]
+    """Warnings about a table on a regular UTC index. Power is scaled, but not yet clipped."""
+    if len(table) < 2:
+        return []
+    step_s = int((table.index[1] - table.index[0]).total_seconds())
+    warnings = _coverage(table)
+    powers = [table[name] for name in _POWERS if name in table and table[name].notna().any()]
+    for power in powers:
+        warnings += _size(power, capacity_mw, step_s)
+    if powers and latitude is not None and longitude is not None:
+        # A year shows every season, and the sun's position is the slow part.
+        last = table.index.get_loc(powers[0].last_valid_index()) + 1
+        year = slice(max(last - _MOST_DAYS * 86400 // step_s, 0), last)
+        sun = clear_sky(table.index[year], step_s, latitude, longitude)
+        for power in powers:
+            warnings += _against_sun(power.iloc[year], sun, step_s, longitude)
+    for name in _STUCK_H:
+        if name in table:
+            warnings += _stuck(table[name], step_s)
+    warnings += _price_sizes(table) + _swapped(table)
+    if product_minutes and "price_da" in table:
+        warnings += _products(table["price_da"], product_minutes)
+    return warnings
+
+
+def _when(time: pd.Timestamp) -> str:
+    return f"{time:%Y-%m-%d %H:%M} UTC"
+
+
+def _coverage(table: pd.DataFrame) -> list[str]:
+    """Holes in measured columns stop a run, or are filled and counted. Forecasts may have any."""
+    warnings = []
+    for name in filter(is_forecast, table.columns):
+        missing = table[name].isna().to_numpy()
+        if missing.all():
+            warnings.append(f"{name} has no values in the span of the other data, and is no help.")
+        elif missing.mean() > 0.1:
+            hole = max(runs(missing), key=len)
+            warnings.append(
+                f"{name} covers only {1 - missing.mean():.0%} of the data. Its longest hole "
+                "is from "
+                f"{_when(table.index[hole.start])} to {_when(table.index[hole.stop - 1])}."
+            )
+    return warnings
+
+
+def _size(power: pd.Series, capacity_mw: float | None, step_s: int) -> list[str]:
+    name, peak = power.name, power.quantile(0.999)
+    if -power.quantile(0.001) > max(peak, 0):
+        return [
+            f"{name} is mostly negative, and would count as no output. If the meter counts "
+            "export as negative, give its source `scale: -1`."
+        ]
+    if peak <= 0:
+        return [f"{name} is never above zero. Check that it is the right column."]
+    if not capacity_mw:
+        return []
+    ratio = peak / capacity_mw
+    found = f"{name} peaks at {peak:,.4g} MW, and plant.capacity_mw is {capacity_mw:g}."
+    if ratio > 1.25:
+        unit = "W" if ratio > 1e5 else "kW" if ratio > 100 else None
+        cause = f"Is it in {unit}?" if unit else "Check its unit and plant.power_scale."
+        return [f"{found} Everything above the capacity is cut off. {cause}"]
+    # A few winter weeks in the north stay far below the capacity.
+    months = power.dropna().index.month.nunique()
+    if ratio < (0.4 if months >= 7 else 0.08):
+        energy = (
+            f" Is it energy per {step_s // 60} minutes?" if step_s < 3600 and ratio > 0.01 else ""
+        )
+        return [f"{found}{energy} Check its unit and plant.power_scale."]
+    if power.max() > 3 * capacity_mw:
+        return [
+            f"{name} jumps to {power.max():,.4g} MW at {_when(power.idxmax())}, which is cut to "
+            "the capacity. If it is a logger's error code, name it under `missing`."
+        ]
     return []
+
+
+def _against_sun(power: pd.Series, sun: Floats, step_s: int, longitude: float) -> list[str]:
+    output = power.clip(lower=0).to_numpy()
+    if not np.nansum(output) > 0:
+        return []
+    shifts = daily_shifts_h(power, sun, longitude)
+    cure = "Check its time zone and label (start or end), and the plant's longitude."
+    night = np.nansum(output[sun == 0]) / np.nansum(output)
+    shift = shifts.median() if len(shifts) >= _FEWEST_DAYS else 0.0
+    runs_off = f"{abs(shift):.1f} h {'behind' if shift > 0 else 'ahead of'} the sun"
+    if night > _NIGHT_SHARE:
+        also = f", and it runs about {runs_off}" if abs(shift) > _SHIFT_H else ""
+        return [f"{night:.0%} of {power.name} falls at night at the plant's position{also}. {cure}"]
+    summer = shifts[shifts.index.month.isin((4, 5, 6, 7, 8, 9))]
+    winter = shifts[shifts.index.month.isin((11, 12, 1, 2))]
+    if min(len(summer), len(winter)) >= _FEWEST_DAYS:
+        gap = summer.median() - winter.median()
+        if abs(gap) > _SHIFT_H:
+            return [
+                f"Against the sun, {power.name} runs {abs(gap):.1f} h "
+                f"{'later' if gap > 0 else 'earlier'} from April to September than from November "
+                "to February. Check whether its clock follows summer time."
+            ]
+    if abs(shift) > _SHIFT_H:
+        return [f"{power.name} runs about {runs_off} at the plant's position. {cure}"]
+    return []
+
+
+def daily_shifts_h(power: pd.Series, sun: Floats, longitude: float) -> pd.Series:
+    """For each whole solar day, how long after the sun's day the plant's day is centred.
+
+    Both are capped at a tenth of their peak. That leaves dawn and dusk to decide, which depend
+    far less than the peak does on clouds and on the way that the panels face.
+    """
+    solar = power.index.tz_localize(None) + pd.Timedelta(hours=longitude / 15)
+    turn = np.exp(2j * np.pi * ((solar - solar.normalize()) / pd.Timedelta(days=1)).to_numpy())
+    day, days = pd.factorize(solar.normalize())
+    angles = []
+    for values in (power.clip(lower=0).to_numpy(), sun):
+        peak = pd.Series(values).groupby(day).transform("max").to_numpy()
+        weighted = np.minimum(values, peak / 10) * turn
+        angles.append(np.bincount(day, weighted.real) + 1j * np.bincount(day, weighted.imag))
+    rows = np.bincount(day)
+    usable = (rows == rows.max()) & (np.abs(angles[0] * angles[1]) > 0)
+    return pd.Series(np.angle(angles[0] * np.conj(angles[1]))[usable] * 12 / np.pi, days[usable])
+
+
+def _stuck(column: pd.Series, step_s: int) -> list[str]:
+    name, values = str(column.name), column.to_numpy()
+    same = np.append(False, values[1:] == values[:-1])
+    warnings = []
+    if name == "power_mw":
+        peak = column.quantile(0.999)
+        dark = [r for r in runs(values <= 0) if len(r) * step_s >= _DARK_DAYS * 86400]
+        if dark and peak > 0:
+            warnings.append(
+                f"power_mw is zero for {len(dark[0]) * step_s // 86400} days from "
+                f"{_when(column.index[dark[0].start])}. Was the plant down, or its logger?"
+            )
+        # Nights are flat, and so is output at the inverter's limit for up to half a day.
+        flat_top = np.zeros(len(values), bool)
+        for run in runs(same & (values > 0.95 * peak)):
+            flat_top[run.start : run.stop] = len(run) * step_s < 14 * 3600
+        same &= (values > 0.01 * peak) & ~flat_top
+    if stuck := [run for run in runs(same) if (len(run) + 1) * step_s > _STUCK_H[name] * 3600]:
+        run = max(stuck, key=len)
+        others = f", and is as flat {len(stuck) - 1} more time(s)" if len(stuck) > 1 else ""
+        warnings.append(
+            f"{name} stays at {values[run.start]:g} for {(len(run) + 1) * step_s / 3600:g} hours "
+            f"from {_when(column.index[run.start - 1])}{others}. Is the value stuck?"
+        )
+    return warnings
+
+
+def _price_sizes(table: pd.DataFrame) -> list[str]:
+    typical = {name: table[name].abs().quantile(0.75) for name in PRICES if name in table}
+    warnings = []
+    for name, size in typical.items():
+        ratio = size / (typical.get("price_da") or np.nan)
+        if 0 < size < 1:
+            warnings.append(f"{name} is mostly below {size:.2g}. Is it per kWh, not per MWh?")
+        elif typical.get("price_da", 0) >= 1 and (ratio > 5 or ratio < 0.1):
+            warnings.append(
+                f"{name} is typically {ratio:.2g} times price_da. Are both in one currency "
+                "and unit?"
+            )
+        # Limits are set in euros, and a large typical price shows a smaller currency.
+        elif (largest := table[name].abs().max()) > _PRICE_LIMIT and largest > 100 * size:
+            warnings.append(
+                f"{name} reaches {largest:,.0f} in size at {_when(table[name].abs().idxmax())}, "
+                f"beyond the usual limit of {_PRICE_LIMIT:,}. Check that it is a price."
+            )
+    return warnings
+
+
+def _swapped(table: pd.DataFrame) -> list[str]:
+    if "price_surplus" not in table or "price_shortfall" not in table:
+        return []
+    spread = table["price_surplus"] - table["price_shortfall"]
+    above, below = int((spread > 0).sum()), int((spread < 0).sum())
+    if above <= max(below, 0.01 * spread.count()):
+        return []
+    return [
+        f"price_surplus is above price_shortfall in {above / spread.count():.0%} of intervals, so "
+        "imbalance would pay. Are the two swapped? A surplus (long, positive) earns the "
+        "lower price."
+    ]
+
+
+def _products(price: pd.Series, product_minutes: int) -> list[str]:
+    hours = price.groupby(price.index.floor("h"))
+    if product_minutes >= 60 or not ((hours.max() == hours.min()).mean() > 0.9):
+        return []
+    return [
+        f"price_da changes only by the hour, but bids may change every {product_minutes} minutes. "
+        "If the market traded hours, set market.product_minutes: 60."
+    ]

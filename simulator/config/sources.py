@@ -1,9 +1,165 @@
-"""The `data` key."""
+"""The `data` key: one table in our layout, or a source for each of its columns."""
 
+import difflib
+import re
 from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-Data = Path
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WrapValidator,
+    model_validator,
+)
+
+from market.errors import InputError
+from market.reading.options import DateOrder, DecimalMark, Label
+from market.reading.units import parse_unit
+from market.reading.zones import zone_named
+from simulator.config.section import Number, Positive, Section
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads a column called 6, or the marker -999, as a number."""
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _zone(name: str) -> str:
+    try:
+        zone_named(name)
+    except InputError:
+        raise ValueError("should be a zone such as Europe/Berlin, UTC or UTC+1") from None
+    return name
+
+
+def _unit(text: str) -> str:
+    if parse_unit(text) is None:
+        raise ValueError(
+            "should be W, kW, MW or GW; Wh, kWh, MWh or GWh; or a price such as EUR/MWh or ct/kWh"
+        )
+    return text
+
+
+Name = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Files = Annotated[tuple[Path, ...], BeforeValidator(_as_list), Field(min_length=1)]
+
+
+class FileKeys(Section):
+    """A file, or several with the same columns, and what they leave unsaid."""
+
+    file: Files | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    label: Label | None = None
+    where: dict[str, Name] = Field(default_factory=dict)
+    dates: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    missing: Names = ()
+    time_column: Name | None = None
+    sheet: Name | None = None
+    encoding: str | None = None
+
+
+class Source(FileKeys):
+    """Where one of our columns comes from. Several columns are added up."""
+
+    column: Names = ()
+    unit: Annotated[str, AfterValidator(_unit)] | None = None
+    counter: bool | None = None
+    scale: Number = 1.0
+    rate: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, keys: Any) -> Any:
+        for key in keys if isinstance(keys, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(_unknown(key, list(cls.model_fields)))
+        return keys
+
+
+class Sources(FileKeys):
+    """Its own keys describe a table in our layout. Any other key names a column and its source."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Source] = Field(init=False)
+
+    step_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None
+
+    @property
+    def columns(self) -> dict[str, Source]:
+        return self.__pydantic_extra__
+
+    @model_validator(mode="before")
+    @classmethod
+    def _columns_are_sections(cls, keys: Any) -> Any:
+        for key, value in keys.items() if isinstance(keys, dict) else ():
+            if key in cls.model_fields:
+                continue
+            if not isinstance(value, dict | Source):
+                if difflib.get_close_matches(key, list(cls.model_fields), 1, 0.7):
+                    raise ValueError(_unknown(key, list(cls.model_fields)))
+                raise ValueError(f"{key} should be a source, as in {{file: a.csv, column: NAME}}")
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", key) or key == "time":
+                raise ValueError(f"{key!r} cannot name a column; use a name such as power_mw")
+        return keys
+
+    @model_validator(mode="after")
+    def _has_files(self) -> Self:
+        if self.file is not None:
+            return self
+        if not self.columns:
+            raise ValueError("give `file`, or a source for each column")
+        if loose := [key for key in FileKeys.model_fields if getattr(self, key)]:
+            raise ValueError(f"with no `file` here, {', '.join(loose)} belongs under a column")
+        if lacking := [name for name, source in self.columns.items() if source.file is None]:
+            raise ValueError(f"{lacking[0]} has no `file`. Add it")
+        return self
+
+
+def _unknown(key: str, known: list[str]) -> str:
+    near = difflib.get_close_matches(str(key), known, 1)
+    hint = f"The nearest is {near[0]}" if near else f"The keys here are {', '.join(known)}"
+    return f"unknown key {key}. {hint}"
+
+
+def _path_or_sources(value: Any, _: object) -> Path | Sources:
+    """Chosen here, so that a mistake is reported once and under its own key."""
+    if isinstance(value, str | Path):
+        return Path(value)
+    if isinstance(value, list | tuple):
+        value = {"file": value}
+    if not isinstance(value, dict | Sources):
+        raise ValueError("should be a file's path, or a source for each column")
+    return Sources.model_validate(value)
+
+
+Data = Annotated[Path | Sources, WrapValidator(_path_or_sources)]
 
 
 def anchored(data: Data, folder: Path) -> Data:
-    return (folder / data).resolve()
+    """With every path made absolute; relative ones start from `folder`."""
+    if isinstance(data, Path):
+        return _absolute(data, folder)
+
+    def files(keys: FileKeys) -> dict[str, Any]:
+        return {"file": tuple(_absolute(path, folder) for path in keys.file)} if keys.file else {}
+
+    columns = {name: s.model_copy(update=files(s)) for name, s in data.columns.items()}
+    return data.model_copy(update=files(data) | columns)
+
+
+def _absolute(path: Path, folder: Path) -> Path:
+    try:
+        # A config written on Windows parts folders with backslashes.
+        if "\\" in str(path) and not (folder / path).exists():
+            path = Path(str(path).replace("\\", "/"))
+        return (folder / path.expanduser()).resolve()
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"data: {str(path)!r:.80} is not a usable path ({error}).") from None

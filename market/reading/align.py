@@ -1,0 +1,122 @@
+"""Series with their own steps and spans, onto one regular grid."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Floats
+from market.errors import InputError
+from market.reading.limits import MAX_CELLS, MAX_ROWS
+from market.reading.series import Series, step_text, utc_index, utc_text
+from market.table import MEASURED, PRICES
+
+STEPS_S = (300, 600, 900, 1200, 1800, 3600)
+_USUAL_SETTLEMENT_S = 900
+
+
+def on_grid(series: Series, grid: range, least_cover: float = 1.0) -> Floats:
+    """The time-weighted mean in each interval of `grid`, which counts seconds.
+
+    That keeps a power's energy and is an hour's price from its quarters. An interval is NaN unless
+    values cover `least_cover` of it.
+    """
+    offset_s = series.start_s - grid.start
+    means = np.full(len(grid), np.nan)
+    if (series.duration_s == grid.step).all() and not (offset_s % grid.step).any():
+        inside = (offset_s >= 0) & (series.start_s < grid.stop)
+        means[offset_s[inside] // grid.step] = series.values[inside]
+        return means
+    # Cut at the edges of both, so that each piece lies in one interval of each.
+    stop_s = offset_s + series.duration_s
+    span_s = len(grid) * grid.step
+    edges = np.sort(np.concatenate([offset_s, stop_s, np.arange(0, span_s + 1, grid.step)]))
+    edges = edges[(np.diff(edges, prepend=-np.inf) > 0) & (edges >= 0) & (edges <= span_s)]
+    source = np.searchsorted(offset_s, edges[:-1], "right") - 1
+    known = (source >= 0) & (edges[:-1] < stop_s[source]) & ~np.isnan(series.values[source])
+    target, length_s = edges[:-1][known] // grid.step, np.diff(edges)[known]
+    covered_s = np.bincount(target, length_s, len(grid))
+    weighted = series.values[source[known]] * (length_s / covered_s[target])
+    enough = covered_s >= least_cover * grid.step
+    means[enough] = np.bincount(target, weighted, len(grid))[enough]
+    return means
+
+
+def aligned(
+    columns: Mapping[str, Series], timezone: str, step_s: int | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """One table of all the series, and notes on those that changed step."""
+    step_s = step_s or common_step(columns)
+    grid = _grid(columns, step_s, timezone)
+    table, notes = {}, []
+    for name, series in columns.items():
+        # A price needs all its parts. A logger may lose a reading or two.
+        table[name] = on_grid(series, grid, 1.0 if name in PRICES else 0.6)
+        if change := _change(name, series, grid):
+            notes.append((change, name))
+    changes = {change: [name for c, name in notes if c == change] for change, _ in notes}
+    index = utc_index(np.arange(grid.start, grid.stop, grid.step))
+    return pd.DataFrame(table, index), [
+        f"{', '.join(n)}: {change}" for change, n in changes.items()
+    ]
+
+
+def common_step(columns: Mapping[str, Series]) -> int:
+    """The prices' shortest step, unless power is coarser.
+
+    Power that is repeated over finer steps would be known to a strategy before it has happened.
+    """
+    finest = {name: series.steps_s[0] for name, series in columns.items()}
+    prices_s = [step_s for name, step_s in finest.items() if name in PRICES]
+    step_s = max(min(prices_s or finest.values()), finest.get("power_mw", 0))
+    if step_s < STEPS_S[0]:
+        return _USUAL_SETTLEMENT_S
+    return next((usual_s for usual_s in STEPS_S if usual_s >= step_s), step_s)
+
+
+def _grid(columns: Mapping[str, Series], step_s: int, timezone: str) -> range:
+    """From the first measured interval to the last of any column: forecasts may run ahead."""
+    measured = {name: columns[name] for name in MEASURED if name in columns} or dict(columns)
+    late = max(measured, key=lambda name: measured[name].start_s[0])
+    early = min(measured, key=lambda name: measured[name].stop_s)
+    if measured[late].start_s[0] >= measured[early].stop_s:
+        raise InputError(
+            f"{early} ends at {utc_text(measured[early].stop_s)}, before {late} starts at "
+            f"{utc_text(measured[late].start_s[0])}. Give files of the same period."
+        )
+    first_s = min(int(series.start_s[0]) for series in measured.values())
+    lead = columns.get("price_da") or next(iter(measured.values()))
+    if lead.steps_s[0] == step_s:
+        phase_s = int(np.median(lead.start_s % step_s))
+    else:
+        phase_s = int(datetime(2024, 1, 1, tzinfo=ZoneInfo(timezone)).timestamp())
+    first_s -= (first_s - phase_s) % step_s
+    grid = range(first_s, max(series.stop_s for series in columns.values()), step_s)
+    if len(grid) > MAX_ROWS or len(grid) * len(columns) > MAX_CELLS:
+        raise InputError(
+            f"the data runs from {utc_text(grid.start)} to {utc_text(grid.stop)}, which makes more "
+            f"than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Is a date mistyped?"
+        )
+    return grid
+
+
+def _change(name: str, series: Series, grid: range) -> str:
+    """What happened to a series on its way to the grid, if anything."""
+    step = step_text(grid.step)
+    finer = [step_text(step_s) for step_s in series.steps_s if step_s < grid.step]
+    coarser = [step_text(step_s) for step_s in series.steps_s if step_s > grid.step]
+    changes = []
+    if finer:
+        changes.append(f"values of {' and '.join(finer)} are averaged to {step}.")
+    if coarser:
+        changes.append(f"values of {' and '.join(coarser)} are repeated every {step}.")
+        if name == "power_mw":
+            changes.append("That makes output look steadier than it is, which flatters results.")
+    off = series.start_s[(series.start_s - grid.start) % grid.step != 0]
+    if not changes and len(off):
+        changes.append(
+            f"times off the step of {step}, such as {utc_text(off[0])}, are averaged onto it."
+        )
+    return " ".join(changes)

@@ -1,0 +1,128 @@
+"""A series in the file's unit to one in ours: MW, or money per MWh."""
+
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from market.arrays import Floats
+from market.reading.series import Series, step_text, utc_index
+from market.reading.steps import usual_step
+from market.reading.units import Unit
+
+_LONGEST_NIGHT_S = 20 * 3600
+# Of the peak: the most that a plant gives in its first and last interval of daylight.
+_TWILIGHT_SHARE = 0.15
+
+
+def in_our_unit(series: Series, unit: Unit) -> Series:
+    """Power in MW or a price per MWh. Energy becomes the mean power over its interval."""
+    # Dividing by 1000 is exact where multiplying by 0.001 is not.
+    factor = 10.0 ** abs(unit.exponent)
+    values = series.values * factor if unit.exponent >= 0 else series.values / factor
+    if unit.kind == "energy":
+        values = values * (3600 / series.duration_s)
+    return replace(series, values=values)
+
+
+def looks_like_counter(values: Floats) -> bool:
+    """Output falls about as often as it rises; a counter falls only when it is reset."""
+    changes = np.diff(values[~np.isnan(values)])
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    return bool(rises >= 20 and rises > 4 * falls)
+
+
+def counter_rises(readings: Series) -> Series:
+    """The energy between a counter's readings, which are at `start_s`.
+
+    It may restart from zero, as a day's yield does. Where readings are missing for over an hour
+    and the counter has moved, nothing says when the energy came, so the stretch stays unknown.
+    """
+    read = ~np.isnan(readings.values)
+    at_s, count = readings.start_s[read], readings.values[read]
+    # A logger that is asleep may write 0, and then go on from where it was.
+    awake = np.flatnonzero(count != 0)
+    resumes = np.append(count[awake][1:] >= count[awake][:-1], False)
+    last_awake = np.searchsorted(awake, np.arange(len(count)), "right") - 1
+    kept = (count != 0) | ~np.append(resumes, False)[last_awake]
+    at_s, count = at_s[kept], count[kept]
+    rise, span_s = np.diff(count), np.diff(at_s)
+    ordinary = span_s <= max(3600, usual_step(at_s))
+    largest = rise[ordinary].max(initial=0)
+    restarted = (rise < 0) & (count[1:] <= largest)
+    rise = np.where(restarted, count[1:], rise)
+    rise[(rise < 0) | (~ordinary & (rise > _TWILIGHT_SHARE * largest))] = np.nan
+    notes = list(readings.notes)
+    if falls := int(((np.diff(count) < 0) & ~restarted).sum()):
+        notes.append(
+            f"The counter falls {falls} time(s) without restarting; those rises are unknown."
+        )
+    return replace(readings, start_s=at_s[:-1], duration_s=span_s, values=rise, notes=notes)
+
+
+def without_padding(series: Series) -> Series:
+    """Half-hourly or hourly values that stand in a finer table, between empty rows."""
+    filled = ~np.isnan(series.values)
+    if filled.sum() < 6 or filled.mean() > 0.55:
+        return series
+    step_s = int(np.diff(series.start_s[filled]).min())
+    on_step = not (series.start_s[filled] % step_s).any()
+    if not (series.duration_s.max() < step_s <= 3600 and on_step):
+        return series
+    note = f"It has values only every {step_text(step_s)}, so each is taken to last that long."
+    return replace(
+        series,
+        start_s=series.start_s[filled],
+        duration_s=np.full(filled.sum(), step_s),
+        values=series.values[filled],
+        notes=[*series.notes, note],
+    )
+
+
+def with_dark_nights(power: Series, timezone: str) -> Series:
+    """Zero where an inverter slept: a hole over local midnight, with twilight on both sides."""
+    filled = ~np.isnan(power.values)
+    if not filled.any():
+        return power
+    start_s, duration_s, values = (
+        a[filled] for a in (power.start_s, power.duration_s, power.values)
+    )
+    # The holes before, between and after the values.
+    from_s = np.append(power.start_s[0], start_s + duration_s)
+    to_s = np.append(start_s, power.stop_s)
+    dim = np.concatenate([[True], values <= _TWILIGHT_SHARE * values.max(), [True]])
+    holes = np.flatnonzero(
+        (to_s > from_s) & (to_s - from_s <= _LONGEST_NIGHT_S) & dim[:-1] & dim[1:]
+    )
+    first, last = (
+        utc_index(edge_s).tz_convert(ZoneInfo(timezone)).day
+        for edge_s in (from_s[holes] - 3600, to_s[holes] + 3600)
+    )
+    nights = holes[first != last]
+    if not len(nights):
+        return power
+    return replace(
+        power,
+        start_s=np.insert(start_s, nights, from_s[nights]),
+        duration_s=np.insert(duration_s, nights, (to_s - from_s)[nights]),
+        values=np.insert(values, nights, 0.0),
+        notes=[*power.notes, f"{len(nights)} night(s) with no readings are taken as no output."],
+    )
+
+
+def summed(terms: list[Series]) -> Series:
+    """The sum of columns, such as those of several inverters; unknown where any of them is."""
+    if len(terms) == 1:
+        return terms[0]
+    edges_s = np.unique(
+        np.concatenate([t.start_s + k * t.duration_s for t in terms for k in (0, 1)])
+    )
+    total = np.zeros(len(edges_s) - 1)
+    for term in terms:
+        at = np.searchsorted(term.start_s, edges_s[:-1], "right") - 1
+        inside = (at >= 0) & (edges_s[:-1] < (term.start_s + term.duration_s)[at])
+        total += np.where(inside, term.values[at], np.nan)
+    notes = [note for term in terms for note in term.notes]
+    return replace(
+        terms[0], start_s=edges_s[:-1], duration_s=np.diff(edges_s), values=total, notes=notes
+    )

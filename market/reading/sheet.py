@@ -1,0 +1,298 @@
+"""One table's columns as series: times, row filter, repeated rows, labels and units together."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from market.arrays import Floats, Ints
+from market.errors import InputError
+from market.reading import vocabulary as named
+from market.reading.clock_times import ClockTimes, read_clock_times
+from market.reading.grid import Coded
+from market.reading.numbers import Numbers, decimal_shown, parse_numbers, suspect_marker
+from market.reading.options import DecimalMark, Options
+from market.reading.publishers import fits
+from market.reading.series import Series, utc_text
+from market.reading.stamps import is_clock, is_stamp
+from market.reading.steps import durations, snapped, usual_step
+from market.reading.table import Column, Table
+from market.reading.text import listed, matches, quoted, respellings
+from market.reading.time_columns import find_time_columns
+from market.reading.timing import Instants, to_instants
+from market.reading.units import Unit, currency_in, parse_unit, unit_in
+from market.reading.zones import DAY_S
+
+_MOST_GROUPS = 500
+
+
+@dataclass(frozen=True)
+class _Order:
+    """The table's rows in time order; `firsts` marks where each distinct instant begins."""
+
+    instants: Instants
+    rows: Ints
+    firsts: Ints
+    stamps_s: Ints
+
+
+class Sheet:
+    """Times are worked out once, however many columns are read."""
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table, self.options = table, options
+        self._notes: list[str] = []
+        self.time_columns = find_time_columns(table, options, self._notes)
+        self._orders: dict[bool, _Order] = {}
+
+    @property
+    def name(self) -> str:
+        return self.table.body.sheet
+
+    @cached_property
+    def value_columns(self) -> list[Column]:
+        used = self.time_columns.used
+        return [c for c in self.table.columns if c.is_numeric and c not in used]
+
+    def read(self, column: Column, *, as_stamped: bool = False) -> Series:
+        """With `as_stamped`, each value stays at its stamp, as a counter's readings must."""
+        if column in self.time_columns.used:
+            choices = listed([c.name for c in self.value_columns])
+            raise InputError(f"{quoted(column.name)} holds the times. Choose one of {choices}.")
+        notes: list[str] = []
+        ends, reason = (False, "") if as_stamped else self._ends(column, notes)
+        order = self._order(ends)
+        numbers = self._numbers(column, order.rows)
+        values = self._one_per_instant(column, numbers.values, order, notes)
+        self._note_clock_changes(column, order, notes)
+        if (marker := suspect_marker(values)) is not None:
+            cure = self.options.spell("missing", f"{marker:.10g}")
+            notes.append(
+                f"{quoted(column.name)} holds {marker:.10g}. If that means 'no value', give {cure}."
+            )
+        stamps_s = order.stamps_s
+        duration_s = durations(-stamps_s[::-1])[::-1] if ends else durations(stamps_s)
+        unit = parse_unit(numbers.unit) or self.unit_of(column, order.rows)
+        facts = {
+            **self.facts,
+            "decimal mark": numbers.decimal,
+            "time zone": order.instants.zone,
+            "stamps mark": f"each interval's {'end' if ends else 'start'}{reason}",
+        }
+        currency = self._currency(column, unit, numbers, order.rows)
+        start_s = stamps_s - duration_s if ends else stamps_s
+        notes = [*dict.fromkeys(self._notes), *notes]
+        return Series(start_s, duration_s, values, column.name, unit, currency, notes, facts)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        found = self.time_columns
+        facts = {
+            **self.table.body.facts,
+            "sheet": self.name,
+            "publisher": self.table.publisher.name,
+            "data starts at": self.table.place(0),
+            "times from": listed([c.name for c in found.used])
+            + (f" ({found.count})" * bool(found.count)),
+        }
+        return {topic: fact for topic, fact in facts.items() if fact}
+
+    def unit_of(self, column: Column, rows: Ints | None = None) -> Unit | None:
+        """From the header, else from a column of units, else from the publisher."""
+        usual = [
+            unit for name, unit in self.table.publisher.units.items() if fits(name, column.name)
+        ]
+        for label in reversed(column.labels):
+            if unit := unit_in(label):
+                return unit
+        units = [unit for text in self._unit_cells(rows) if (unit := parse_unit(text))]
+        if len({(unit.kind, unit.exponent, unit.currency) for unit in units}) > 1:
+            raise self._mixed("units", [unit.text for unit in units])
+        return units[0] if units else parse_unit(usual[0]) if usual else None
+
+    def _currency(
+        self, column: Column, unit: Unit | None, numbers: Numbers, rows: Ints
+    ) -> str | None:
+        in_cells = sorted({code for text in self._unit_cells(rows) if (code := currency_in(text))})
+        stated = (unit and unit.currency) or currency_in(f"{column.heading} {numbers.unit}")
+        if len(in_cells) > 1 and not stated:
+            raise self._mixed("currencies", in_cells)
+        return stated or next(iter(in_cells), None)
+
+    def _mixed(self, what: str, found: list[str]) -> InputError:
+        cure = self.options.spell("where", f"COLUMN={found[0]}")
+        return InputError(
+            f"its rows are in different {what}: {listed(found)}. Pick one with {cure}."
+        )
+
+    def _unit_cells(self, rows: Ints | None) -> list[str]:
+        columns = [c for c in self.table.columns if named.UNIT.within(c.name) and not c.is_numeric]
+        return [
+            t
+            for c in columns
+            for t in (c.sample if rows is None else Coded.of(c.cells.take(rows)).texts)
+        ]
+
+    @cached_property
+    def _times(self) -> ClockTimes:
+        times = read_clock_times(self.table, self.time_columns, self.options, self._notes)
+        for name, pattern in self.options.where.items():
+            column = self.table.column(name)
+            coded = Coded.of(column.cells.take(times.rows))
+            keep = coded.map(partial(_fits_pattern, pattern), bool)
+            if not keep.any():
+                raise InputError(
+                    f"no row has {quoted(pattern)} in {quoted(column.name)}. "
+                    f"It has {listed(coded.texts)}."
+                )
+            times = times.take(keep)
+        return times
+
+    def _ends(self, column: Column, notes: list[str]) -> tuple[bool, str]:
+        """Whether stamps are the ends of their intervals, and what says so."""
+        options, publisher, times = self.options, self.table.publisher, self._times
+        if times.periods is not None:
+            return False, " (numbered periods)"
+        if options.label:
+            return options.label == "end", " (given)"
+        heading = self.time_columns.heading
+        if named.is_end(heading):
+            return True, " (the header says so)"
+        if publisher.end_labelled is not None and fits(publisher.end_labelled, column.name):
+            return True, f" (usual for {publisher.name})"
+        if publisher.name or named.START.within(heading):
+            return False, ""
+        stamps_s = np.unique(times.wall_s)
+        step_s = usual_step(stamps_s)
+        closing = stamps_s[0] % DAY_S == step_s and stamps_s[-1] % DAY_S == 0
+        closing = closing and times.marks.texts[times.marks.codes[0]] not in ("Z", "+00:00")
+        # Hours from 01:00 to 00:00 are also a whole day of the zone to the west.
+        if closing and step_s >= 3600 and not times.closes_days:
+            raise InputError(
+                "its times run from one step after midnight to midnight, so they may mark the ends "
+                f"of intervals. Give {options.spell('label', 'end')} or "
+                f"{options.spell('label', 'start')}."
+            )
+        if closing or times.closes_days or (step_s >= 60 and (stamps_s % 60 == 59).all()):
+            notes.append(
+                "Stamps are read as the ends of their intervals, since they close each day rather "
+                f"than open it. If they are starts, give {options.spell('label', 'start')}."
+            )
+            return True, " (they close each day)"
+        return False, f" (assumed; else give {options.spell('label', 'end')})"
+
+    def _order(self, ends: bool) -> _Order:
+        if ends not in self._orders:
+            heading = self.time_columns.heading
+            found = to_instants(
+                self.table, self._times, heading, self.options, self._notes, ends=ends
+            )
+            if not len(found.rows):
+                raise InputError(f"none of its times exists in {found.zone}. Check the time zone.")
+            utc_s = found.utc_s
+            if self.table.publisher.samples_in_hour:
+                utc_s = utc_s // 3600 * 3600
+            order = np.argsort(utc_s, kind="stable")
+            firsts = np.flatnonzero(np.diff(utc_s[order], prepend=utc_s.min() - 1))
+            stamps_s = utc_s[order][firsts]
+            on_grid_s = snapped(stamps_s)
+            if (moved_s := np.abs(on_grid_s - stamps_s).max()) > 1:
+                self._notes.append(f"Stamps are rounded to the step, by at most {moved_s} s.")
+            self._orders[ends] = _Order(found, found.rows[order], firsts, on_grid_s)
+        return self._orders[ends]
+
+    def _numbers(self, column: Column, rows: Ints) -> Numbers:
+        def place(at: int) -> str:
+            return f"{self.table.place(rows[at])}, column {quoted(column.name)},"
+
+        return parse_numbers(column.cells.take(rows), self.options, place, self._file_decimal)
+
+    def _file_decimal(self) -> DecimalMark | None:
+        cells = [cell for column in self.value_columns[:100] for cell in column.sample]
+        body = self.table.body
+        # Where commas part the fields, a dot is hardly ever for thousands.
+        plain = body.separator == "," and not any("," in cell for cell in cells)
+        usual = self.table.publisher.decimal or ("point" if plain else None)
+        return body.decimal or decimal_shown(cells) or usual
+
+    def _one_per_instant(
+        self, column: Column, values: Floats, order: _Order, notes: list[str]
+    ) -> Floats:
+        """Rows that repeat a time must agree, though one of them may lack the value."""
+        if len(order.firsts) == len(values):
+            return values
+        low, high = (pick.reduceat(values, order.firsts) for pick in (np.fmin, np.fmax))
+        holed = np.isnan(np.minimum.reduceat(values, order.firsts)) & ~np.isnan(low)
+        if (low < high).any() or holed.any():
+            self._refuse_groups(column, order)
+        if (low < high).any():
+            at = int(np.argmax(low < high))
+            rest = values[order.firsts[at] :]
+            a, b = sorted(
+                order.rows[order.firsts[at] + np.argmax(rest == v[at])] for v in (low, high)
+            )
+            raise InputError(
+                f"{self.table.place(a)} and {self.table.place(b)} give {quoted(column.name)} two "
+                f"values for {utc_text(order.stamps_s[at])}. Delete one. If the clock went back "
+                f"then, the time zone is not {order.instants.zone}."
+            )
+        notes.append(f"Left out {len(values) - len(low)} row(s) that repeat a time and its value.")
+        return low
+
+    def _refuse_groups(self, column: Column, order: _Order) -> None:
+        """Name the column that tells several series in one table apart, if there is one."""
+        counts = np.diff(order.firsts, append=len(order.rows))
+        instant = np.repeat(np.arange(len(counts)), counts)
+        choices = []
+        for other in self.table.columns:
+            if other is column or (other.mostly(is_stamp) and not named.ISSUED.within(other.name)):
+                continue
+            coded = Coded.of(other.cells.take(order.rows))
+            few = len(coded.texts) <= (2 * counts.max() if other.is_numeric else _MOST_GROUPS)
+            parted = (
+                len(np.unique(instant * len(coded.texts) + coded.codes)) - len(counts) if few else 0
+            )
+            if parted > (len(instant) - len(counts)) / (2 * counts.max()):
+                choices.append(
+                    (parted, not other.is_numeric, -len(coded.texts), other, coded.texts)
+                )
+        if choices:
+            *_, other, texts = max(choices, key=lambda choice: choice[:3])
+            example = texts[0].split("_")[0] + "_*" if is_clock(texts[0]) else texts[0]
+            raise InputError(
+                f"it has several rows for one time, told apart by {quoted(other.name)}: "
+                f"{listed(sorted(texts))}. "
+                f"Pick one with {self.options.spell('where', f'{other.name}={example}')}."
+            )
+
+    def _note_clock_changes(self, column: Column, order: _Order, notes: list[str]) -> None:
+        found = order.instants
+        if len(found.skipped) and not self.table.publisher.pads_days:
+            filled = ~np.isnan(self._numbers(column, found.skipped).values)
+            if filled.any():
+                notes.append(
+                    f"Left out {filled.sum()} value(s) in the hour that {found.zone} skips in "
+                    f"spring, the first at {self.table.place(found.skipped[filled][0])}. If the "
+                    "clock ignores summer time, every summer value is an hour out: give a fixed "
+                    f"offset, such as {self.options.spell('timezone', 'UTC+1')}."
+                )
+        if len(found.by_order):
+            passes = len(np.unique(found.utc_s[np.isin(found.rows, found.by_order)] // 3600))
+            nights = len(
+                np.unique(self._times.wall_s[np.isin(self._times.rows, found.by_order)] // DAY_S)
+            )
+            moves = np.sign(np.diff(found.utc_s))
+            if passes < 2 * nights:
+                notes.append(
+                    "The hour that occurs twice in autumn is there once, and is read as "
+                    "summer time."
+                )
+            elif min((moves > 0).mean(), (moves < 0).mean()) > 0.2:
+                notes.append(
+                    "The rows are out of order, so which of the repeated autumn hour's rows are "
+                    "summer time is a guess. Sort the file by time, or add offsets."
+                )
+
+
+def _fits_pattern(pattern: str, text: str) -> bool:
+    return any(matches(pattern, spelling) for spelling in respellings(text))

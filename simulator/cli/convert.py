@@ -1,0 +1,176 @@
+"""`pvbess convert`: look into any supported file, or write one of its columns as `time,value`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from market.errors import InputError
+
+if TYPE_CHECKING:
+    from market.reading.options import Options
+    from market.reading.series import Series
+    from market.reading.sheet import Sheet
+
+_UNSAID = "What the file leaves unsaid"
+
+
+def _text(help_text: str, metavar: str) -> typer.models.OptionInfo:
+    return typer.Option(help=help_text, metavar=metavar, rich_help_panel=_UNSAID)
+
+
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, workbook, Parquet, JSON, ...")],
+    column: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A name, or a position from 1. Left out: list them."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="The file to write. Left out: print it.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=PATTERN", help="Keep these rows; * is a wildcard. Repeatable."
+        ),
+    ] = None,
+    timezone: Annotated[str | None, _text("Such as Europe/Berlin, UTC or UTC+1.", "ZONE")] = None,
+    label: Annotated[
+        Literal["start", "end"] | None,
+        _text("The edge of its interval a stamp marks.", "start|end"),
+    ] = None,
+    dates: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, _text("The order in 01/02/24.", "dmy|mdy|ymd")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, _text("The decimal mark.", "point|comma")
+    ] = None,
+    missing: Annotated[
+        list[str] | None, _text("A marker for no value. Repeatable.", "TEXT")
+    ] = None,
+    time_column: Annotated[str | None, _text("The column to take times from.", "NAME")] = None,
+    sheet: Annotated[str | None, _text("A sheet or archive member; * joins all.", "NAME")] = None,
+    encoding: Annotated[str | None, _text("Such as cp1250.", "NAME")] = None,
+) -> None:
+    """List a data file's columns, or write one of them as UTC `time,value`."""
+    from market.reading.options import Options
+    from market.reading.reader import read_series
+    from market.reading.zones import zone_named
+    from simulator.cli.terminal import say, warn
+    from simulator.output import csv_text, write_text
+
+    if timezone:
+        zone_named(timezone)
+    options = Options(
+        timezone,
+        label,
+        _filters(where),
+        dates,
+        decimal,
+        tuple(missing or ()),
+        time_column,
+        sheet,
+        encoding,
+    )
+    if column is None:
+        _describe(file, options)
+        if out:
+            raise InputError(f"Nothing is written to {out} without --column. Choose one above.")
+        return
+    if out and out.exists() and (out.is_dir() or (file.exists() and out.samefile(file))):
+        raise InputError(f"--out {out} is a folder or the input itself. Name a new file.")
+    series = read_series(file, column, options)
+    for note in series.notes:
+        warn(note)
+    text = csv_text(series.to_pandas().to_frame("value"))
+    if out is None:
+        print(text, end="")
+        return
+    try:
+        write_text(out, text)
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be written: {error.strerror}.") from None
+    _show_facts(series.facts | _extent(series) | _values(series))
+    say(f"Wrote {out}")
+
+
+def _filters(where: list[str] | None) -> dict[str, str]:
+    filters = {}
+    for text in where or ():
+        name, equals, pattern = text.partition("=")
+        if not equals or not name.strip() or name.strip() in filters:
+            raise InputError(f"--where {text}: write COLUMN=PATTERN, once for a column.")
+        filters[name.strip()] = pattern
+    return filters
+
+
+def _describe(file: Path, options: "Options") -> None:
+    from market.reading.reader import DataFile
+    from simulator.cli.terminal import say, show_table, warn
+
+    for sheet in DataFile(file, options.encoding).sheets(options):
+        facts, notes = sheet.facts, []
+        filled = [column for column in sheet.value_columns if column.sample]
+        try:
+            if filled:
+                series = sheet.read(filled[0])
+                facts, notes = series.facts | _extent(series), series.notes
+        except InputError as error:
+            notes = [f"Before a column can be read: {error}"]
+        _show_facts(facts)
+        show_table(("Column", "Position", "Holds", "Unit", "For example"), _column_rows(sheet))
+        for note in notes:
+            warn(note)
+    say("Write one of them with --column NAME --out CSV.")
+
+
+def _column_rows(sheet: "Sheet") -> list[tuple[str, ...]]:
+    from contextlib import suppress
+
+    from market.reading.stamps import is_clock, is_stamp
+
+    rows: list[tuple[str, ...]] = []
+    for column in sheet.table.columns:
+        unit = None
+        if not column.sample:
+            holds = "nothing"
+        elif column in sheet.value_columns:
+            holds = "numbers"
+            with suppress(InputError):  # Rows in several units; reading the column says so.
+                unit = sheet.unit_of(column)
+        elif column in sheet.time_columns.used:
+            holds = "the time"
+        else:
+            holds = "other times" if column.mostly(is_stamp) or column.mostly(is_clock) else "text"
+        examples = list(dict.fromkeys(column.sample))
+        shown = "   ".join(examples[: 1 if "time" in holds else 3])[:44]
+        rows.append(
+            (column.name[:80], str(column.index + 1), holds, unit.text if unit else "", shown)
+        )
+    return rows
+
+
+def _extent(series: "Series") -> dict[str, str]:
+    from market.reading.series import step_text, utc_text
+
+    steps = " and ".join(map(step_text, series.steps_s))
+    span = f"from {utc_text(series.start_s[0])} to {utc_text(series.stop_s)}"
+    absent_h = (series.stop_s - series.start_s[0] - series.duration_s.sum()) / 3600
+    absent = f"; no rows for {absent_h:,.6g} h" if absent_h else ""
+    return {"intervals": f"{len(series.values):,} of {steps}, {span}{absent}"}
+
+
+def _values(series: "Series") -> dict[str, str]:
+    present = series.to_pandas().dropna()
+    unit = f" {series.unit.text}" if series.unit else ""
+    spread = f"{present.min():,.10g} to {present.max():,.10g}{unit}, mean {round(present.mean(), 6):,.12g}; "
+    missing = f"{len(series.values) - len(present):,} missing"
+    return {"column": series.name, "values": spread + missing if len(present) else missing}
+
+
+def _show_facts(facts: dict[str, str]) -> None:
+    from market.reading.text import tidy
+    from simulator.cli.terminal import say
+
+    for topic, fact in facts.items():
+        say(f"{topic.capitalize():<16}{tidy(fact)}")
