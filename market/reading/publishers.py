@@ -37,6 +37,7 @@ PUBLISHERS = (
     Publisher("SMARD", r"(original|calculated) resolution", "Europe/Berlin", decimal="point"),
     Publisher("netztransparenz.de", r"datum;(zeitzone;von|von;zeitzone)", decimal="comma"),
     Publisher("regelleistung.net", r"date_from;date_to;.*product", "Europe/Berlin"),
+    Publisher("Energy-Charts", r"^(datum \(mez\)|date \((gmt|utc)\+\d\));"),
     Publisher("RTE éCO2mix", r"p.{1,3}rim.{1,3}tre;nature;date;heure", "Europe/Paris", "dmy",
               units={r"^(?!taux|tc[oh])": "MW"}, pads_days=True),
     Publisher("RTE", r"heure de d.{1,3}but;heure de fin;.*(ecarts|tendance)", "Europe/Paris",

@@ -35,6 +35,10 @@ _TITLE_ZONE = re.compile(
 _SEASONS_S = np.array([19737, 19919]) * DAY_S
 
 
+class NoZoneError(InputError):
+    """The times are local, and nothing says where."""
+
+
 @dataclass(frozen=True)
 class Instants:
     """`utc_s` for the table's `rows`. `skipped` are rows at local times that never were."""
@@ -128,7 +132,7 @@ def _zone(
         notes.append(f"Times are read as {likely}, since they repeat the hour that it repeats.")
         return zone_named(likely), "shown by its clock changes"
     example = np.datetime64(int(times.wall_s[0]), "s").astype("datetime64[m]")
-    raise InputError(
+    raise NoZoneError(
         f"its times, such as {quoted(str(example).replace('T', ' '))}, have no time zone. Give "
         f"{options.spell('timezone', likely or 'Europe/Berlin')} or whichever zone they are in: "
         "UTC, or UTC+1 for a clock that ignores summer time."

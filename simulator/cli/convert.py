@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from market.errors import InputError
+from simulator.cli.data_options import Where, filters_of
 
 if TYPE_CHECKING:
     from market.reading.options import Options
@@ -28,12 +29,7 @@ def convert(
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="The file to write. Left out: print it.")
     ] = None,
-    where: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="COLUMN=PATTERN", help="Keep these rows; * is a wildcard. Repeatable."
-        ),
-    ] = None,
+    where: Where = None,
     timezone: Annotated[str | None, _text("Such as Europe/Berlin, UTC or UTC+1.", "ZONE")] = None,
     label: Annotated[
         Literal["start", "end"] | None,
@@ -64,7 +60,7 @@ def convert(
     options = Options(
         timezone,
         label,
-        _filters(where),
+        filters_of(where),
         dates,
         decimal,
         tuple(missing or ()),
@@ -92,16 +88,6 @@ def convert(
         raise InputError(f"--out {out} cannot be written: {error.strerror}.") from None
     _show_facts(series.facts | _extent(series) | _values(series))
     say(f"Wrote {out}")
-
-
-def _filters(where: list[str] | None) -> dict[str, str]:
-    filters = {}
-    for text in where or ():
-        name, equals, pattern = text.partition("=")
-        if not equals or not name.strip() or name.strip() in filters:
-            raise InputError(f"--where {text}: write COLUMN=PATTERN, once for a column.")
-        filters[name.strip()] = pattern
-    return filters
 
 
 def _describe(file: Path, options: "Options") -> None:
@@ -163,7 +149,10 @@ def _extent(series: "Series") -> dict[str, str]:
 def _values(series: "Series") -> dict[str, str]:
     present = series.to_pandas().dropna()
     unit = f" {series.unit.text}" if series.unit else ""
-    spread = f"{present.min():,.10g} to {present.max():,.10g}{unit}, mean {round(present.mean(), 6):,.12g}; "
+    low, high, mean = (
+        f"{round(figure, 6):,.12g}" for figure in present.agg(["min", "max", "mean"])
+    )
+    spread = f"{low} to {high}{unit}, mean {mean}; "
     missing = f"{len(series.values) - len(present):,} missing"
     return {"column": series.name, "values": spread + missing if len(present) else missing}
 

@@ -1,0 +1,224 @@
+"""A bidding zone's table, from the data sets that each cover a part of it."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from market.calendar import DAY, Calendar
+from market.errors import InputError
+from market.fetching import services
+from market.fetching.client import Client, Service
+from market.fetching.services import ELIA, ENERGINET, ENERGY_CHARTS, OPEN_METEO, Row, instant
+from market.reading.align import aligned
+from market.reading.series import Series
+from market.reading.text import quoted
+
+# Belgium's solar fleet is scaled to a plant of this size.
+PLANT_MW = 10.0
+_WEATHER_FROM = instant("2024-01-01")
+_PRIVATE_USE = "Energy-Charts.info; this zone's prices are for private and internal use only"
+
+
+@dataclass(frozen=True)
+class Area:
+    """`position` is that of its solar data; `open_prices` says that they may be passed on."""
+
+    timezone: str
+    position: tuple[float, float] | None = None
+    first_day: date = date(2015, 1, 1)
+    municipality: int | None = None
+    open_prices: bool = True
+
+
+# Denmark had two imbalance prices until November 2021. Holstebro and Vordingborg have solar parks.
+AREAS = {
+    "DK1": Area("Europe/Copenhagen", (56.36, 8.62), date(2021, 11, 1), 661),
+    "DK2": Area("Europe/Copenhagen", (55.01, 11.91), date(2021, 11, 1), 390),
+    "BE": Area("Europe/Brussels", (50.85, 4.35), date(2020, 10, 2)),
+    "AT": Area("Europe/Vienna"),
+    "CH": Area("Europe/Zurich"),
+    "CZ": Area("Europe/Prague"),
+    "DE-LU": Area("Europe/Berlin"),
+    "DE-AT-LU": Area("Europe/Berlin"),
+    "ES": Area("Europe/Madrid", open_prices=False),
+    "FR": Area("Europe/Paris"),
+    "HU": Area("Europe/Budapest"),
+    "IT-North": Area("Europe/Rome"),
+    "NL": Area("Europe/Amsterdam"),
+    "NO2": Area("Europe/Oslo"),
+    "PL": Area("Europe/Warsaw"),
+    "SE4": Area("Europe/Stockholm"),
+    "SI": Area("Europe/Ljubljana"),
+}
+
+
+@dataclass(frozen=True)
+class Download:
+    """`origins` says what each column is, and `credits` whom to name for it."""
+
+    table: pd.DataFrame
+    origins: dict[str, str]
+    credits: list[str]
+    notes: list[str]
+
+
+_Columns = dict[str, tuple[Series, str]]
+
+
+def area_named(name: str) -> str:
+    for known in AREAS:
+        if re.sub(r"[\W_]", "", name).lower() == known.replace("-", "").lower():
+            return known
+    raise InputError(
+        f"{quoted(name)} is not an area. DK1, DK2 and BE have all that a backtest needs; "
+        f"{', '.join(list(AREAS)[3:])} have day-ahead prices only."
+    )
+
+
+def download(
+    client: Client,
+    name: str,
+    area: Area,
+    first: date,
+    last: date,
+    *,
+    weather: bool = True,
+    weather_key: str | None = None,
+) -> Download:
+    """The local days from `first` to `last`. Every forecast in it was out before the gate."""
+    if not area.first_day <= first <= last:
+        raise InputError(
+            f"The days would run from {first} to {last}. Give a start from {area.first_day} on, "
+            "and an end after it."
+        )
+    calendar = Calendar(area.timezone)
+    span = range(calendar.instant(first), calendar.instant(last + DAY))
+    if area.municipality:
+        columns, credits = _denmark(client, name, area.municipality, span), [ENERGINET.credit]
+    else:
+        columns = _day_ahead(client, name, span)
+        credits = [ENERGY_CHARTS.credit if area.open_prices else _PRIVATE_USE]
+        if name == "BE":
+            columns |= _belgium(client, span)
+            credits.append(ELIA.credit)
+    notes = []
+    if weather and area.position:
+        forecasts = _weather(client, area.position, span, weather_key)
+        columns |= forecasts
+        credits += [OPEN_METEO.credit] if forecasts else []
+        if not forecasts:
+            notes.append("Open-Meteo has no archived forecasts for these days; they start in 2024.")
+    table, changes = aligned({key: series for key, (series, _) in columns.items()}, area.timezone)
+    origins = {key: origin for key, (_, origin) in columns.items()}
+    return Download(table, origins, credits, notes + changes)
+
+
+def _parts(span: range, *changes: str) -> list[range]:
+    """The span cut where one data set takes over from another. A part may be empty."""
+    cuts = [span.start, *(min(max(instant(c), span.start), span.stop) for c in changes), span.stop]
+    return list(map(range, cuts, cuts[1:]))
+
+
+def _required(
+    client: Client, what: str, service: Service, span: range, fetch: Callable[[], Iterable[Row]]
+) -> list[Series]:
+    client.tell(f"Fetching {what} from {service.name}.")
+    found = services.to_series(list(fetch()), span, service)
+    if not found or np.isnan(found[0].values).all():
+        raise InputError(
+            f"{service.name} has no {what} for these days. Give another --start or --end."
+        )
+    return found
+
+
+def _day_ahead(client: Client, zone: str, span: range) -> _Columns:
+    def prices() -> list[Row]:
+        return services.energy_charts_prices(client, zone, span)
+
+    (price,) = _required(client, "day-ahead prices", ENERGY_CHARTS, span, prices)
+    return {"price_da": (price, f"Energy-Charts, /price for {zone}, EUR/MWh")}
+
+
+def _denmark(client: Client, zone: str, municipality: int, span: range) -> _Columns:
+    only = {"PriceArea": zone}
+
+    def day_ahead() -> Iterable[Row]:
+        old, new = _parts(span, "2025-09-30T22:00")
+        yield from services.energinet(
+            client, "Elspotprices", "HourUTC", ["SpotPriceEUR"], only, old
+        )
+        yield from services.energinet(
+            client, "DayAheadPrices", "TimeUTC", ["DayAheadPriceEUR"], only, new
+        )
+
+    def imbalance() -> Iterable[Row]:
+        old, new = _parts(span, "2025-03-04T12:00")
+        price = ["ImbalancePriceEUR"]
+        yield from services.energinet(
+            client, "RegulatingBalancePowerdata", "HourUTC", price, only, old
+        )
+        yield from services.energinet(client, "ImbalancePrice", "TimeUTC", price, only, new)
+
+    def solar() -> list[Row]:
+        here = {"MunicipalityNo": str(municipality)}
+        return services.energinet(
+            client, "ProductionMunicipalityHour", "HourUTC", ["SolarMWh"], here, span
+        )
+
+    place = f"municipality {municipality}"
+    (power,) = _required(client, f"solar output of {place}", ENERGINET, span, solar)
+    (price,) = _required(client, "day-ahead prices", ENERGINET, span, day_ahead)
+    (single,) = _required(client, "imbalance prices", ENERGINET, span, imbalance)
+    single_origin = f"Energinet, RegulatingBalancePowerdata and ImbalancePrice for {zone}, EUR/MWh"
+    return {
+        "power_mw": (power, f"Energinet, ProductionMunicipalityHour: all solar in {place}"),
+        "price_da": (price, f"Energinet, Elspotprices and DayAheadPrices for {zone}, EUR/MWh"),
+        "price_surplus": (single, single_origin),
+        "price_shortfall": (single, single_origin),
+    }
+
+
+def _belgium(client: Client, span: range) -> _Columns:
+    def imbalance() -> Iterable[Row]:
+        old, new = _parts(span, "2024-05-21T22:00")
+        both = ["positiveimbalanceprice", "negativeimbalanceprice"]
+        yield from services.elia(client, "ods047", both, {}, old)
+        for start_s, price in services.elia(client, "ods134", ["imbalanceprice"], {}, new):
+            yield start_s, price, price
+
+    def solar() -> Iterable[Row]:
+        old, new = _parts(span, "2026-10-25T23:00")
+        # `dayaheadforecast` comes out at 18:00, after the gate.
+        others, nation = ["dayahead11hforecast", "monitoredcapacity"], {"region": "Belgium"}
+        yield from services.elia(client, "ods032", ["measured", *others], nation, old)
+        all_grids = nation | {"gridconnectiontype": "Total"}
+        yield from services.elia(client, "ods209", ["measured_upscaled", *others], all_grids, new)
+
+    surplus, shortfall = _required(client, "imbalance prices", ELIA, span, imbalance)
+    measured, forecast, fleet = _required(client, "solar output", ELIA, span, solar)
+    # The fleet grows, and a plant does not.
+    scale = PLANT_MW / np.where(fleet.values > 0, fleet.values, np.nan)
+    power, forecast = (replace(s, values=(s.values * scale).round(6)) for s in (measured, forecast))
+    scaled = f"of all Belgian solar, scaled to {PLANT_MW:g} MW installed"
+    return {
+        "price_surplus": (surplus, "Elia, ods047 and ods134, EUR/MWh"),
+        "price_shortfall": (shortfall, "Elia, ods047 and ods134, EUR/MWh"),
+        "power_mw": (power, f"Elia, ods032 and ods209: the output {scaled}"),
+        "power_forecast_mw": (forecast, f"Elia, ods032 and ods209: the 11:00 forecast {scaled}"),
+    }
+
+
+def _weather(
+    client: Client, position: tuple[float, float], span: range, key: str | None
+) -> _Columns:
+    archived = range(max(span.start, _WEATHER_FROM), span.stop)
+    if not archived:
+        return {}
+    client.tell("Fetching weather forecasts from Open-Meteo (--no-weather leaves them out).")
+    origin = "Open-Meteo, previous runs at {}, {}: forecast 48 hours ahead".format(*position)
+    found = services.weather_before_gate(client, position, archived, key)
+    return {name: (series, origin) for name, series in found.items()}
