@@ -1,14 +1,14 @@
 """Stochastic dynamic programming over days, on a recombining tree (Keles, eqs. 22 to 25)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.battery import Battery
-from controller.trading import Conditions, Plan, Planner
-from controller.worth import WORTHLESS, ValueCurve
-from market.arrays import Floats, Ints
+from controller.trading import Conditions, Planner
+from controller.worth import ValueCurve
+from market.arrays import Floats
 
 
 class Solution(NamedTuple):
@@ -16,7 +16,8 @@ class Solution(NamedTuple):
 
     levels_mwh: Floats
     opening: Floats  # before the first day's node is known
-    closing: list[Floats]  # when each day ends, with a row for each of its nodes
+    starting: list[Floats]  # when each day starts, with a row for each of its nodes
+    closing: list[Floats]  # when it ends
 
     def curves(self, day: int) -> list[ValueCurve]:
         return [ValueCurve.through(self.levels_mwh, worth) for worth in self.closing[day]]
@@ -34,11 +35,12 @@ def solve(
     Between the levels, worth is interpolated. That never overstates a concave function.
     """
     later = np.zeros((len(days[-1].price), len(levels_mwh)))
-    closing = []
+    starting, closing = [], []
     for nodes, arrival in zip(reversed(days), reversed(arrivals), strict=True):
         closing.append(later)
-        later = arrival @ planner.values(nodes, levels_mwh, later)
-    return Solution(levels_mwh, later[0], closing[::-1])
+        starting.append(planner.values(nodes, levels_mwh, later))
+        later = arrival @ starting[-1]
+    return Solution(levels_mwh, later[0], starting[::-1], closing[::-1])
 
 
 def tree_accounts(
@@ -61,23 +63,3 @@ def tree_accounts(
         chance = np.zeros_like(chance)
         np.add.at(chance, node, (weights * shares).T)
     return np.asarray(np.sum(totals, axis=0))
-
-
-def follow(
-    planner: Planner, days: Iterable[Conditions], policy: tuple[Solution, Ints] | None = None
-) -> Plan:
-    """Plan paths one day at a time, from the lowest level, and join the plans.
-
-    `policy` is a solution, and the node that each day of each path falls in. Without one, energy
-    left at midnight is worthless.
-    """
-    battery = planner.terms.site.battery
-    plans: list[Plan] = []
-    for day, conditions in enumerate(days):
-        count = len(conditions.price)
-        stored_mwh = plans[-1].stored_mwh[:, -1] if plans else np.full(count, battery.min_mwh)
-        ends = policy[0].curves(day) if policy else [WORTHLESS]
-        which = policy[1][day] if policy else np.zeros(count, int)
-        stored_mwh = stored_mwh.clip(battery.min_mwh, battery.max_mwh)
-        plans.append(planner.plan(conditions, stored_mwh, ends, which))
-    return Plan(*(np.hstack(parts) for parts in zip(*plans, strict=True)))

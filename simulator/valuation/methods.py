@@ -10,8 +10,9 @@ import numpy as np
 
 from controller.battery import Battery
 from controller.heuristic import one_cycle
-from controller.sdp import follow, solve, storage_levels, tree_accounts
-from controller.trading import Conditions, Plan, Planner
+from controller.policy import Closing, follow
+from controller.sdp import solve, storage_levels, tree_accounts
+from controller.trading import Conditions, KernelPlanner, Plan, Planner
 from controller.worth import WORTHLESS
 from forecasting.processes.joint import Paths
 from forecasting.tree import Tree
@@ -43,19 +44,43 @@ class Methods:
         daily = [terms.accounts(day, one_cycle(terms, day)) for day in self._days]
         return self._expected(daily) - self.plant
 
-    def on_paths(self, paths: Paths) -> Floats:
+    def policy(self, paths: Paths) -> list[Closing]:
+        """What is to be done at the end of each day but the last, learnt from the tree's paths."""
+        levels_mwh = self.solution.levels_mwh
+        return [
+            Closing.fit(self._day(paths, day), levels_mwh, self._starting(paths, day + 1))
+            for day in range(self._case.days - 1)
+        ]
+
+    def on_paths(self, paths: Paths, policy: list[Closing]) -> Floats:
         """Accounts by path for each of `ON_PATHS`."""
-        series = [(paths.price[:, d], paths.power_mw[:, d]) for d in range(self._case.days)]
-        days = [self._case.conditions(d, *day) for d, day in enumerate(series)]
-        nodes = np.array([self._tree.nearest(d, *day) for d, day in enumerate(series)])
+        days = [self._day(paths, day) for day in range(self._case.days)]
         whole = self._case.whole(paths)
         plans = (
-            follow(self._planner, days, (self.solution, nodes)),
+            follow(self._planner, days, policy),
             follow(self._planner, days),
             _foreseen(self._planner, whole),
         )
         accounts = np.array([self._planner.terms.accounts(whole, plan) for plan in plans])
         return accounts - self._without_battery(whole)
+
+    def _day(self, paths: Paths, day: int) -> Conditions:
+        return self._case.conditions(day, paths.price[:, day], paths.power_mw[:, day])
+
+    def _starting(self, paths: Paths, day: int) -> Floats:
+        """Each path's reward from each level: on its own day, and on the tree's after that.
+
+        An LP for every path and level would take too long, so there its node stands in.
+        """
+        nodes = self._tree.nearest(day, paths.price[:, day], paths.power_mw[:, day])
+        worth = self.solution.starting[day][nodes]
+        if isinstance(self._planner, KernelPlanner):
+            conditions, later = self._day(paths, day), self.solution.closing[day][nodes]
+            for node in np.unique(nodes):
+                rows = np.flatnonzero(nodes == node)
+                members = conditions.rows(rows)
+                worth[rows] = self._planner.values(members, self.solution.levels_mwh, later[rows])
+        return worth
 
     def _without_battery(self, conditions: Conditions) -> Floats:
         return self._bare.terms.accounts(conditions, _foreseen(self._bare, conditions))

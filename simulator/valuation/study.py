@@ -71,12 +71,14 @@ def value(
     progress(0, steps)
     paths = Paths(*map(np.concatenate, zip(*case.simulate(case.paths, _TREE), strict=True)))
     tree, sample = build_tree(paths, settings.clusters), paths.price[:_SCORED_PATHS].copy()
-    del paths
     methods = Methods(case, tree, battery)
     accounts = {"heuristic": methods.heuristic(), "sdp_tree": methods.sdp_tree()}
+    policy = methods.policy(paths)
+    del paths
     progress(1, steps)
 
-    fresh = np.hstack([methods.on_paths(p) for p in case.simulate(case.fresh_paths, _FRESH)])
+    batches = case.simulate(case.fresh_paths, _FRESH)
+    fresh = np.hstack([methods.on_paths(batch, policy) for batch in batches])
     accounts |= dict(zip(ON_PATHS, fresh.mean(axis=1), strict=True))
     by_path = pd.DataFrame(returns(fresh).T, columns=ON_PATHS)
     sizes = {battery.energy_mwh: _appraisal(case, battery, accounts["sdp_tree"])}
@@ -91,6 +93,7 @@ def value(
     figures |= _plant(case, float(returns(methods.plant)), figures["npv"])
     figures |= {
         "confidence_intervals": {name: _interval(by_path[name].to_numpy()) for name in ON_PATHS},
+        "policy_gain_interval": _interval((by_path["sdp"] - by_path["day_by_day"]).to_numpy()),
         "npv_sdp": _appraisal(case, battery, accounts["sdp"])["npv"],
         "streams": {name: _streams(found) for name, found in accounts.items()},
         "full_load_hours": {name: _hours(found, battery) for name, found in accounts.items()},
@@ -98,7 +101,7 @@ def value(
         "prices": {"simulated": moments(sample.reshape(len(sample), -1))},
     }
     if case.recorded:
-        real = returns(methods.on_paths(case.recorded))[:, 0]
+        real = returns(methods.on_paths(case.recorded, policy))[:, 0]
         figures["recorded"] = dict(zip(ON_PATHS, real.tolist(), strict=True))
         prices = case.recorded.price.reshape(1, -1)
         figures["prices"] |= duration_errors(sample.reshape(len(sample), -1), prices[0])
