@@ -1,0 +1,50 @@
+"""`pvbess study`: hedging options, income loss, and value to the power system."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from simulator.cli.options import ConfigPath, Out, Settings, configured
+
+
+class Question(StrEnum):
+    HEDGE = "hedge"
+    INCOME_LOSS = "income-loss"
+    SYSTEM = "system"
+
+
+def study(
+    name: Annotated[Question, typer.Argument(metavar="NAME", help="hedge, income-loss or system.")],
+    config: ConfigPath,
+    out: Out,
+    settings: Settings = None,
+) -> None:
+    """Study storage options, levelized income loss, or storage in the power system.
+
+    A study's name is also that of an example config: pvbess study hedge hedge --out out
+    """
+    from importlib import import_module
+
+    from simulator.cli.terminal import say, show_table, warn
+    from simulator.output import check_destination, read_summary
+    from simulator.report.page import Table
+
+    settled = configured(config, settings)
+    check_destination(out)
+    command = name.replace("-", "_")
+    run = getattr(import_module(f"simulator.studies.{command}.study"), f"{command}_study")
+    run(settled).write(out)
+
+    summary = read_summary(out)
+    page = import_module(f"simulator.report.{command}").page(out, summary)
+    for warning in summary.get("warnings", ()):
+        warn(warning)
+    if summary["synthetic"]:
+        say("SYNTHETIC DATA: these figures show how the study works, and nothing more.", "yellow")
+    say(f"{page.subtitle}\n{page.answer}", "bold")
+    table = next(part for part in page.parts if isinstance(part, Table))
+    show_table(table.headings, table.rows)
+    for caution in page.cautions:
+        warn(caution)
+    say(f"Open {out / 'report.html'} for the charts; the tables are beside it.")
