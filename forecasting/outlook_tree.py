@@ -1,12 +1,13 @@
 """The short scenario tree of the days after a delivery day, from what is known alone."""
 
+from collections.abc import Callable
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.model import refit_view
-from forecasting.processes.days import History, Seasons, by_day, seasonal_mean, whole_days
+from forecasting.model import Forecast, refit_view
+from forecasting.processes.days import History, Seasons, by_day, in_slots, seasonal_mean, whole_days
 from forecasting.processes.joint import Paths, Processes
 from forecasting.tree import Tree, build_tree
 from market.calendar import DAY
@@ -31,10 +32,16 @@ class TreeOutlook(NamedTuple):
 
 
 class TreeForecaster:
-    """Serves one table. It knows no battery, so all sizes in a study can share it."""
+    """Serves one table. It knows no battery, so all sizes in a study can share it.
 
-    def __init__(self, capacity_mw: float, seed: int) -> None:
-        self._capacity_mw, self._seed = capacity_mw, seed
+    `price` gives the forecast that bids are made on. Until a day's prices are out, its tree starts
+    from that forecast; if the two disagreed, a plan would trade on the difference at midnight.
+    """
+
+    def __init__(
+        self, capacity_mw: float, seed: int, price: Callable[[Known, date], Forecast] | None = None
+    ) -> None:
+        self._capacity_mw, self._seed, self._price = capacity_mw, seed, price
         self._fits: dict[int, Processes | None] = {}
         self._outlooks: dict[tuple[date, int], TreeOutlook] = {}
 
@@ -50,7 +57,7 @@ class TreeForecaster:
         return max((moment for moment in moments if moment <= known.now), default=known.now)
 
     def after(self, known: Known, day: date) -> TreeOutlook:
-        """The tree whose root is the latest day with published prices."""
+        """The tree of the days after `day`, given the prices up to its end, published or forecast."""
         key = (day, self.issued(known, day))
         if key not in self._outlooks:
             self._outlooks[key] = self._build(known.earlier(key[1]), day)
@@ -61,6 +68,11 @@ class TreeForecaster:
         if processes is None:
             return _mean_day(self._history(known, day, _WINDOW_DAYS))
         past = self._history(known, day, 4)
+        at_gate = known.now >= known.timeline.calendar.gate(day)
+        if self._price and at_gate and not whole_days(past.price)[-1]:
+            past.price[-1] = in_slots(
+                known.timeline, self._price(known, day).point, day, day, SLOTS
+            )
         unseen = 0 if whole_days(past.price)[-1] else 1
         if unseen:
             power_mw = None if past.power_mw is None else past.power_mw[:-1]

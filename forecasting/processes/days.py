@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.arrays import Bools, Floats, Ints
-from market.calendar import days
+from market.calendar import Timeline, days
 from market.known import Known
 
 _LEAST_DAYS = 14
@@ -25,16 +25,20 @@ class History(NamedTuple):
 
 
 def by_day(known: Known, column: str, first: date, last: date, slots: int) -> Floats:
-    """A column's means over equal slots of the local clock face.
+    """A column's values, laid out by `in_slots`."""
+    values = known.values(column, known.timeline.span(first, last))
+    return in_slots(known.timeline, values, first, last, slots)
+
+
+def in_slots(timeline: Timeline, values: Floats, first: date, last: date, slots: int) -> Floats:
+    """The means of whole days' values over equal slots of the local clock face.
 
     The hour that a clock change skips is NaN, and the one that it repeats is averaged.
     """
-    timeline = known.timeline
     rows = timeline.span(first, last)
     lengths = [len(timeline.rows(day)) for day in days(first, last)]
     cells = np.repeat(np.arange(len(lengths)) * slots, lengths)
     cells += timeline.slots(rows) * slots // timeline.rows_per_day
-    values = known.values(column, rows)
     seen, size = ~np.isnan(values), len(lengths) * slots
     counts = np.bincount(cells[seen], minlength=size)
     sums = np.bincount(cells[seen], values[seen], minlength=size)
