@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -45,6 +46,12 @@ class Memo:
         rows, values = self._seen[name]
         shared = rows[: max(known.count(name) - rows.start, 0)]
         return known.values(name, shared).tobytes() == values[: len(shared)].tobytes()
+
+
+def published_rows(known: Known, day: date, columns: tuple[str, ...]) -> Hashable:
+    """A key for how much of each column is out, up to the end of `day`."""
+    stop = known.timeline.rows(day).stop
+    return tuple((name, min(known.count(name), stop)) for name in columns)
 
 
 @cache

@@ -83,12 +83,12 @@ def linear_forecast(history: PowerHistory) -> tuple[Floats, Floats]:
         weights = fading(len(power), half_life) * usable.T[lit]
         weights /= weights.max() + 1e-300
         near = neighbours(hours, width_h)
-        slopes = local_ridge(features, target, weights, near, penalties)
+        slopes = local_ridge(features.transpose(0, 2, 1), target, weights, near, penalties)
         if P["huber"]:
             miss = np.abs(target - (features @ slopes[..., None])[..., 0])
             typical = P["huber"] * (miss * weights).sum() / (weights.sum() + 1e-12) + 1e-9
             weights = weights / np.maximum(miss / typical, 1)
-            slopes = local_ridge(features, target, weights, near, penalties)
+            slopes = local_ridge(features.transpose(0, 2, 1), target, weights, near, penalties)
         corrections.append((features[:, -1] * slopes).sum(axis=1))
     point = np.zeros(len(lit))
     point[lit] = anchor[-1, lit] + np.mean(corrections, axis=0) * size[-1, lit]

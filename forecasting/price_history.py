@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Self
 
 import numpy as np
 
-from forecasting.regression import carried, fading, mend, shifted
+from forecasting.regression import carried, fading, mend, shifted, trailing_mean
 from market.arrays import Bools, Floats
 from market.calendar import DAY, days
 from market.known import Known
 
-_LEAST_DAYS = 7
+LEAST_DAYS = 7
 _DRIVER_DAYS = 180
 
 
@@ -30,9 +31,70 @@ class PriceHistory:
     usable: Bools
     lag_days: int
 
-    def tail(self, count: int) -> "PriceHistory":
-        prices, usable = self.prices[-count:], self.usable[-count:]
-        return replace(self, prices=prices, drivers=self.drivers[:, -count:], usable=usable)
+    def latest(self, count: int) -> Self:
+        """The days from the `count`-th last usable one on."""
+        first = np.flatnonzero(self.usable)[-count:][0]
+        prices, usable = self.prices[first:], self.usable[first:]
+        return replace(self, prices=prices, drivers=self.drivers[:, first:], usable=usable)
+
+
+@dataclass(frozen=True)
+class Squeeze:
+    """The asinh transform of Uniejewski, Weron and Ziel (2018), which tames spikes for a fit.
+
+    Prices within `softness` deviations of the centre stay nearly as they are. The way back can
+    explode, so it stops a deviation beyond the prices seen.
+    """
+
+    centre: float
+    spread: float
+    softness: float
+    lowest: float
+    highest: float
+
+    @classmethod
+    def fitted(cls, prices: Floats, softness: float) -> Self:
+        spread = spread_of(prices)
+        bounds = float(prices.min()) - spread, float(prices.max()) + spread
+        return cls(float(np.median(prices)), spread, softness, *bounds)
+
+    def apply(self, prices: Floats) -> Floats:
+        return self.softness * np.arcsinh((prices - self.centre) / self.spread / self.softness)
+
+    def undo(self, squeezed: Floats) -> Floats:
+        stretched = self.softness * np.sinh(np.clip(squeezed / self.softness, -20, 20))
+        return np.clip(self.centre + self.spread * stretched, self.lowest, self.highest)
+
+
+def spread_of(prices: Floats) -> float:
+    """A standard deviation that spikes hardly move, above zero."""
+    low, high = np.quantile(prices, (0.1, 0.9))
+    return float(max((high - low) / 2.56, 0.05 * prices.std(), 1e-6))
+
+
+def standard(columns: Floats, weights: Floats) -> Floats:
+    """Columns × days × hours with a mean of 0 and a deviation of 1 over the weighted days.
+
+    A column that has been constant becomes zero, and a wild value stops at 6.
+    """
+    shares = weights / weights.sum()
+    mean = columns.mean(axis=2) @ shares
+    centred = columns - mean[:, None, None]
+    deviation = np.sqrt((centred**2).mean(axis=2) @ shares)
+    deviation[deviation <= 1e-9 * np.abs(mean)] = np.inf
+    return np.clip(centred / deviation[:, None, None], -6, 6)
+
+
+def pressure(drivers: Floats, prices: Floats, weights: Floats) -> Floats:
+    """The mix of the drivers that moves prices: residual load, where they are load, sun and wind.
+
+    It is fitted on departures from the past week, so that fuel prices and seasons drop out.
+    """
+    root = np.sqrt(weights)[:, None]
+    moves = np.array([((d - trailing_mean(d, 7)) * root).ravel() for d in (prices, *drivers)])
+    gram = moves @ moves.T
+    mix = np.linalg.solve(gram[1:, 1:] + 2 * np.eye(len(drivers)), gram[1:, 0])
+    return standard(np.tensordot(mix, drivers, 1)[None], weights)[0]
 
 
 def by_clock(known: Known, columns: tuple[str, ...], day: date, count: int) -> list[Floats]:
@@ -65,7 +127,7 @@ def fresh_drivers(known: Known, day: date) -> tuple[str, ...]:
     names = _driver_names(known)
     prices, *drivers = by_clock(known, ("price_da", *names), day, _DRIVER_DAYS)
     usable = ~np.isnan(prices[:-1, 0])
-    least = max(_LEAST_DAYS, min(usable.sum() // 4, 2 * _LEAST_DAYS))
+    least = max(LEAST_DAYS, min(usable.sum() // 4, 2 * LEAST_DAYS))
     fresh = []
     for name, driver in zip(names, drivers, strict=True):
         present = ~np.isnan(driver[:, 0])
@@ -100,21 +162,20 @@ def _hourly(by_slot: Floats) -> Floats:
 
 
 def within_hours(known: Known, day: date, hourly: Floats) -> Floats:
-    """How far each interval of `day` lies from the price of its hour.
+    """How far each interval of `day` lies from the price of its hour, a row an hour.
 
     Prices within an hour follow the ramp between the hours around it, plus a sawtooth that recurs
     daily. Both are learnt from the last days, so repeated hourly prices give exactly zero.
     """
     timeline = known.timeline
-    slots = timeline.slots(timeline.rows(day))
     parts = timeline.rows_per_day // 24
     if parts == 1:
-        return np.zeros(len(slots))
+        return np.zeros((24, parts))
     (prices,) = by_clock(known.earlier(timeline.calendar.gate(day)), ("price_da",), day, 29)
     prices = prices[~np.isnan(prices[:, 0])].reshape(-1, 24, parts)
     varied = np.ptp(prices, axis=2).any(axis=1)
     if not varied[-1:].any():
-        return np.zeros(len(slots))
+        return np.zeros((24, parts))
     means = np.vstack([prices[varied].mean(axis=2), hourly])
     departures = prices[varied] - means[:-1, :, None]
     ramps = np.stack([shifted(means, 1) - means, shifted(means, -1) - means], axis=2)
@@ -123,4 +184,4 @@ def within_hours(known: Known, day: date, hourly: Floats) -> Floats:
     past = (ramps[:-1] * root).reshape(-1, 2), (departures * root).reshape(-1, parts)
     followed = ramps @ np.linalg.lstsq(*past)[0]
     sawtooth = np.tensordot(weights, departures - followed[:-1], 1) / (weights.sum() + 1)
-    return np.ravel(followed[-1] + sawtooth)[slots]
+    return np.asarray(followed[-1] + sawtooth)

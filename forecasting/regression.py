@@ -25,13 +25,13 @@ def local_ridge(
 ) -> Floats:
     """Coefficients for each time of day, shrunk towards those of one ridge fit to all times.
 
-    `features` is times × days × features; `target` and `weights` are times × days. With little
+    `features` is times × features × days; `target` and `weights` are times × days. With little
     data the result is the shared fit; with much, each time of day has its own. The two penalties,
     on the shared fit and on departures from it, count in days of features of unit size.
     """
-    weighted = (features * weights[..., None]).transpose(0, 2, 1)
-    gram, moment = weighted @ features, (weighted @ target[..., None])[..., 0]
-    unit = np.eye(features.shape[2])
+    weighted = features * weights[:, None]
+    gram, moment = weighted @ features.transpose(0, 2, 1), (weighted @ target[..., None])[..., 0]
+    unit = np.eye(features.shape[1])
     shared = np.linalg.solve(gram.mean(axis=0) + penalties[0] * unit, moment.mean(axis=0))
     left = nearness @ (moment - gram @ shared)
     near = (nearness @ gram.reshape(len(gram), -1)).reshape(gram.shape)

@@ -1,0 +1,31 @@
+"""Small gradient-boosted models that mend what the closed-form ones get wrong."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from forecasting.memo import one_thread
+from market.arrays import Floats
+
+
+class Trees(Protocol):
+    def predict(self, features: Floats, /) -> Floats: ...
+
+
+def boosted(features: Floats, target: Floats, **settings: Any) -> Trees:
+    """Trees fitted to rows of features, in which NaN marks a missing value."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    # scikit-learn cannot bin a column that has no value at all.
+    features = np.where(np.isnan(features).all(axis=0), 0.0, features)
+    trees = HistGradientBoostingRegressor(
+        max_features=0.4, max_bins=63, early_stopping=False, random_state=0, **settings
+    )
+    with one_thread(boosting=True):
+        fitted: Trees = trees.fit(features, target)
+    return fitted
+
+
+def predicted(trees: Trees, features: Floats) -> Floats:
+    with one_thread(boosting=True):
+        return trees.predict(features)
