@@ -1,0 +1,108 @@
+"""`pvbess operate`: a strategy in control of a plant."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simulator.cli.options import ConfigPath, Settings, configured
+from simulator.cli.plant import Faults
+
+if TYPE_CHECKING:
+    from simulator.backtest import Result
+    from simulator.config.root import Config
+
+OneStrategy = Annotated[
+    str | None,
+    typer.Option("--strategy", metavar="NAME", help="Default: the config's, or S5 among several."),
+]
+STATE_FOLDER = Path("live")
+_DAY_A_MINUTE = 1440.0
+
+
+def operate(
+    config: ConfigPath,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the state, bids, log and results.")
+    ] = STATE_FOLDER,
+    strategy: OneStrategy = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Read, bid and log, but never write to the plant.")
+    ] = False,
+    mock: Annotated[
+        bool, typer.Option("--mock", help="Start a mock plant, and control that from the start.")
+    ] = False,
+    speed: Annotated[
+        float | None, typer.Option(help="The mock's speed. Default: 1440, a day a minute.")
+    ] = None,
+    fault: Faults = None,
+    settle: Annotated[
+        bool, typer.Option("--settle", help="Only write the results so far, from the state.")
+    ] = False,
+    settings: Settings = None,
+) -> None:
+    """Run a strategy live against a plant that speaks SunSpec Modbus."""
+    from market.errors import InputError
+    from simulator.cli.run import show_backtest
+    from simulator.cli.terminal import say, warn
+
+    if not mock and (fault or speed is not None):
+        raise InputError("--speed and --fault are for the mock. Add --mock, or leave them out.")
+    settled = configured(config, settings, [strategy] if strategy else None)
+    if settle:
+        result = _settled(settled, out)
+    else:
+        speed = _DAY_A_MINUTE if speed is None else speed
+        result = _operated(settled, out, dry_run, speed if mock else None, fault or [])
+    if result is None:
+        say(f"No whole day is measured and priced yet, so {out} has no ledger.")
+        return
+    result.write(out)
+    for warning in result.summary["warnings"][len(result.inputs.warnings) :]:
+        warn(warning)
+    show_backtest(result.summary)
+    say(f"Open {out / 'report.html'} for the charts; the ledger is beside it.")
+
+
+def _settled(config: "Config", out: Path) -> "Result | None":
+    from contextlib import closing
+
+    from simulator.scada.books import settle
+    from simulator.scada.feed import Feed
+    from simulator.scada.feed_desk import check_same_plant, plant_facts
+    from simulator.scada.journal import Journal
+
+    with closing(Journal(out, read_only=True)) as journal:
+        feed = Feed(config)
+        facts = plant_facts(config, feed)
+        del facts["strategy"]
+        check_same_plant(journal, facts)
+        return settle(journal, feed)
+
+
+def _operated(
+    config: "Config", out: Path, dry_run: bool, mock_speed: float | None, faults: list[str]
+) -> "Result | None":
+    from simulator.scada.extra import require_modbus
+
+    require_modbus()
+    from contextlib import ExitStack
+
+    from simulator.config.loading import load_config
+    from simulator.scada.display import displayed
+    from simulator.scada.mock.launch import mock_process, script_for
+    from simulator.scada.operate import operate
+    from simulator.scada.stopping import stop_signals
+    from simulator.scada.watching import Status
+
+    status, mock = Status(), mock_speed is not None
+    with ExitStack() as stack:
+        stopped = stack.enter_context(stop_signals())
+        if mock_speed is not None:
+            # This mock ends with its controller, so it has no cause to give up waiting.
+            script = script_for(config, mock_speed, faults, patience_s=0 if dry_run else 3600)
+            port = stack.enter_context(mock_process(script))
+            address = {"scada.host": "127.0.0.1", "scada.port": port, "scada.clock": "auto"}
+            config = load_config(config, address)
+        stack.enter_context(displayed(status))
+        return operate(config, out, dry_run=dry_run, afresh=mock, status=status, stopped=stopped)

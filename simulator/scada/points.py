@@ -1,0 +1,78 @@
+"""SunSpec points in Modbus registers, laid out by pysunspec2's model definitions."""
+
+import struct
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from sunspec2 import device, mb
+
+BASES = (40000, 0, 50000)
+MARKER = [0x5375, 0x6E53]
+END_OF_MODELS = 0xFFFF
+# Model 122's clock counts from 2000-01-01 UTC.
+EPOCH = 946_684_800
+MOCK_MAKER = "pvbess mock"
+
+
+class Point(NamedTuple):
+    """`scale` is the point that holds its power of ten, if it has one."""
+
+    name: str
+    address: int
+    size: int
+    kind: str
+    writable: bool
+    scale: "Point | None" = None
+
+    def decode(self, registers: Sequence[int]) -> float | None:
+        """The unscaled number, or None for "not implemented". A counter at zero reads as zero."""
+        info = mb.point_type_info[self.kind]
+        value = info.data_to(_to_bytes(registers))
+        return value if self.kind.startswith("acc") or info.is_impl(value) else None
+
+    def encode(self, value: float | str | None) -> list[int]:
+        if value is None:
+            data = mb.create_unimpl_value(self.kind, 2 * self.size)
+        else:
+            data = mb.point_type_info[self.kind].to_data(value, 2 * self.size)
+        return list(struct.unpack(f">{self.size}H", data))
+
+    def fitted(self, raw: float) -> int:
+        """The nearest whole number that it holds: counters wrap, and all else saturates."""
+        span = 1 << 16 * self.size
+        if self.kind.startswith("acc"):
+            return round(raw) % span
+        if self.kind.startswith(("int", "sunssf")):
+            return min(max(round(raw), 1 - span // 2), span // 2 - 1)
+        return min(max(round(raw), 0), span - 2)
+
+
+def text_of(registers: Sequence[int]) -> str:
+    text = _to_bytes(registers).partition(b"\0")[0].decode(errors="replace")
+    return "".join(filter(str.isprintable, text)).strip()
+
+
+def layout(model_id: int, address: int) -> dict[str, Point]:
+    """A model's points by name, when its ID stands at `address`. Nested groups are left out."""
+    defined = _model(model_id).points
+    points = {
+        name: Point(name, address + p.offset, p.len, p.pdef["type"], p.pdef.get("access") == "RW")
+        for name, p in defined.items()
+    }
+    return {name: p._replace(scale=points.get(defined[name].sf)) for name, p in points.items()}
+
+
+def blank(model_id: int) -> list[int]:
+    """A model's registers with its ID and length set, and nothing implemented."""
+    data = _model(model_id).get_mb()
+    return list(struct.unpack(f">{len(data) // 2}H", data))
+
+
+@cache
+def _model(model_id: int) -> device.Model:
+    return device.Model(model_id)
+
+
+def _to_bytes(registers: Sequence[int]) -> bytes:
+    return struct.pack(f">{len(registers)}H", *registers)
