@@ -13,6 +13,17 @@ def number(value: float | None, decimals: int = 0, *, signed: bool = False) -> s
     return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}".replace("-", "−")
 
 
+def rough(value: float | None) -> str:
+    """Three digits, as in 393k and 1.60M: an estimate should not look exact."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    value = float(f"{value:.3g}")
+    for unit, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if (size := abs(value) / unit) >= 1:
+            return number(value / unit, (size < 100) + (size < 10)) + suffix
+    return number(value)
+
+
 def money(value: float | None, currency: str, *, signed: bool = False) -> str:
     text = number(value, signed=signed)
     return text if text == MISSING else f"{text} {currency}"

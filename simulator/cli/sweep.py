@@ -61,11 +61,17 @@ def show_study(out: Path, summary: Mapping[str, Any]) -> None:
     if summary["synthetic"]:
         say("SYNTHETIC DATA: these figures say nothing about a real plant.", "yellow")
     table = next(part for part in page.parts if isinstance(part, Table))
-    show_table(table.headings, table.rows[:_MOST_ROWS])
+    # Small print would not fit a terminal, but for that which tells the rows apart.
+    rows = [
+        [first.replace("\n", ", "), *(cell.partition("\n")[0] for cell in rest)]
+        for first, *rest in table.rows[:_MOST_ROWS]
+    ]
+    show_table(table.headings, rows)
     if len(table.rows) > _MOST_ROWS:
         say(f"... and {len(table.rows) - _MOST_ROWS} more rows.", "dim")
-    say(table.note, "dim")
     say(page.answer, "bold")
+    for item in page.headlines:
+        say(f"  {item.label}: {item.value.strip()}" + f" ({item.detail})" * bool(item.detail))
     for caution in page.cautions:
         warn(caution)
     counts = summary["points"]

@@ -11,7 +11,8 @@ import plotly.graph_objects as go
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, GREY, INK = "#56B4E9", "#D55E00", "#8A94A0", "#1B2733"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, INK)
-LOSS_TO_GAIN = ((0.0, RED), (0.5, "#F7F7F5"), (1.0, BLUE))
+# Pale enough at both ends for dark figures to be read on it.
+LOSS_TO_GAIN = ((0.0, "#EE9559"), (0.5, "#FAF8F4"), (1.0, "#5AAEE0"))
 _STRATEGIES = {
     "S0": GREY, "S1": SKY, "S2": GREEN, "S3": ORANGE, "S4": PINK, "S5": BLUE, "oracle": INK,
 }  # fmt: skip
@@ -65,11 +66,21 @@ def strategy_line(name: str, colour: str) -> dict[str, Any]:
     return {"color": colour, "width": 2.2, "dash": "dash" if name == "oracle" else "solid"}
 
 
+def strategy_bar(name: str, colour: str) -> dict[str, Any]:
+    hatch = {"shape": "/", "solidity": 0.35, "size": 5} if name == "oracle" else None
+    return {"color": colour, "pattern": hatch}
+
+
 def label_line_ends(chart: go.Figure) -> None:
     """Name each line at its right end, so that nobody has to tell lines apart by colour."""
+    lines = [trace for trace in chart.data if len(trace.y) > 1]
+    if not lines:
+        chart.update_layout(showlegend=True)
+        return
     heights = [float(y) for trace in chart.data for y in trace.y]
+    heights += [0.0] * (chart.layout.yaxis.rangemode == "tozero")
     least_gap, floor = 0.055 * (max(heights) - min(heights)), -math.inf
-    for trace in sorted(chart.data, key=lambda trace: trace.y[-1]):
+    for trace in sorted(lines, key=lambda trace: trace.y[-1]):
         floor = max(float(trace.y[-1]), floor + least_gap)
         chart.add_annotation(
             text=trace.name,
@@ -81,5 +92,5 @@ def label_line_ends(chart: go.Figure) -> None:
             y=floor,
             showarrow=False,
         )
-    longest = max(len(trace.name) for trace in chart.data)
+    longest = max(len(trace.name) for trace in lines)
     chart.update_layout(showlegend=False, margin={"r": min(20 + 9 * longest, 220), "t": 16})

@@ -162,6 +162,4 @@ def _diagonal(figure: go.Figure, low: float, high: float) -> None:
 
 
 def _bar(books: Books, name: str) -> dict[str, object]:
-    """The oracle is hatched, as its lines are dashed: it is no strategy that anyone can run."""
-    hatch = {"shape": "/", "solidity": 0.35, "size": 5} if name == "oracle" else None
-    return {"color": books.colours[name], "pattern": hatch}
+    return look.strategy_bar(name, books.colours[name])

@@ -15,7 +15,7 @@ from simulator.report.page import Chart, Headline, Page, Part, Table
 from simulator.report.sweep import read_results, troubles
 from simulator.sizing.appraisal import BLOCK_DAYS, CONFIDENCE, DRAWS
 from simulator.sizing.grid import Size
-from simulator.wording import MISSING, money, number, percent
+from simulator.wording import MISSING, money, number, percent, rough
 
 _SIZE = {"battery.energy_mwh": "energy_mwh", "battery.power_mw": "power_mw"}
 _TOP_ROWS = 6
@@ -30,7 +30,7 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
         title="Battery sizing",
         subtitle=phrases.subtitle(summary),
         answer=summary["answer"],
-        headlines=_headlines(summary),
+        headlines=list(_headlines(summary)),
         cautions=[*summary["cautions"], *phrases.fallback_caution(summary["most_fallbacks"])],
         parts=list(_parts(sizes, summary)),
         assumptions=list(_assumptions(summary)),
@@ -50,28 +50,21 @@ def _span(row: Mapping[str, Any], key: str, written: Callable[[Any], str]) -> st
     if pd.isna(row["npv_low"]):
         return ""
     low, high = written(row[f"{key}_low"]), written(row[f"{key}_high"])
-    return "" if low == high and low.isalpha() else f"{low} to {high}"
+    return "" if low == high and low.isalpha() else f"{low.removesuffix(' %')} to {high}"
 
 
-def _headlines(summary: Mapping[str, Any]) -> list[Headline]:
+def _headlines(summary: Mapping[str, Any]) -> Iterator[Headline]:
     best, currency = summary["best"], summary["currency"]
     if best["excluded_because"]:
-        return []
-    payback, break_even = _years(best["payback_years"]), "break_even_cost_per_kwh"
-    return [
-        Headline("Net present value", money(best["npv"], currency), _span(best, "npv", number)),
-        Headline("Internal rate of return", _rate(best["irr"]), _span(best, "irr", _rate)),
-        Headline(
-            "Payback",
-            payback if payback == "never" else f"{payback} years",
-            _span(best, "payback_years", _years),
-        ),
-        Headline(
-            "Break-even cost of cells",
-            f"{money(best[break_even], currency)}/kWh",
-            _span(best, break_even, number),
-        ),
-    ]
+        return
+    for label, key, written, unit in (
+        ("Net present value", "npv", rough, currency),
+        ("Internal rate of return", "irr", _rate, ""),
+        ("Payback", "payback_years", _years, "years" * (best["payback_years"] is not None)),
+        ("Break-even cost", "break_even_cost_per_kwh", number, f"{currency}/kWh"),
+    ):
+        span = _span(best, key, written)
+        yield Headline(label, f"{written(best[key])} {unit}", span and f"{_INTERVAL}: {span}")
 
 
 def _parts(sizes: pd.DataFrame, summary: Mapping[str, Any]) -> Iterator[Part]:
@@ -99,9 +92,9 @@ def _table(
 ) -> Table:
     currency = summary["currency"]
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
-        f"Gain a year\n{currency}": ("gain_per_year", number),
-        f"NPV\n{currency}": ("npv", number),
-        "IRR": ("irr", _rate),
+        f"Gain a year\n{currency}": ("gain_per_year", rough),
+        f"NPV\n{currency}": ("npv", rough),
+        "IRR\n": ("irr", _rate),
         "Payback\nyears": ("payback_years", _years),
         f"Break-even\n{currency}/kWh": ("break_even_cost_per_kwh", number),
     }
@@ -109,14 +102,14 @@ def _table(
         [
             f"{Size(row['energy_mwh'], row['power_mw'])}\n"
             + ", ".join(filter(None, (row["strategy"], row["excluded_because"]))),
-            number(row["investment"]),
+            rough(row["investment"]),
             *(f"{text(row[key])}\n{_span(row, key, text)}" for key, text in columns.values()),
         ]
         for row in sizes.to_dict("records")
     ]
     return Table(
         title,
-        ["Battery", f"Investment\n{currency}", *columns],
+        ["Battery\n", f"Investment\n{currency}", *columns],
         rows,
         f"Each against the same strategy with no battery. The ranges are {_INTERVAL}s.",
         best=0 if summary["recommendation"] else None,
@@ -129,27 +122,33 @@ def _npv_map(sizes: pd.DataFrame, strategy: str, summary: Mapping[str, Any]) -> 
     currency, best = summary["currency"], summary["best"]
     # One huge loss must not wash out the colours near the optimum.
     reach = max(sizes["npv"].max(), sizes["npv"].abs().median(), 1.0)
-    figure = look.figure("Energy (MWh)", "Power (MW)", min(130 + 42 * len(npv), 640))
+    figure = look.figure("Energy (MWh)", "Power (MW)", min(120 + 36 * len(npv), 640))
     labelled = npv.shape[1] <= _MOST_LABELLED_COLUMNS
     figure.add_heatmap(
         z=npv.round().to_numpy(),
         x=[f"{energy:g}" for energy in npv.columns],
         y=[f"{power:g}" for power in npv.index],
-        text=npv.map(lambda v: "" if math.isnan(v) else number(v, signed=True)).to_numpy().tolist(),
+        text=npv.map(lambda value: "" if math.isnan(value) else rough(value)).to_numpy().tolist(),
         texttemplate="%{text}" if labelled else None,
-        textfont_size=13,
+        textfont={"size": 13, "color": look.INK},
         zmin=-reach,
         zmax=reach,
         colorscale=look.LOSS_TO_GAIN,
-        colorbar={"title": {"text": f"NPV ({currency})", "side": "right"}, "thickness": 12},
+        colorbar={
+            "title": {"text": f"NPV ({currency})", "side": "right"},
+            "thickness": 12,
+            "outlinewidth": 0,
+        },
         xgap=3,
         ygap=3,
         hoverongaps=False,
         hovertemplate="%{x} MWh, %{y} MW: %{text}<extra></extra>",
     )
-    figure.update_xaxes(type="category", showline=False).update_layout(margin_t=10)
-    figure.update_yaxes(type="category", showgrid=False)
-    note = "Blue pays and red does not. Each tile is a full backtest; blank ones were not tried."
+    figure.update_xaxes(type="category", showline=False, showgrid=True, ticks="").update_layout(
+        margin_t=10
+    )
+    figure.update_yaxes(type="category", ticks="")
+    note = "Blue pays and orange does not. Each tile is a full backtest; blank ones were not tried."
     if summary["recommendation"] and strategy == best["strategy"]:
         x, y = npv.columns.get_loc(best["energy_mwh"]), npv.index.get_loc(best["power_mw"])
         frame = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
@@ -160,27 +159,27 @@ def _npv_map(sizes: pd.DataFrame, strategy: str, summary: Mapping[str, Any]) -> 
 
 def _gain_per_mwh(sizes: pd.DataFrame, currency: str, colours: Mapping[str, str]) -> Chart:
     figure = look.figure("Energy (MWh)", f"Gain a year ({currency} per MWh installed)", 360)
-    sizes = sizes.assign(gain=(sizes["gain_per_year"] / sizes["energy_mwh"]).round())
-    for strategy, own in sizes.groupby("strategy", sort=False):
-        colour = colours[str(strategy)]
-        top = own.loc[own.groupby("energy_mwh")["gain"].idxmax()]
-        for rows, style in (
-            (top, {"mode": "lines+markers", "line": look.strategy_line(str(strategy), colour)}),
-            (own.drop(top.index), {"mode": "markers", "opacity": 0.4, "showlegend": False}),
-        ):
-            figure.add_scatter(
-                x=rows["energy_mwh"],
-                y=rows["gain"],
-                text=[f"{power:g}" for power in rows["power_mw"]],
-                name=strategy,
-                legendgroup=strategy,
-                marker={"color": colour, "size": 7},
-                hovertemplate="%{x} MWh, %{text} MW: %{y:,.0f}",
-                **style,
-            )
+    by_hours = (sizes["energy_mwh"] / sizes["power_mw"]).map("{:.3g} h".format)
+    by_power = sizes["power_mw"].map("{:g} MW".format)
+    # Lines join whichever the grid repeats more: the hours of storage or the power.
+    family = max(by_power, by_hours, key=lambda names: (names.value_counts() ** 2).sum())
+    sizes = sizes.assign(gain=sizes["gain_per_year"] / sizes["energy_mwh"], family=family)
+    for (strategy, name), line in sizes.groupby(["strategy", "family"], sort=False):
+        line = line.sort_values("energy_mwh")
+        figure.add_scatter(
+            x=line["energy_mwh"],
+            y=list(line["gain"].round()),
+            customdata=line["power_mw"],
+            mode="lines+markers",
+            name=f"{strategy}, {name}",
+            line=look.strategy_line(strategy, colours[strategy]),
+            hovertemplate="%{x} MWh, %{customdata} MW: %{y:,.0f}",
+        )
     figure.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
-    note = "Before costs. The line joins each energy's best power; pale dots are its other powers."
-    return Chart("Gain per installed MWh", figure.update_layout(showlegend=True), note, half=True)
+    look.label_line_ends(figure)
+    shared = "the same power" if family is by_power else "the same hours of storage"
+    note = f"What each MWh of a new battery adds, before costs. Lines join sizes with {shared}."
+    return Chart("Gain per installed MWh", figure, note, half=True)
 
 
 def _cash(summary: Mapping[str, Any], colour: str) -> Chart:
@@ -208,10 +207,10 @@ def _cash(summary: Mapping[str, Any], colour: str) -> Chart:
 def _assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
     config, currency = summary["config"], summary["currency"]
     terms = config["economics"]
+    fixed = f" plus {money(terms['fixed_cost'], currency)}" if terms["fixed_cost"] else ""
     yield (
-        f"A battery costs {money(config['battery']['cost_per_kwh'], currency)} per kWh, "
-        f"{money(terms['cost_per_kw'], currency)} per kW and "
-        f"{money(terms['fixed_cost'], currency)} once, and "
+        f"A battery costs {money(config['battery']['cost_per_kwh'], currency)} per kWh and "
+        f"{money(terms['cost_per_kw'], currency)} per kW{fixed}, and "
         f"{percent(terms['running_cost_fraction'])} of that a year to run. Money is in "
         f"today's prices, before tax, discounted at {percent(terms['discount_rate'])} over "
         f"{terms['project_years']} years."

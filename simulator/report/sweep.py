@@ -1,5 +1,6 @@
 """The report of a sweep."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,11 @@ NET = "net_with_premium"
 _TEXT = ("strategy", "error", "excluded_because")
 _DELIBERATE = "market.deliberate_imbalance"
 _MOST_ROWS = 300
-_UNITS = {"_mwh": "MWh", "_mw": "MW", "_hours": "hours", "_years": "years", "_scale": "factor"}
+_UNITS = {
+    "per_kwh": "¤/kWh", "per_mwh": "¤/MWh", "per_kw": "¤/kW", "mwh": "MWh", "mw": "MW",
+    "hours": "hours", "minutes": "minutes", "years": "years",
+}  # fmt: skip
+_UNIT = re.compile(rf"[._]({'|'.join(_UNITS)})$")
 
 
 def page(folder: Path, summary: Mapping[str, Any]) -> Page:
@@ -27,17 +32,20 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
     results = read_results(folder, as_text=list(axes))
     results = results[results["error"] == ""]
     best = _best(results, summary)
-    failed = len(summary["failures"])
+    moves_subtitle = re.search("period|capacity_mw|data", " ".join(axes.values()))
     return Page(
         title="Sweep",
-        subtitle=phrases.subtitle(summary),
+        subtitle="" if moves_subtitle else phrases.subtitle(summary),
         answer=_answer(results, best, axes, summary),
         cautions=[
-            *[f"{counted(failed, 'point')} failed, and the figures leave that out."] * bool(failed),
             *_cautions(results, summary),
             *phrases.fallback_caution(summary["most_fallbacks"]),
         ],
-        parts=list(_parts(results, best, axes, summary)),
+        parts=[
+            _table(results, best, axes, summary),
+            *_charts(results, best, axes, summary["currency"]),
+            *troubles(summary),
+        ],
         assumptions=[
             "Net is revenue and any premium, less the battery's wear. It does not charge for the "
             "battery or the plant: the size command compares batteries with their costs.",
@@ -97,87 +105,105 @@ def _answer(
     results: pd.DataFrame, best: pd.Series, axes: Mapping[str, str], summary: Mapping[str, Any]
 ) -> str:
     currency, name = summary["currency"], best["strategy"]
-    where = ", ".join(f"{_axis_name(axis)} = {best[key]}" for key, axis in axes.items())
+    where = _where(best[list(axes)], axes, currency)
     nets = results.loc[results["strategy"] == name, NET]
     highest = money(best[NET], currency)
     if len(nets) > 1 and nets.max() - nets.min() < 0.005:
         return f"The swept values make no difference to {name}, which nets {highest} at each."
-    answer = f"{name} nets {highest} at {where}"
-    if len(nets) > 1 and best[NET] > nets.min():
-        answer += f", which is {money(best[NET] - nets.min(), currency)} above its lowest"
-    return f"{answer}."
+    if len(nets) == 1:
+        return f"{name} nets {highest} with {where}."
+    return f"{name} nets from {number(nets.min())} to {highest}, and most with {where}."
 
 
 def _cautions(results: pd.DataFrame, summary: Mapping[str, Any]) -> Iterator[str]:
+    if failed := len(summary["failures"]):
+        yield f"{counted(failed, 'point')} failed, and the figures leave that out."
     objections = dict.fromkeys(zip(results["strategy"], _objections(results, summary), strict=True))
     if said := [f"{name} {reason}" for name, reason in objections if reason]:
         yield f"Not to be counted on: {'; '.join(said)}."
 
 
-def _parts(
+def _table(
     results: pd.DataFrame, best: pd.Series, axes: Mapping[str, str], summary: Mapping[str, Any]
-) -> Iterator[Part]:
+) -> Table:
     currency, keys = summary["currency"], list(axes)
-    nets = results.groupby([*keys, "strategy"], sort=False)[NET].first()
-    points = pd.MultiIndex.from_frame(results[keys].drop_duplicates())
+    nets = results.groupby([*keys, "strategy"])[NET].first()
+    points = list(results[keys].drop_duplicates().itertuples(index=False, name=None))
     names = list(results["strategy"].unique())
     rows = [[*point, *(number(nets.get((*point, n))) for n in names)] for point in points]
-    note = f"After wear, in {counted(phrases.period_days(summary), 'day')}."
-    if any(key.startswith("period") for key in keys):
-        note = "After wear."
+    note = "Revenue and any premium, less wear."
     if len(rows) > _MOST_ROWS:
         note += f" These are the first {_MOST_ROWS} points; results.csv has all {len(rows):,}."
-    yield Table(
+    settings = (
+        f"{_axis_name(axis).capitalize()}\n{_unit(axis, currency)}" for axis in axes.values()
+    )
+    return Table(
         "Net at each point",
-        [*map(_axis_name, axes.values()), *(f"{name}\n{currency}" for name in names)],
+        [*settings, *(f"{name}\n{currency}" for name in names)],
         rows[:_MOST_ROWS],
         note,
-        best=list(points).index(tuple(best[keys])),
+        best=points.index(tuple(best[keys])),
         text_columns=len(keys),
     )
-    benchmark = results[NET].where(results["strategy"] == BENCHMARK)
-    gain = results[NET] - benchmark.groupby([results[key] for key in keys]).transform("max")
-    results = results.assign(gain=gain.where(results["strategy"] != BENCHMARK))
+
+
+def _charts(
+    results: pd.DataFrame, best: pd.Series, axes: Mapping[str, str], currency: str
+) -> Iterator[Chart]:
+    """Two charts along each axis, with the other axes held at the best point."""
+    is_benchmark, points = results["strategy"] == BENCHMARK, [results[key] for key in axes]
+    gain = results[NET] - results[NET].where(is_benchmark).groupby(points).transform("max")
+    results = results.assign(gain=gain.mask(is_benchmark))
     second = ("gain", "Gain on S0", currency)
     if results["gain"].isna().all():
         second = ("imbalance_mwh", "Imbalance", "MWh")
-    colours = look.strategy_colours(names)
+    colours = look.strategy_colours(list(results["strategy"].unique()))
     for key, axis in axes.items():
-        others = {other: best[other] for other in keys if other != key}
-        line = results[(results[list(others)] == pd.Series(others, dtype=object)).all(axis=1)]
-        held = ", ".join(f"{_axis_name(axes[other])} = {value}" for other, value in others.items())
+        others = best[[other for other in axes if other != key]]
+        line = results[(results[others.index] == others).all(axis=1)]
+        note = f"With {_where(others, axes, currency)}." if len(others) else ""
+        x_unit = "factor" if axis.endswith("_scale") else _unit(axis, currency)
+        x_title = _axis_name(axis).capitalize() + f" ({x_unit})" * bool(x_unit)
         for column, title, unit in ((NET, "Net", currency), second):
-            figure = _along(line, key, column, colours)
-            figure.update_layout(
-                xaxis_title_text=_with_unit(axis, currency), yaxis_title_text=f"{title} ({unit})"
-            )
-            yield Chart(f"{title} by {_axis_name(axis)}", figure, held and f"At {held}.", half=True)
-    yield from troubles(summary)
+            figure = look.figure(x_title, f"{title} ({unit})", hovermode="x unified")
+            _draw(figure, line.dropna(subset=column), key, column, colours)
+            yield Chart(f"{title} by {_axis_name(axis)}", figure, note, half=True)
 
 
-def _along(line: pd.DataFrame, key: str, column: str, colours: Mapping[str, str]) -> go.Figure:
+def _draw(
+    figure: go.Figure, line: pd.DataFrame, key: str, column: str, colours: Mapping[str, str]
+) -> None:
     """Lines over numbers, and bars over anything else."""
-    figure = look.figure("", "", hovermode="x unified", showlegend=True, yaxis_hoverformat=",.0f")
     numbers = pd.to_numeric(line[key], errors="coerce")
-    numeric = numbers.notna().all()
-    line = line.assign(x=numbers).sort_values("x") if numeric else line.assign(x=line[key])
-    for name, colour in colours.items():
-        own = line[line["strategy"] == name].dropna(subset=column)
-        values = {"x": list(own["x"]), "y": own[column].round(2), "name": name}
-        if len(own) and numeric:
-            figure.add_scatter(
-                **values, mode="lines+markers", line=look.strategy_line(name, colour)
-            )
-        elif len(own):
-            figure.add_bar(**values, marker_color=colour)
-    return figure.update_xaxes(type="linear" if numeric else "category")
+    if numeric := len(line) and numbers.notna().all():
+        line = line.assign(**{key: numbers}).sort_values(key, kind="stable")
+    for name, own in line.groupby("strategy", sort=False):
+        values = {"x": list(own[key]), "y": list(own[column].round()), "name": name}
+        if numeric:
+            style = look.strategy_line(name, colours[name])
+            figure.add_scatter(**values, mode="lines+markers", line=style)
+        else:
+            figure.add_bar(**values, marker=look.strategy_bar(name, colours[name]))
+    figure.update_layout(showlegend=True, yaxis_hoverformat=",.0f", bargroupgap=0.08)
+    if numeric:
+        look.label_line_ends(figure)
+    else:
+        figure.update_xaxes(type="category")
+
+
+def _where(values: Mapping[str, str], axes: Mapping[str, str], currency: str) -> str:
+    return ", ".join(
+        f"{_axis_name(axes[key])} at {value} {_unit(axes[key], currency)}".rstrip()
+        for key, value in values.items()
+    )
 
 
 def _axis_name(axis: str) -> str:
-    return " and ".join(key.strip() for key in axis.split("+"))
+    """Its keys in words, without their unit: "battery energy" for battery.energy_mwh."""
+    keys = (_UNIT.sub("", key.strip()).removeprefix("market.") for key in axis.split("+"))
+    return " and ".join(re.sub(r"[._]", " ", key) for key in keys)
 
 
-def _with_unit(axis: str, currency: str) -> str:
-    units = {"per_kwh": f"{currency}/kWh", "per_mwh": f"{currency}/MWh"} | _UNITS
-    unit = next((unit for ending, unit in units.items() if axis.endswith(ending)), None)
-    return f"{_axis_name(axis)} ({unit})" if unit else _axis_name(axis)
+def _unit(axis: str, currency: str) -> str:
+    ending = _UNIT.search(axis)
+    return _UNITS[ending[1]].replace("¤", currency) if ending else ""

@@ -9,7 +9,7 @@ from simulator.economics import DAYS_PER_YEAR
 from simulator.inputs import Inputs
 from simulator.sizing.appraisal import CONFIDENCE, Appraisal
 from simulator.sizing.grid import Size, edges
-from simulator.wording import money, number, percent
+from simulator.wording import counted, number, percent, rough
 
 SEEK_IMBALANCE = ("S2", "S4")
 
@@ -101,9 +101,11 @@ def _answer(best: Candidate, config: Config) -> str:
             "so a purchase cannot rest on its figures."
         )
     if best.npv > 0:
+        doubt = "" if best.appraisal.low.npv > 0 else ", but a loss cannot be ruled out"
         return (
-            f"Buy a battery of {battery}, run with {best.strategy}: its net present value is "
-            f"{money(best.npv, currency)} over {config.economics.project_years} years."
+            f"The recommended battery is {battery}, run with {best.strategy}: its net present "
+            f"value is {rough(best.npv)} {currency} over "
+            f"{counted(config.economics.project_years, 'year')}{doubt}."
         )
     price = f"No battery pays at {number(config.battery.cost_per_kwh)} {currency} per kWh"
     if worth.break_even_cost_per_kwh < 0.5:
@@ -154,7 +156,7 @@ def _part_year(days: int) -> str:
     if days < DAYS_PER_YEAR:
         return (
             f"Part of a year, {days} of its 365 days, was backtested and scaled up. Seasons "
-            "differ, and the intervals do not cover those left out: use a whole year if you can."
+            "differ, and the intervals do not allow for that: use a whole year."
         )
     return (
         f"The {days} days are not whole years but are scaled to one, "

@@ -186,10 +186,11 @@ class Runner:
             self._tell()
 
     def _finish(self, job: _Job, task: Task) -> None:
-        if error := task.exception():
+        try:
+            outcomes = task.result()
+        except (Exception, SystemExit) as error:
             self._fail(job.points, error)
             return
-        outcomes = task.result()
         self._store.put(job.key, outcomes)
         self.counts["computed"] += len(job.points)
         for point in job.points:

@@ -101,6 +101,6 @@ def _plug_in_digest(name: str) -> str:
 
 def _source_digest(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256()
-    for path in sorted(paths, key=Path.as_posix):
+    for path in sorted({path.resolve() for path in paths}, key=Path.as_posix):
         digest.update(path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

@@ -1,0 +1,92 @@
+"""How long sizing takes, how it scales, and whether its points equal plain runs.
+
+    python benchmarks/sizing.py speed      25 sizes of S5 on fr_year, with two workers and with one
+    python benchmarks/sizing.py advice     the default sizing of de_15min, checked by a plain run
+
+Both need the reference data in ../shared. Add `--set period.end=DATE` for a quick try.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+GRID = ("--energy-mwh", "2.5,5,10,20,40", "--power-mw", "1,2,4,7,10", "--refine", "0")
+MONEY = ("revenue", "penalty", "ageing_cost", "net", "net_with_premium")
+CENT = 0.005
+
+
+def pvbess(out: Path, *arguments: object) -> tuple[float, dict[str, Any]]:
+    """Run a command as a user would. Returns its wall time in seconds, and its summary."""
+    command = [sys.executable, "-m", "pvbess", *map(str, arguments), "--out", str(out)]
+    started = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - started, json.loads((out / "summary.json").read_text("utf-8"))
+
+
+def describe(label: str, seconds: float, summary: dict[str, Any]) -> None:
+    points = summary["points"]
+    if points["reused"]:
+        sys.exit("Points were kept from before, so the time means nothing. Give an empty --out.")
+    print(
+        f"{label}: {points['computed'] - 1} sizes and no battery in {seconds / 60:.1f} minutes; "
+        f"sets of forecasts made: {points['forecast_sets']}",
+        flush=True,
+    )
+
+
+def speed(out: Path, settings: list[str]) -> bool:
+    seconds = {}
+    for workers in (2, 1):
+        options = (*GRID, "--workers", workers, *settings)
+        seconds[workers], summary = pvbess(
+            out / f"{workers}", "size", CASES / "fr_year.yaml", *options
+        )
+        describe(f"--workers {workers}", seconds[workers], summary)
+    same = len({(out / f"{workers}" / "results.csv").read_bytes() for workers in seconds}) == 1
+    print(f"Two workers run at {seconds[1] / seconds[2]:.2f} times the speed of one.")
+    print(f"Their results are {'the same' if same else 'DIFFERENT'}.\n{summary['answer']}")
+    return same
+
+
+def advice(out: Path, settings: list[str]) -> bool:
+    case = CASES / "de_15min.yaml"
+    seconds, summary = pvbess(out / "size", "size", case, *settings)
+    describe("de_15min", seconds, summary)
+    print(summary["answer"], *summary["cautions"], sep="\n", flush=True)
+    size = {f"battery.{key}": summary["best"][key] for key in ("energy_mwh", "power_mw")}
+    at_size = [f"--set={key}={value}" for key, value in size.items()]
+    _, plain = pvbess(out / "run", "run", case, "--strategy", "S5", *settings, *at_size)
+    point = pd.read_csv(out / "size" / "results.csv", index_col=list(size)).loc[
+        tuple(size.values())
+    ]
+    gap = max(abs(point[key] - plain["strategies"]["S5"][key]) for key in MONEY)
+    print(f"A plain run of that size differs by at most {gap:.6f} {summary['currency']}.")
+    return bool(gap < CENT)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("part", choices=("speed", "advice"))
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--out", type=Path, help="keep the result folders here")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        # numba compiles on first use and keeps the code on disk; that is not what is timed.
+        pvbess(Path(scratch, "warm"), "run", "--strategy", "S5", "--set", "period.end=2025-05-02")
+        part = speed if arguments.part == "speed" else advice
+        agreed = part(arguments.out or Path(scratch), [f"--set={item}" for item in arguments.set])
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
