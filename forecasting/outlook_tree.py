@@ -7,21 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.model import Forecast, refit_view
-from forecasting.processes.days import History, Seasons, by_day, in_slots, seasonal_mean, whole_days
+from forecasting.processes.days import History, Seasons, in_slots, seasonal_mean, whole_days
+from forecasting.processes.following import FollowingDays
 from forecasting.processes.joint import Paths, Processes
 from forecasting.tree import Tree, build_tree
+from market.arrays import Floats
 from market.calendar import DAY
 from market.known import Known
 
 SLOTS = 24
-FEW_DAYS = "terminal value from the mean of a few days"
-NO_PRICES = "terminal value of zero, for lack of prices"
+FEW_DAYS = "too little history: terminal value from the mean day"
+NO_PRICES = "no prices: terminal value of zero"
 
 _LEAST_DAYS = 10
-_WINDOW_DAYS = 56
-_HALF_LIFE_DAYS = 14
-_REFIT_DAYS = 2
-_DAYS, _PATHS, _CLUSTERS = 2, 200, 8
+_RECENT_DAYS, _HALF_LIFE_DAYS = 56, 14
+_REGRESSION_DAYS = 365
+_REFIT_DAYS = 4
+_MOST_DRIVERS = 6
+_DAYS, _PATHS, _CLUSTERS = 3, 150, 20
+
+PriceForecast = Callable[[Known, date], Forecast]
 
 
 class TreeOutlook(NamedTuple):
@@ -31,6 +36,11 @@ class TreeOutlook(NamedTuple):
     fallback: str | None = None
 
 
+class _Fit(NamedTuple):
+    processes: Processes
+    following: FollowingDays
+
+
 class TreeForecaster:
     """Serves one table. It knows no battery, so all sizes in a study can share it.
 
@@ -38,11 +48,9 @@ class TreeForecaster:
     from that forecast; if the two disagreed, a plan would trade on the difference at midnight.
     """
 
-    def __init__(
-        self, capacity_mw: float, seed: int, price: Callable[[Known, date], Forecast] | None = None
-    ) -> None:
+    def __init__(self, capacity_mw: float, seed: int, price: PriceForecast | None = None) -> None:
         self._capacity_mw, self._seed, self._price = capacity_mw, seed, price
-        self._fits: dict[int, Processes | None] = {}
+        self._fits: dict[int, _Fit | None] = {}
         self._outlooks: dict[tuple[date, int], TreeOutlook] = {}
 
     def warm(self, known: Known, day: date) -> None:
@@ -57,46 +65,53 @@ class TreeForecaster:
         return max((moment for moment in moments if moment <= known.now), default=known.now)
 
     def after(self, known: Known, day: date) -> TreeOutlook:
-        """The tree of the days after `day`, given the prices up to its end, published or forecast."""
+        """The tree of the days after `day`, given that day's prices, published or forecast."""
         key = (day, self.issued(known, day))
         if key not in self._outlooks:
             self._outlooks[key] = self._build(known.earlier(key[1]), day)
         return self._outlooks[key]
 
     def _build(self, known: Known, day: date) -> TreeOutlook:
-        processes = self._fitted(refit_view(known, day, _REFIT_DAYS))
-        if processes is None:
-            return _mean_day(self._history(known, day, _WINDOW_DAYS))
-        past = self._history(known, day, 4)
-        at_gate = known.now >= known.timeline.calendar.gate(day)
-        if self._price and at_gate and not whole_days(past.price)[-1]:
-            past.price[-1] = in_slots(
-                known.timeline, self._price(known, day).point, day, day, SLOTS
-            )
-        unseen = 0 if whole_days(past.price)[-1] else 1
-        if unseen:
-            power_mw = None if past.power_mw is None else past.power_mw[:-1]
-            past = History(past.first, past.price[:-1], power_mw)
+        fit = self._fitted(refit_view(known, day, _REFIT_DAYS))
+        past, drivers = self._history(known, day, _RECENT_DAYS)
+        if fit is None or whole_days(past.price).sum() < _LEAST_DAYS:
+            return _mean_day(past)
         rng = np.random.default_rng([self._seed, day.toordinal()])
-        price, power_mw = processes.carry_on(past, unseen + _DAYS, _PATHS, rng)
-        paths = Paths(price[:, unseen:], np.minimum(power_mw[:, unseen:], self._capacity_mw))
+        if not whole_days(past.price)[-1]:
+            if self._price and known.now >= known.timeline.calendar.gate(day):
+                forecast = self._price(known, day).point
+                past.price[-1] = in_slots(known.timeline, forecast[None], day, day, SLOTS)[0, 0]
+            else:
+                before = past.first, past.price[:-1], [driver[:-1] for driver in drivers]
+                past.price[-1] = fit.following.expected(*before)[0]
+        price, power_mw = fit.processes.carry_on(past, _DAYS, _PATHS, rng)
+        price += fit.following.expected(past.first, past.price, drivers) - price.mean(axis=0)
+        paths = Paths(price, np.minimum(power_mw, self._capacity_mw))
         return TreeOutlook(build_tree(paths, _CLUSTERS))
 
-    def _fitted(self, known: Known) -> Processes | None:
+    def _fitted(self, known: Known) -> _Fit | None:
         if known.now not in self._fits:
-            history = self._history(known, known.today, _WINDOW_DAYS)
-            series = [s for s in (history.price, history.power_mw) if s is not None]
-            enough = all(whole_days(s).sum() >= _LEAST_DAYS for s in series)
-            fit = Processes.fit(history, Seasons(_HALF_LIFE_DAYS)) if enough else None
-            self._fits = {known.now: fit}
+            long, drivers = self._history(known, known.today, _REGRESSION_DAYS)
+            recent = [s[-_RECENT_DAYS:] for s in (long.price, long.power_mw) if s is not None]
+            self._fits = {known.now: None}
+            if all(whole_days(series).sum() >= _LEAST_DAYS for series in recent):
+                history = History(known.today - (_RECENT_DAYS - 1) * DAY, *recent)
+                self._fits[known.now] = _Fit(
+                    Processes.fit(history, Seasons(_HALF_LIFE_DAYS)),
+                    FollowingDays.fit(long.first, long.price, drivers, _DAYS),
+                )
         return self._fits[known.now]
 
-    def _history(self, known: Known, last: date, count: int) -> History:
+    def _history(self, known: Known, last: date, count: int) -> tuple[History, list[Floats]]:
+        """Prices and power, and the table's forecast columns."""
         first = last - (count - 1) * DAY
-        price = by_day(known, "price_da", first, last, SLOTS)
-        if "power_mw" not in known.columns or not self._capacity_mw:
-            return History(first, price)
-        return History(first, price, by_day(known, "power_mw", first, last, SLOTS))
+        sunny = bool(self._capacity_mw) and "power_mw" in known.columns
+        measured = ["price_da", "power_mw"] if sunny else ["price_da"]
+        drivers = [name for name in known.forecast_columns if name != "power_forecast_mw"]
+        rows = known.timeline.span(first, last)
+        values = np.array([known.values(name, rows) for name in measured + drivers[:_MOST_DRIVERS]])
+        series = list(in_slots(known.timeline, values, first, last, SLOTS))
+        return History(first, *series[: len(measured)]), series[len(measured) :]
 
 
 def _mean_day(history: History) -> TreeOutlook:

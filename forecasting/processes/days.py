@@ -27,11 +27,11 @@ class History(NamedTuple):
 def by_day(known: Known, column: str, first: date, last: date, slots: int) -> Floats:
     """A column's values, laid out by `in_slots`."""
     values = known.values(column, known.timeline.span(first, last))
-    return in_slots(known.timeline, values, first, last, slots)
+    return np.asarray(in_slots(known.timeline, values[None], first, last, slots)[0])
 
 
 def in_slots(timeline: Timeline, values: Floats, first: date, last: date, slots: int) -> Floats:
-    """The means of whole days' values over equal slots of the local clock face.
+    """Series of whole days, a row each, as means by day and equal slot of the local clock face.
 
     The hour that a clock change skips is NaN, and the one that it repeats is averaged.
     """
@@ -39,10 +39,12 @@ def in_slots(timeline: Timeline, values: Floats, first: date, last: date, slots:
     lengths = [len(timeline.rows(day)) for day in days(first, last)]
     cells = np.repeat(np.arange(len(lengths)) * slots, lengths)
     cells += timeline.slots(rows) * slots // timeline.rows_per_day
-    seen, size = ~np.isnan(values), len(lengths) * slots
-    counts = np.bincount(cells[seen], minlength=size)
-    sums = np.bincount(cells[seen], values[seen], minlength=size)
-    return np.where(counts, sums / np.maximum(counts, 1), np.nan).reshape(-1, slots)
+    shape = (len(values), len(lengths), slots)
+    seen = ~np.isnan(values)
+    cells = (cells + np.arange(len(values))[:, None] * len(lengths) * slots)[seen]
+    counts = np.bincount(cells, minlength=np.prod(shape))
+    sums = np.bincount(cells, values[seen], minlength=np.prod(shape))
+    return np.where(counts, sums / np.maximum(counts, 1), np.nan).reshape(shape)
 
 
 def whole_days(values: Floats) -> Bools:
