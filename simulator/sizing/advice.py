@@ -1,9 +1,13 @@
 """Which battery to buy, if any, and what should give the buyer pause."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from market.arrays import Floats
 from simulator.config.root import BUILT_IN, Config
 from simulator.economics import DAYS_PER_YEAR
 from simulator.inputs import Inputs
@@ -27,6 +31,7 @@ class Candidate:
     appraisal: Appraisal
     plant_value: float
     objection: str
+    daily_gain: Floats
 
     @property
     def npv(self) -> float:
@@ -132,6 +137,8 @@ def _cautions(
     years, spare_days = divmod(days, DAYS_PER_YEAR)
     if spare_days > years:  # Each whole year may bring a leap day.
         yield _part_year(days)
+    if best.npv > 0 and (lucky := windfall(best.daily_gain)):
+        yield lucky
     if best.appraisal.low.npv < 0 < best.appraisal.high.npv:
         yield (
             f"It is a close call: the {percent(CONFIDENCE, 0)} interval of NPV includes zero, and "
@@ -150,6 +157,18 @@ def _cautions(
             f"A battery pays beside another strategy, but {best.strategy} with no battery "
             "earns more than that pair."
         )
+
+
+def windfall(daily_gain: Floats) -> str:
+    """A caution if the best 1 % of days bring over a quarter of the gain, and thrice their part."""
+    few, total = math.ceil(len(daily_gain) / 100), daily_gain.sum()
+    share = np.sort(daily_gain)[-few:].sum() / total if total > 0 else 0.0
+    if share <= max(0.25, 3 * few / len(daily_gain)):
+        return ""
+    return (
+        f"{percent(share, 0)} of the gain came on {counted(few, 'day')} of {len(daily_gain)}. "
+        "Such price spikes may not come back."
+    )
 
 
 def _part_year(days: int) -> str:

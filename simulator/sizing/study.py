@@ -90,6 +90,7 @@ def _candidate(config: Config, name: str, point: Point, alone: Point, draws: Int
         project.appraise(daily_gain, daily_life_loss, draws),
         project.income_value(np.array(baseline.cash)),
         objection(name, config, outcome.figures, baseline.figures),
+        daily_gain,
     )
 
 

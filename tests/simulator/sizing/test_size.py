@@ -1,11 +1,13 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 from simulator.backtest import simulate
 from simulator.cli.main import main
+from simulator.cli.options import EXAMPLES
 from simulator.config.loading import load_config
 from simulator.inputs import prepare
 from simulator.sizing import advice, appraisal
@@ -93,8 +95,10 @@ def test_a_failed_size_is_told(tmp_path):
 
 @pytest.mark.parametrize(("allowed", "strategy"), [(False, None), (True, "S4")])
 def test_no_recommendation_rests_on_foresight_or_forbidden_imbalance(tmp_path, allowed, strategy):
-    overrides = {"market.deliberate_imbalance": allowed}
-    study = sized(tmp_path, [2], [2], overrides, strategies=("S4", "oracle"))
+    overrides = {"market.deliberate_imbalance": allowed, "period.end": "2025-05-02"}
+    overrides |= {"battery.cost_per_kwh": 5, "economics": PLAIN, "controller.terminal": "none"}
+    config = load_config(EXAMPLES / "demo.yaml", overrides)
+    study = size(config, tmp_path, [2], [1], strategies=("S4", "oracle"), refine=0, execution=HERE)
     assert (study.results["npv"][2:] > 0).all()
     assert (study.summary["recommendation"] or {}).get("strategy") == strategy
     assert study.summary["answer"].startswith("No size is recommended") != allowed
@@ -106,11 +110,19 @@ def test_a_plug_in_that_profits_from_added_imbalance_is_barred():
     assert not advice.objection("own", config, {"imbalance_mwh": 5, "penalty": 50}, alone)
 
 
+def test_a_gain_that_hangs_on_a_few_days_is_told():
+    steady = np.full(365, 10.0)
+    assert advice.windfall(steady) == advice.windfall(-steady) == advice.windfall(steady[:2]) == ""
+    steady[100] += 3650
+    # The four best days bring 3,690 of 7,300.
+    assert advice.windfall(steady).startswith("51 % of the gain came on 4 days of 365")
+
+
 def test_a_poor_baseline_does_not_make_a_strategy_win():
     def candidate(strategy, npv, plant_value):
         worth = appraisal.Worth(0, npv, 0, 0, 0)
         return advice.Candidate(
-            None, strategy, appraisal.Appraisal(worth, *[None] * 5), plant_value, ""
+            None, strategy, appraisal.Appraisal(worth, *[None] * 5), plant_value, "", None
         )
 
     assert advice.best_of([candidate("S3", 500, 1000), candidate("S5", 100, 2000)]).strategy == "S5"

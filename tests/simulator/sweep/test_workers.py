@@ -27,7 +27,8 @@ REVENUES = [DAYS * (320 + 100 * mwh) for mwh in VARY["battery.energy_mwh"]]
 def start(tmp_path, monkeypatch):
     """Starts Python modules as processes, and ends them after the test."""
     monkeypatch.setenv("CLOCKWORK_LOG", str(tmp_path))
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, (ROOT, tmp_path))))
+    monkeypatch.syspath_prepend(tmp_path)
     with ExitStack() as stack:
 
         def started(*arguments):
@@ -55,8 +56,9 @@ def test_a_dead_process_fails_only_its_own_task_and_each_has_one_thread(monkeypa
 def test_a_killed_sweep_leaves_no_process_and_recomputes_no_finished_point(tmp_path, start):
     world, out = write_world(tmp_path), tmp_path / "out"
     (tmp_path / "hold").touch()
-    vary = "battery.energy_mwh=0.5,1,2,3,4"
-    command = start("pvbess", "sweep", world, "--vary", vary, "--out", out, "--workers", "2")
+    (tmp_path / "own.py").write_text("from tests.simulator.sweep.world import clockwork")
+    options = "--vary battery.energy_mwh=0.5,1,2,3,4 --strategy own:clockwork --workers 2"
+    command = start("pvbess", "sweep", world, "--out", out, *options.split())
     worker = psutil.Process(held_process(tmp_path))
     wait_for(lambda: len(list(out.glob("points/*.json"))) == 4)
     command.kill()
@@ -64,7 +66,7 @@ def test_a_killed_sweep_leaves_no_process_and_recomputes_no_finished_point(tmp_p
 
     (tmp_path / "hold").unlink()
     (tmp_path / "log").unlink()
-    study = sweep(world, VARY, out, execution=HERE)
+    study = sweep(world, VARY, out, overrides={"strategies": "own:clockwork"}, execution=HERE)
     assert [mwh for mwh, _ in begun(tmp_path)] == [HELD_MWH]
     assert list(study.results["revenue"]) == REVENUES
 
