@@ -68,8 +68,8 @@ class _Programme:
         lower, upper = (
             np.concatenate([np.full(r[1].shape[0], r[k]) for r in rules]) for k in (0, 2)
         )
-        self._grid_rows = np.arange(3 * steps, dtype=np.int32)
-        self._grid_bounds = lower[: 3 * steps], upper[: 3 * steps]
+        self._grid_rows = np.arange(4 * steps, dtype=np.int32)
+        self._grid_bounds = lower[: 4 * steps], upper[: 4 * steps]
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
@@ -79,7 +79,7 @@ class _Programme:
         )
 
     def _rules(self, terms: Terms, reserve: Reserve) -> list[tuple[float, sparse.csr_array, float]]:
-        """Lower bound, rows, upper bound. The first three have the available energy to subtract."""
+        """Lower bound, rows, upper bound. The first four's bounds move with the sun."""
         limits, step_h, free = self._limits, self._step_h, np.inf
         identity = sparse.eye_array(len(self._all), format="csr")
         x = {name: identity[columns] for name, columns in self._at.items()}
@@ -95,9 +95,9 @@ class _Programme:
             (-free, added + positive * step_h, limits.most_mwh),
             (limits.least_mwh, added - negative * step_h, free),
             (0.0, added + x["imported"], free),
+            (-free, x["discharge"] + positive * step_h, limits.rated_mwh),
             (0.0, after - before - put_in + drawn, 0.0),
             (limits.min_mwh, after[[-1]] - left, limits.min_mwh),
-            (-free, x["discharge"] + positive * step_h, limits.rated_mwh),
             (-free, x["charge"] + negative * step_h, limits.rated_mwh),
         ]
         opens = np.flatnonzero(np.diff(self._block, prepend=-1))
@@ -132,7 +132,10 @@ class _Programme:
 
         self._highs.changeColsCost(len(gain), self._all, gain)
         self._highs.changeColsBounds(len(gain), self._all, lower, upper)
-        least, most = (bound - np.tile(available, 3) for bound in self._grid_bounds)
+        # Bounding discharge alone stops the LP from burning what the grid cannot take.
+        outlet = limits.most_mwh - available + limits.spare_mwh(available)
+        taken = np.concatenate([np.tile(available, 3), np.maximum(limits.rated_mwh - outlet, 0)])
+        least, most = (bound - taken for bound in self._grid_bounds)
         self._highs.changeRowsBounds(len(least), self._grid_rows, least, most)
 
     def solve(self, stored_mwh: float) -> float:
