@@ -55,7 +55,7 @@ class _Programme:
         self._step_h, self._limits = terms.step_h, Limits.of(terms.site, terms.step_h)
         self._block = reserve.blocks(steps, terms.step_h)
         blocks = self._block[-1] + 1
-        sizes = dict.fromkeys(("charge", "discharge", "curtailed", "imported"), steps)
+        sizes = dict.fromkeys(("charge", "discharge", "produced", "imported", "outlet"), steps)
         sizes |= {"stored": steps + 1, "positive": blocks, "negative": blocks, "left": pieces}
         count = sum(sizes.values())
         self._all = np.arange(count, dtype=np.int32)
@@ -68,8 +68,6 @@ class _Programme:
         lower, upper = (
             np.concatenate([np.full(r[1].shape[0], r[k]) for r in rules]) for k in (0, 2)
         )
-        self._grid_rows = np.arange(4 * steps, dtype=np.int32)
-        self._grid_bounds = lower[: 4 * steps], upper[: 4 * steps]
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
@@ -79,7 +77,7 @@ class _Programme:
         )
 
     def _rules(self, terms: Terms, reserve: Reserve) -> list[tuple[float, sparse.csr_array, float]]:
-        """Lower bound, rows, upper bound. The first four's bounds move with the sun."""
+        """Lower bound, rows, upper bound."""
         limits, step_h, free = self._limits, self._step_h, np.inf
         identity = sparse.eye_array(len(self._all), format="csr")
         x = {name: identity[columns] for name, columns in self._at.items()}
@@ -87,15 +85,15 @@ class _Programme:
         positive, negative = x["positive"][self._block], x["negative"][self._block]
         put_in = x["charge"] * limits.charge_efficiency
         drawn = x["discharge"] / limits.discharge_efficiency
-        added = x["discharge"] - x["charge"] - x["curtailed"]
+        delivered = x["produced"] + x["discharge"] - x["charge"]
         backing = positive * (reserve.energy_hours / limits.discharge_efficiency)
         room = negative * (reserve.energy_hours * limits.charge_efficiency)
         left = sparse.csr_array(x["left"].sum(axis=0)[None])
         rules = [
-            (-free, added + positive * step_h, limits.most_mwh),
-            (limits.least_mwh, added - negative * step_h, free),
-            (0.0, added + x["imported"], free),
-            (-free, x["discharge"] + positive * step_h, limits.rated_mwh),
+            (-free, delivered + positive * step_h, limits.most_mwh),
+            (limits.least_mwh, delivered - negative * step_h, free),
+            (0.0, delivered + x["imported"], free),
+            (-free, x["discharge"] + positive * step_h - x["outlet"], 0.0),
             (0.0, after - before - put_in + drawn, 0.0),
             (limits.min_mwh, after[[-1]] - left, limits.min_mwh),
             (-free, x["charge"] + negative * step_h, limits.rated_mwh),
@@ -119,7 +117,10 @@ class _Programme:
         upper[:] = limits.rated_mwh
         gain[at["charge"]] = -price - wear * limits.charge_efficiency
         gain[at["discharge"]] = price - draw_cost / limits.discharge_efficiency
-        gain[at["curtailed"]], upper[at["curtailed"]] = -price, limits.spare_mwh(available)
+        kept = available - limits.spare_mwh(available)
+        gain[at["produced"]], lower[at["produced"]], upper[at["produced"]] = price, kept, available
+        # Bounding discharge alone stops the LP from burning what the grid cannot take.
+        upper[at["outlet"]] = np.clip(limits.most_mwh - kept, 0, limits.rated_mwh)
         gain[at["imported"]] = price - problem.price_shortfall[i]
         lower[at["stored"]], upper[at["stored"]] = limits.min_mwh, limits.max_mwh
         for row, name in enumerate(("positive", "negative")):
@@ -128,15 +129,10 @@ class _Programme:
             upper[at[name]] = np.where(gain[at[name]] > 0, limits.rated_mwh / self._step_h, 0)
         edges = np.concatenate([[0], end.kinks_mwh, [np.inf]]).clip(limits.min_mwh, limits.max_mwh)
         gain[at["left"]], upper[at["left"]] = end.slopes, np.diff(edges)
-        self._offset = float(price @ available + end.value(limits.min_mwh))
+        self._offset = float(end.value(limits.min_mwh))
 
         self._highs.changeColsCost(len(gain), self._all, gain)
         self._highs.changeColsBounds(len(gain), self._all, lower, upper)
-        # Bounding discharge alone stops the LP from burning what the grid cannot take.
-        outlet = limits.most_mwh - available + limits.spare_mwh(available)
-        taken = np.concatenate([np.tile(available, 3), np.maximum(limits.rated_mwh - outlet, 0)])
-        least, most = (bound - taken for bound in self._grid_bounds)
-        self._highs.changeRowsBounds(len(least), self._grid_rows, least, most)
 
     def solve(self, stored_mwh: float) -> float:
         """The best reward from this opening level."""
@@ -155,7 +151,7 @@ class _Programme:
         solution = np.array(self._highs.getSolution().col_value)
         x = {name: solution[columns] for name, columns in self._at.items()}
         flow = self._limits.flow_mwh(-np.diff(x["stored"]))
-        curtailed = x["curtailed"] + flow - x["discharge"] + x["charge"]
+        curtailed = available_mwh - x["produced"] + flow - x["discharge"] + x["charge"]
         curtailed = curtailed.clip(0, self._limits.spare_mwh(available_mwh))
         offers = x["positive"][self._block], x["negative"][self._block]
         return np.array([flow, curtailed, x["stored"][1:], *offers])

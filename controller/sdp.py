@@ -34,7 +34,7 @@ def solve(
 
     Between the levels, worth is interpolated. That never overstates a concave function.
     """
-    later = np.zeros((len(days[-1].price), len(levels_mwh)))
+    later: Floats = np.zeros((len(days[-1].price), len(levels_mwh)))
     starting, closing = [], []
     for nodes, arrival in zip(reversed(days), reversed(arrivals), strict=True):
         closing.append(later)

@@ -112,7 +112,9 @@ class PriceProcess:
         weights = seasons.weights(first, whole_days(price))
         season, weekday = seasons.of(first, len(price)), weekdays(first, len(price))
         shape = (len(drivers), len(weights), price.shape[1])
-        usual = np.reshape([seasonal_mean(weights, d, np.nanmean(d)) for d in drivers], shape)
+        usual = np.reshape(
+            [seasonal_mean(weights, d, float(np.nanmean(d))) for d in drivers], shape
+        )
         output = _filled(drivers, usual[:, season])
         anomaly = price - _profile(weights, price, season, weekday)[season, weekday]
         merit = _merit_order(weights, anomaly, output - usual[:, season])

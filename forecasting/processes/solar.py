@@ -35,7 +35,7 @@ class SolarProcess:
         level = seasonal_mean(weights, logits)
         spread = np.sqrt(seasonal_mean(weights, (logits - level[season]) ** 2)) + 1e-6
         anomaly = np.nan_to_num((logits - level[season]) / spread[season])
-        persistence = anomaly[1:] @ anomaly[:-1] / max(anomaly @ anomaly, 1e-9)
+        persistence = anomaly[1:] @ anomaly[:-1] / (anomaly @ anomaly + 1e-9)
         # Dividing by the model's own mean maximum makes simulated energy equal the recorded.
         points, masses = np.polynomial.hermite_e.hermegauss(15)
         peak = ceiling * expit(level[:, None] + spread[:, None] * points) @ masses / masses.sum()
@@ -53,7 +53,7 @@ class SolarProcess:
         `past` holds the anomalies of the days up to `first`.
         """
         keep = self.persistence
-        known = np.flatnonzero(np.isfinite(past)) if past is not None else ()
+        known = np.flatnonzero(np.isfinite(past)) if past is not None else np.zeros(0, int)
         memory, last = 0.0, 0.0
         if past is not None and len(known):
             memory, last = keep ** (len(past) - known[-1]), float(np.clip(past[known[-1]], -3, 3))

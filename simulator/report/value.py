@@ -30,9 +30,9 @@ _STREAMS = {
 _ASSUMPTIONS = (
     "A return is what the site earns with the battery, less what it earns without, net of wear.",
     "Each day's prices and sun are known when it starts, so there is no imbalance. "
-    "`pvbess run` and `pvbess size` count forecast errors.",
-    "The NPV uses the tree's figure. Median days are smoother than real ones, so it is the more "
-    "cautious. Every year of the project is like the horizon, but for the battery's fading.",
+    "A backtest or a sizing study counts forecast errors.",
+    "The NPV uses the tree's figure. Median days are smoother than real ones, so it is usually "
+    "the lower. Every year of the project is like the horizon, but for the battery's fading.",
     "Confidence intervals cover the sampling of paths, not errors of the price model.",
 )
 

@@ -13,7 +13,7 @@ from controller.heuristic import one_cycle
 from controller.policy import Closing, follow
 from controller.reserve_lp import LpPlanner
 from controller.sdp import solve, storage_levels, tree_accounts
-from controller.site import Command, Site
+from controller.site import Site
 from controller.trading import STREAMS, KernelPlanner, Plan, Terms, returns
 from controller.worth import WORTHLESS
 from market.charges import Charges
@@ -124,7 +124,7 @@ def test_the_kernel_and_the_lp_agree(market):
 
 
 @given(markets())
-def test_the_backtests_plant_can_carry_out_every_plan(market):
+def test_every_plan_keeps_to_the_battery_and_the_grid(market):
     terms, day = market
     site, offered = terms.site, day._replace(reserve_prices=np.full((2, 12), 30.0))
     plans = [follow(planner(terms), [day]) for planner in PLANNERS]
@@ -133,8 +133,14 @@ def test_the_backtests_plant_can_carry_out_every_plan(market):
         for available, flow, cut, stored, up, down in zip(
             day.available_mwh[0], *np.array(plan)[:, 0], strict=True
         ):
-            done = site.respond(Command.set_point(flow), available, stored_mwh, 1.0)
-            assert (done.battery_mwh, done.stored_mwh) == pytest.approx((flow, stored), abs=1e-6)
+            least, most = site.battery.reach_mwh(stored_mwh, 1.0, 0.0)
+            assert least - 1e-6 <= flow <= most + 1e-6
+            assert stored == pytest.approx(stored_mwh - site.battery.drawn_mwh(flow), abs=1e-6)
+            assert (
+                0
+                <= cut
+                <= (available if site.curtailment else max(available - site.export_limit_mw, 0))
+            )
             assert site.least_mw + down - 1e-6 <= available - cut + flow
             assert available - cut + flow <= site.export_limit_mw - up + 1e-6
             stored_mwh = stored
