@@ -71,11 +71,13 @@ def _headlines(books: Books, best: str) -> Iterator[Headline]:
     yield Headline(f"Net with {best}", money(figures[NET], books.currency), against(NET))
     if benchmark and (oracle := strategies.get("oracle")) and oracle[NET] > benchmark[NET]:
         share = (figures[NET] - benchmark[NET]) / (oracle[NET] - benchmark[NET])
-        yield Headline("Of the possible gain", percent(share, 0), "from S0 to perfect foresight")
+        yield Headline("Share of the oracle's gain", percent(share, 0), "it knows the future")
     yield Headline("Imbalance", f"{number(figures['imbalance_mwh'])} MWh", against("imbalance_mwh"))
     if books.battery["energy_mwh"]:
         life = f"{number(figures['expected_life_years'], 1)} years"
-        yield Headline("Battery life", life, f"{number(figures['full_cycles'])} full cycles so far")
+        yield Headline(
+            "Battery life", life, f"{number(figures['full_cycles'])} full cycles in the period"
+        )
 
 
 def _cautions(summary: Mapping[str, Any], best: str) -> Iterator[str]:

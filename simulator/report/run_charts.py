@@ -62,7 +62,9 @@ def monthly_gain(books: Books) -> Chart:
         figure.add_bar(
             x=month_labels(gains.index), y=months.round(), name=name, marker=_bar(books, name)
         )
-    figure.update_layout(yaxis_hoverformat=",.0f", xaxis_type="category", showlegend=True)
+    figure.update_layout(
+        yaxis_hoverformat=",.0f", xaxis_type="category", showlegend=True, bargroupgap=0.08
+    )
     return Chart("Gain by month", figure, f"After wear, against {books.reference}.")
 
 

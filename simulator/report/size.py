@@ -58,9 +58,14 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[Headline]:
     if best["excluded_because"]:
         return
     for label, key, written, unit in (
-        ("Net present value", "npv", rough, currency),
+        (f"NPV of {Size(best['energy_mwh'], best['power_mw'])}", "npv", rough, currency),
         ("Internal rate of return", "irr", _rate, ""),
-        ("Payback", "payback_years", _years, "years" * (best["payback_years"] is not None)),
+        (
+            "Payback, undiscounted",
+            "payback_years",
+            _years,
+            "years" * (best["payback_years"] is not None),
+        ),
         ("Break-even cost", "break_even_cost_per_kwh", number, f"{currency}/kWh"),
     ):
         span = _span(best, key, written)
@@ -70,10 +75,12 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[Headline]:
 def _parts(sizes: pd.DataFrame, summary: Mapping[str, Any]) -> Iterator[Part]:
     best, currency = summary["best"], summary["currency"]
     colours = look.strategy_colours(list(sizes["strategy"].unique()))
-    order = "npv" if best["npv"] > 0 else "break_even_cost_per_kwh"
+    nearness = 0 if best["npv"] > 0 else sizes["break_even_cost_per_kwh"].clip(lower=0)
     sizes = sizes.assign(
-        chosen=sizes["strategy"] == best["strategy"], allowed=sizes["excluded_because"] == ""
-    ).sort_values(["allowed", "chosen", order], ascending=False, kind="stable")
+        chosen=sizes["strategy"] == best["strategy"],
+        allowed=sizes["excluded_because"] == "",
+        nearness=nearness,
+    ).sort_values(["allowed", "chosen", "nearness", "npv"], ascending=False, kind="stable")
     few = len(sizes) <= _TOP_ROWS + 2
     title = "The best sizes" if best["npv"] > 0 else "The sizes that come nearest to paying"
     yield _table(title, sizes if few else sizes[:_TOP_ROWS], summary, colours)
@@ -148,7 +155,7 @@ def _npv_map(sizes: pd.DataFrame, strategy: str, summary: Mapping[str, Any]) -> 
         margin_t=10
     )
     figure.update_yaxes(type="category", ticks="")
-    note = "Blue pays and orange does not. Each tile is a full backtest; blank ones were not tried."
+    note = "Blue pays and orange does not. Each tile is a full backtest."
     if summary["recommendation"] and strategy == best["strategy"]:
         x, y = npv.columns.get_loc(best["energy_mwh"]), npv.index.get_loc(best["power_mw"])
         frame = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}

@@ -81,7 +81,8 @@ def best_of(candidates: Sequence[Candidate]) -> Candidate:
     rivals = [candidate for candidate in allowed if candidate.strategy == strategy]
     if paying := [candidate for candidate in rivals if candidate.npv > 0]:
         return max(paying, key=lambda candidate: candidate.npv)
-    return max(rivals, key=lambda c: c.appraisal.worth.break_even_cost_per_kwh)
+    # A negative break-even cost is no measure of nearness: it shrinks as the battery grows.
+    return max(rivals, key=lambda c: (max(c.appraisal.worth.break_even_cost_per_kwh, 0), c.npv))
 
 
 def advise(candidates: Sequence[Candidate], inputs: Inputs, failed: int) -> dict[str, Any]:

@@ -68,6 +68,12 @@ def test_it_says_when_no_battery_pays_and_when_the_grid_is_too_small(tmp_path):
     assert "edge of the grid: nothing with more energy" in summary["cautions"][0]
 
 
+def test_if_even_free_cells_would_not_pay_the_smallest_loss_is_shown(tmp_path):
+    summary = sized(tmp_path, [4, 8], [4], {"economics.cost_per_kw": 1000}).summary
+    assert "even with free cells" in summary["answer"]
+    assert summary["best"]["energy_mwh"] == 4
+
+
 def test_new_economics_need_no_new_backtest(tmp_path):
     sized(tmp_path, [4], [4])
     summary = sized(tmp_path, [4], [4], {"economics.project_years": 5}).summary
