@@ -12,5 +12,4 @@ market:
 system:
   load_column: load_forecast_mw
   renewable_columns: [solar_forecast_mw, wind_forecast_mw]
-  step_mw: 10000
   foresight_paths: 2

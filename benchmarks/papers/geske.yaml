@@ -1,6 +1,8 @@
 # Geske and Green, Table 3: pvbess study system benchmarks/papers/geske.yaml --out out/geske
 # The chain is the paper's. Its 2014 load is not in the reference data, so foresight uses 2015.
-data: ../../../shared/data/benchmarks/de_hourly_2011_2024.csv
+data:
+  load_mw: {file: &germany ../../../shared/data/benchmarks/de_hourly_2011_2024.csv, unit: MW}
+  wind_plus_solar_mw: {file: *germany, unit: MW}
 period: {start: 2015-01-01, end: 2015-12-31}
 market:
   timezone: Europe/Berlin

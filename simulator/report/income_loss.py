@@ -63,7 +63,7 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
             "The storage policy is fitted on one set of paths and judged on another. It knows the "
             "usual daily shape and the present price and output, but not tomorrow's published "
             "prices, so a real operator's gain lies between it and foresight.",
-            "Intervals show the sampling error of the paths, not doubt about the model or the year.",
+            "Intervals show the paths' sampling error, not doubt about the model or the year.",
             "The policy ignores wear. The levelized cost writes the battery off over the life that "
             "the policy leaves it.",
         ],

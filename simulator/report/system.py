@@ -62,7 +62,7 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
         cautions=_cautions(summary),
         assumptions=[
             "All power stations are built anew, and run in merit order with no grid, no start-up "
-            "cost and no carbon price. The storage is free and does not age. Nothing is discounted.",
+            "cost and no carbon price. Storage is free and does not age. Nothing is discounted.",
             "The chain knows only this hour's load: no daily, weekly or seasonal rhythm. It is "
             "more uncertain than real load, so the true saving probably lies between the figures "
             "for uncertainty and for foresight.",

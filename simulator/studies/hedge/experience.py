@@ -65,12 +65,12 @@ class Experience:
         return pd.concat([self._like[month] for month in months]).index.unique()
 
     def were_low(self, intervals: pd.DataFrame) -> pd.Series:
-        """By day: was the mean price of its sunniest hours below the month's usual quantile?"""
+        """By day: were all prices of its sunniest hours below the month's usual quantile?"""
         by_sun = intervals.sort_values("power_mwh", ascending=False, kind="stable")
         sunniest = by_sun.groupby("day").head(round(SUNNIEST_HOURS / self._step_h)).groupby("day")
         quantile = self._section.low_price_quantile
         low = {month: like["price_da"].quantile(quantile) for month, like in self._like.items()}
-        return sunniest["price_da"].mean() < sunniest["month"].first().map(low)
+        return sunniest["price_da"].max() < sunniest["month"].first().map(low)
 
     def expects_low(self, intervals: pd.DataFrame) -> pd.Series:
         """By day, from its forecasts and its date alone."""

@@ -17,7 +17,7 @@ _TIE = 1e-9
 
 
 class Paths(NamedTuple):
-    """`basis` has a third axis: the functions of the present state that the future is regressed on."""
+    """`basis` has a third axis: the regressors, which describe the present state."""
 
     available_mwh: Floats
     price: Floats
@@ -42,7 +42,7 @@ def fit(limits: Limits, levels: int, paths: Paths) -> Floats:
 
 @compiled
 def follow(limits: Limits, policy: Floats, paths: Paths) -> tuple[Floats, Floats]:
-    """Delivered energy, and stored energy above the floor, under a policy. Each path starts empty."""
+    """Energy delivered, and stored above the floor, under a policy. Each path starts empty."""
     levels = policy.shape[2] - 1
     level_mwh = (limits.max_mwh - limits.min_mwh) / levels
     delivered, stored = np.empty_like(paths.price), np.empty_like(paths.price)

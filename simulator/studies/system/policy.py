@@ -81,6 +81,7 @@ class Programme:
         self._highs.silent()
         self._highs.addVars(count, np.zeros(count), np.full(count, np.inf))
         self._highs.addRows(states, totals, totals, rows.nnz, rows.indptr, rows.indices, rows.data)
+        self._highs.setOptionValue("simplex_strategy", 4)  # Primal: the last basis stays feasible.
         for tolerance in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             self._highs.setOptionValue(tolerance, 1e-9)
 

@@ -22,7 +22,7 @@ from simulator.studies.system.foresight import plan_with_foresight
 from simulator.studies.system.policy import Process, Programme, relative_values
 
 HOURS_PER_YEAR = round(24 * DAYS_PER_YEAR)
-MOST_CHOICES = 200_000
+MOST_STATES = 2000
 MOST_YEARS = 10
 _SEEN = 1e-12  # A smaller share of the hours is the solver's rounding.
 
@@ -115,17 +115,17 @@ def _round_step(most_mw: float) -> float:
 
 
 def _process(chain: Chain, battery: Battery, step_mw: float) -> Process:
-    """Storage moves in load steps, split until it has ten levels and four moves each way."""
-    largest_mwh = min(battery.usable_mwh / 10, battery.power_mw * battery.charge_efficiency / 4)
-    step_mwh = step_mw / math.ceil(step_mw / largest_mwh - 1e-9)
-    moves = 2 * min(battery.drawn_mwh(battery.power_mw), battery.usable_mwh) / step_mwh + 1
-    choices = len(chain.load_mw) * (battery.usable_mwh / step_mwh + 1) * moves
-    if choices > MOST_CHOICES:
+    """Storage moves in load steps, split towards ten levels and four moves each way."""
+    charge_mwh = min(battery.power_mw * battery.charge_efficiency, battery.usable_mwh)
+    wanted = math.ceil(step_mw / min(battery.usable_mwh / 10, charge_mwh / 4) - 1e-9)
+    affordable = int((MOST_STATES // len(chain.load_mw) - 1) * step_mw / battery.usable_mwh)
+    splits = min(wanted, affordable)
+    if splits * charge_mwh < step_mw * (1 - 1e-9):
         raise InputError(
-            f"Loads, storage levels and moves make {choices:,.0f} choices; the most is "
-            f"{MOST_CHOICES:,}. Raise system.step_mw (now {step_mw:g}), or study a smaller store."
+            f"Loads times storage levels would make over {MOST_STATES:,} states. Raise "
+            f"system.step_mw (now {step_mw:g}), or study a store with fewer hours of energy."
         )
-    return Process(chain, battery, step_mwh)
+    return Process(chain, battery, step_mw / splits)
 
 
 def _under_uncertainty(
