@@ -17,6 +17,7 @@ from simulator.valuation.case import build_case
 from simulator.valuation.study import value
 
 CONFIG = Path(__file__).with_suffix(".yaml")
+DATA = CONFIG.resolve().parents[3] / "shared/data/benchmarks/de_hourly_2011_2024.csv"
 YEAR = {"value.days": 365, "value.clusters": 20, "value.fresh_paths": 50}
 TABLE_3 = {0.2: 10_767, 0.5: 26_913, 1: 53_474, 2: 98_227, 3: 133_025, 4: 158_759}
 # Perfect foresight on the prices of 2015, from a programme that never charges while discharging.
@@ -24,14 +25,12 @@ EXACT = {0.2: 11_223, 0.5: 28_058, 1: 55_507}
 
 
 def period(year):
-    return {"period.start": date(year, 1, 1), "period.end": date(year, 12, 31)}
+    return {"data": DATA, "period.start": date(year, 1, 1), "period.end": date(year, 12, 31)}
 
 
 def table_1():
     """Thirty paths for the year after the fit, against that year's prices."""
-    capacity = pd.read_csv(
-        load_config(CONFIG).data.with_name("de_installed_capacity.csv"), index_col="year"
-    )
+    capacity = pd.read_csv(DATA.with_name("de_installed_capacity.csv"), index_col="year")
     growth = capacity.loc[2019] / capacity.loc[2018]
     wind = capacity.filter(like="wind").sum(axis=1)
     grown = Scale(growth["solar_mw"], wind[2019] / wind[2018])
@@ -70,7 +69,7 @@ def table_3():
 
 def table_4():
     """5 MW of solar with 20 MWh, under charges. The data has solar output from 2016 on."""
-    table = pd.read_csv(load_config(CONFIG).data, usecols=["time", "price_da", "solar_mw"])
+    table = pd.read_csv(DATA, usecols=["time", "price_da", "solar_mw"])
     solar_mw = table.pop("solar_mw")
     fleet_mw = solar_mw[table["time"].str.startswith("2016")].sum() / 978  # full-load hours
     table["power_mw"] = 5 * solar_mw / fleet_mw

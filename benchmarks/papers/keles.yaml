@@ -1,5 +1,8 @@
 # Keles and Dehler-Holland 2022, Table 2: 30 days of a battery alone on the spot market.
-data: ../../../shared/data/benchmarks/de_hourly_2011_2024.csv
+data:
+  price_da:
+    file: ../../../shared/data/benchmarks/de_hourly_2011_2024.csv
+    column: price_da
 period: {start: 2015-01-01, end: 2015-12-31}
 battery:
   energy_mwh: 5
