@@ -47,10 +47,7 @@ def check_table(
     for name in _STUCK_H:
         if name in table:
             warnings += _stuck(table[name], step_s)
-    warnings += _price_sizes(table) + _swapped(table)
-    if product_minutes and "price_da" in table:
-        warnings += _products(table["price_da"], product_minutes)
-    return warnings
+    return warnings + _price_sizes(table) + _swapped(table)
 
 
 def _when(time: pd.Timestamp) -> str:
@@ -211,14 +208,4 @@ def _swapped(table: pd.DataFrame) -> list[str]:
         f"price_surplus is above price_shortfall in {above / spread.count():.0%} of intervals, so "
         "imbalance would pay. Are the two swapped? A surplus (long, positive) earns the "
         "lower price."
-    ]
-
-
-def _products(price: pd.Series, product_minutes: int) -> list[str]:
-    hours = price.groupby(price.index.floor("h"))
-    if product_minutes >= 60 or not ((hours.max() == hours.min()).mean() > 0.9):
-        return []
-    return [
-        f"price_da changes only by the hour, but bids may change every {product_minutes} minutes. "
-        "If the market traded hours, set market.product_minutes: 60."
     ]

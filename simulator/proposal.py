@@ -88,7 +88,7 @@ def is_power_forecast(candidate: Candidate) -> bool:
 def _merit(role: str, candidate: Candidate) -> int:
     if (name := layout_name(candidate.column.name)) in MEASURED:
         return OUR_NAME * (name == role)
-    kind = candidate.unit and candidate.unit.kind
+    kind = candidate.unit.kind if candidate.unit else None
     plain = len(candidate.sheet.value_columns) == 1
     priced = kind == "price" or (
         not kind

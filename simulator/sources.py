@@ -76,7 +76,7 @@ class _Loader:
     def layout_columns(self) -> dict[str, Series]:
         """The columns of a table in our own layout, but for those that have their own source."""
         where = "data, beside `file: PATH`" if self._bare_path else "data"
-        options = self._options(self._sources, where)
+        options = replace(self._options(self._sources, where), expect_starts=True)
         parts: dict[str, list[Series]] = {}
         for file, sheets in self._open(self._sources, options):
             with about(file.path):

@@ -84,7 +84,11 @@ def starter_config(
         [
             "market:",
             *(entry(key, value) for key, value in market.items()),
-            entry("gate_closure", f"{usual.gate_closure:%H:%M}", "local time, the day before"),
+            entry(
+                "gate_closure",
+                f"{usual.gate_closure:%H:%M}",
+                "the day before; Europe's auction is at 12:00 CET",
+            ),
             entry("results_at", f"{usual.results_at:%H:%M}"),
             *_product_lines(table),
         ],

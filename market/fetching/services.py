@@ -185,7 +185,7 @@ class _Records:
             onward = {**query, "offset": len(rows)}
             page = client.get(service, path, onward, self._parse, until_s=window.stop)
             # Compared as text, since NaN equals nothing.
-            if repr(page) == repr(before) and (any(page) or len(rows) > len(window)):
+            if repr(page) == repr(before):
                 raise FetchError(f"{service.name} sends the same page of {path} again and again.")
             rows = rows + page
         return [row for row in rows if row]

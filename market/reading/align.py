@@ -11,6 +11,7 @@ from market.arrays import Floats
 from market.errors import InputError
 from market.reading.limits import MAX_CELLS, MAX_ROWS
 from market.reading.series import Series, step_text, utc_index, utc_text
+from market.reading.steps import distinct
 from market.table import MEASURED, PRICES
 
 STEPS_S = (300, 600, 900, 1200, 1800, 3600)
@@ -32,8 +33,8 @@ def on_grid(series: Series, grid: range, least_cover: float = 1.0) -> Floats:
     # Cut at the edges of both, so that each piece lies in one interval of each.
     stop_s = offset_s + series.duration_s
     span_s = len(grid) * grid.step
-    edges = np.sort(np.concatenate([offset_s, stop_s, np.arange(0, span_s + 1, grid.step)]))
-    edges = edges[(np.diff(edges, prepend=-np.inf) > 0) & (edges >= 0) & (edges <= span_s)]
+    edges = distinct(np.concatenate([offset_s, stop_s, np.arange(0, span_s + 1, grid.step)]))
+    edges = edges[(edges >= 0) & (edges <= span_s)]
     source = np.searchsorted(offset_s, edges[:-1], "right") - 1
     known = (source >= 0) & (edges[:-1] < stop_s[source]) & ~np.isnan(series.values[source])
     target, length_s = edges[:-1][known] // grid.step, np.diff(edges)[known]
@@ -114,6 +115,8 @@ def _change(name: str, series: Series, grid: range) -> str:
         changes.append(f"values of {' and '.join(coarser)} are repeated every {step}.")
         if name == "power_mw":
             changes.append("That makes output look steadier than it is, which flatters results.")
+        elif name == "price_da":
+            changes.append("market.product_minutes says how often a bid may change.")
     off = series.start_s[(series.start_s - grid.start) % grid.step != 0]
     if not changes and len(off):
         changes.append(

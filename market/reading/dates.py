@@ -30,6 +30,10 @@ _STEMS = sorted(
     key=lambda pair: -len(pair[0]),
 )
 _FILLER = re.compile("t|de|del|of|st|nd|rd|th|er|at|um|a|kl|klo|г|r|[年月日년월일]")
+_WEEKDAY = re.compile(
+    r".{1,3}|.*(day|tag|dag|di|woch|anche|tai|viikko)|lunes|martes|miercoles|jueves|viernes"
+    r"|sab[a-z]+o|domingo|domenica|tirs|tors|tues|thur"
+)
 _YEARS = range(1950, 2100)
 _EPOCH = date(1970, 1, 1).toordinal()
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -61,7 +65,7 @@ def read_date(text: str) -> Readings | None:
         months = [m for word in reversed(names) for stem, m in _STEMS if word.startswith(stem)]
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         return _certain(_day(year, str(months[0]), day)) if months else None
-    if len(numbers) != 3 or len(names) > 1:
+    if len(numbers) != 3 or len(names) > 1 or not all(map(_WEEKDAY.fullmatch, names)):
         return None
     if len(numbers[0]) == 4:
         return _certain(_day(*numbers))
@@ -116,7 +120,7 @@ def settle_dates(
                 f"its dates are read {_ORDER_WORDS[order]}, but then {quoted(odd)} is no date. "
                 "Write all dates in one order."
             )
-    elif stated in possible:
+    elif stated and stated in possible and not _contradicted(stated, readings, possible):
         order = stated
     else:
         order = _likely_order(readings, possible, options, notes)
@@ -132,8 +136,7 @@ def _likely_order(
     example = next(t for t, r in readings.items() if len({r.days[o] for o in possible}) > 1)
     if "dmy" in possible and re.search(r"\d\. ?\d+\. ?\d{4}", example):
         return "dmy"  # No country writes the month first with dots.
-    # Under a wrong order, neighbouring days lie a month or a year apart.
-    runs = {order: len(set(d) & {day + 1 for day in d}) / len(set(d)) for order, d in days.items()}
+    runs = {order: _share_in_runs(found) for order, found in days.items()}
     best, second = sorted(possible, key=runs.__getitem__, reverse=True)[:2]
     if runs[best] >= 0.5 and runs[best] > runs[second] and _span(days[best]) < _span(days[second]):
         notes.append(
@@ -143,6 +146,19 @@ def _likely_order(
         return best
     choices = " or ".join(f"{options.spell('dates', o)} ({_ORDER_WORDS[o]})" for o in possible)
     raise InputError(f"dates such as {quoted(example)} are ambiguous. Give {choices}.")
+
+
+def _share_in_runs(days: list[int]) -> float:
+    """Under a wrong order, neighbouring days lie a month or a year apart."""
+    return len(set(days) & {day + 1 for day in days}) / len(set(days))
+
+
+def _contradicted(
+    order: DateOrder, readings: dict[str, Readings], possible: list[DateOrder]
+) -> bool:
+    """A spreadsheet may have rewritten the dates under a header that it left alone."""
+    runs = {o: _share_in_runs([found.days[o] for found in readings.values()]) for o in possible}
+    return runs[order] == 0 and max(runs.values()) >= 0.5
 
 
 def _span(days: list[int]) -> int:

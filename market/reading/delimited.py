@@ -24,6 +24,8 @@ _ROWS_SCORED = 30
 def split_text(data: bytes) -> Grid:
     """The cells of UTF-8 text, whatever separates and quotes them."""
     data = _plain_lines(data)
+    if '="' in _head(data):  # ="..." keeps a spreadsheet from converting a cell.
+        data = re.sub(rb'(?m)(?:^|(?<=[,;\t]))=(?=")', b"", data)
     separator = _separator(data)
     if separator is None and re.search(rb'^".*[,;\t].*";*$', _head(data).encode(), re.MULTILINE):
         # A spreadsheet that expected another separator has saved each line as one cell.
@@ -75,8 +77,9 @@ def _separator(data: bytes) -> str | None:
 
     def score(separator: str) -> int:
         rows = [row for line in lines if separator in line for row in _parse(line, separator)]
-        cells = [[tidy(cell) for cell in row[:40]] for row in rows if any(row[1:])]
-        return sum(40 * any(map(is_stamp, row)) + sum(map(is_number, row)) for row in cells)
+        cells = [[tidy(cell) for cell in row[:40]] for row in rows if len(row) > 1]
+        stamps = sum(1 + any(row[1:]) for row in cells if any(map(is_stamp, row)))
+        return 20 * stamps + sum(sum(map(is_number, row)) for row in cells)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)

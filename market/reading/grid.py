@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ from market.reading.limits import HEAD_ROWS, check_shape
 from market.reading.options import DecimalMark
 from market.reading.text import tidy
 
-Text = pa.LargeStringArray
+Text: TypeAlias = pa.LargeStringArray
 Row = list[str]
 
 

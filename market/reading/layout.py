@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pyarrow.compute as pc
@@ -70,13 +70,15 @@ def find_tables(grid: Grid) -> Iterator[Table]:
 def _shape(head: list[Row]) -> _Shape:
     width = len(head[0]) if head else 0
     seen = [n for n in range(width) if n < _COLUMNS_SEEN or n >= width - _COLUMNS_SEEN]
-    rows = [row for row in head if sum(map(bool, row)) > 1][-60:]
-    numeric = [row for row in rows if any(is_number(row[n]) for n in seen)] or rows
-    for marks_time in (is_stamp, is_clock, is_number):
-        counts = {n: sum(marks_time(row[n]) for row in numeric) for n in seen}
-        anchor = max(counts, key=counts.__getitem__, default=None)
-        if anchor is not None and counts[anchor] > len(numeric) / 2:
-            data = [row for row in rows if marks_time(row[anchor])]
+    rows = [row for row in head if any(row)]
+    # Rows with numbers say most, but a log may open with a night of empty values.
+    numeric = [row for row in rows if any(is_number(row[n]) for n in seen)]
+    for marks_time, sample in product((is_stamp, is_clock, is_number), (numeric[-60:], rows[-60:])):
+        counts = {n: sum(marks_time(row[n]) for row in sample) for n in seen}
+        most = max(counts.values(), default=0)
+        anchor = next((n for n in seen if counts[n] >= 0.8 * most), None)
+        if anchor is not None and counts[anchor] > len(sample) / 2:
+            data = [row for row in sample if marks_time(row[anchor])]
             values = [n for n in seen if n != anchor and _holds_values([row[n] for row in data])]
             return _Shape(anchor, marks_time, values)
     raise NoTableError(
@@ -93,7 +95,7 @@ def _first_data_row(head: list[Row], shape: _Shape) -> int:
     """The first row with a time after the last row of names: a title may hold dates too."""
     timed = [n for n, row in enumerate(head) if shape.marks_time(row[shape.anchor])]
     solid = [n for n in timed if shape.has_numbers(head[n])] or timed
-    if shape.marks_time is is_number:
+    if shape.marks_time is is_number or solid == timed:
         solid = [n for n in solid if n + 1 in solid] or solid
     names = [n for n in range(solid[0]) if n not in timed and shape.has_names(head[n])]
     first = next(n for n in timed if n > max(names, default=-1))
@@ -142,7 +144,11 @@ def _header(above: list[Row], shape: _Shape) -> tuple[list[int], int | None]:
     """The rows of the header, and the one among them that names the columns."""
     block: list[int] = []
     for n in reversed(range(len(above))):
-        if any(above[n][v] for v in shape.values) and not above[n][0].startswith("sep="):
+        cells = [above[n][v] for v in shape.values if above[n][v]]
+        is_setting = above[n][shape.anchor] and all(is_number(c) or is_stamp(c) for c in cells)
+        if is_setting and any(above[below][shape.anchor] for below in block):
+            break
+        if cells and not above[n][0].startswith("sep="):
             block.insert(0, n)
         elif block:
             break

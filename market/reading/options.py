@@ -24,6 +24,8 @@ class Options:
     encoding: str | None = None
     # Taken only if the file's own clock changes bear it out.
     likely_timezone: str | None = None
+    # Stamps are starts unless the header says otherwise, as in our own layout.
+    expect_starts: bool = False
     # Where in a config the options are set; None for the command line.
     config_key: str | None = None
 

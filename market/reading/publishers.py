@@ -13,7 +13,7 @@ class Publisher:
     """Patterns are searched for in lower-case text with no accents."""
 
     name: str
-    # In the title and header, with the cells joined by semicolons.
+    # In the title and header, each cell between semicolons; `&` joins several.
     pattern: str
     timezone: str | None = None
     dates: DateOrder | None = None
@@ -35,28 +35,30 @@ PUBLISHERS = (
               decimal="point"),
     Publisher("SMARD", r"(original|berechnete )auflosung", "Europe/Berlin", decimal="comma"),
     Publisher("SMARD", r"(original|calculated) resolution", "Europe/Berlin", decimal="point"),
-    Publisher("netztransparenz.de", r"datum;(zeitzone;von|von;zeitzone)", decimal="comma"),
-    Publisher("regelleistung.net", r"date_from;date_to;.*product", "Europe/Berlin"),
-    Publisher("Energy-Charts", r"^(datum \(mez\)|date \((gmt|utc)\+\d\));"),
-    Publisher("RTE éCO2mix", r"p.{1,3}rim.{1,3}tre;nature;date;heure", "Europe/Paris", "dmy",
+    Publisher("netztransparenz.de", r";datum;&;zeitzone&;von;&;bis;", decimal="comma"),
+    Publisher("regelleistung.net", r";date.from;&;date.to;&;product", "Europe/Berlin"),
+    Publisher("Energy-Charts", r";(datum \(mez\)|date \(gmt\+\d\));"),
+    Publisher("RTE éCO2mix", r";p.{1,3}rim.{1,3}tre;&;nature;&;heure", "Europe/Paris", "dmy",
               units={r"^(?!taux|tc[oh])": "MW"}, pads_days=True),
-    Publisher("RTE", r"heure de d.{1,3}but;heure de fin;.*(ecarts|tendance)", "Europe/Paris",
+    Publisher("RTE", r";heure de d.{1,3}but;&ecarts|tendance", "Europe/Paris",
               "dmy"),
-    Publisher("Elia", r"datetime;.*resolution ?code|systemimbalance", decimal="point",
+    Publisher("Elia", r";datetime;&;resolution ?code;|;systemimbalance;",
+              decimal="point",
               units={"price": "EUR/MWh", "forecast|measured|capacity": "MW"}),
-    Publisher("Energinet", r"(hour|time|minutes\d+)utc;(hour|time|minutes\d+)dk",
+    Publisher("Energinet", r";(hour|time|minutes\d+) ?utc;&\w ?dk;|price ?area",
               units={"price.*eur": "EUR/MWh", "price.*dkk": "DKK/MWh"}),
     Publisher("TenneT", r"timeinterval start loc", "Europe/Amsterdam", units={"price": "EUR/MWh"}),
     Publisher("Nord Pool", r"delivery start \(", units={rf"price \({c}\)": f"{c.upper()}/MWh"
                                                         for c in ("eur", "nok", "sek", "dkk")}),
-    Publisher("EPEX SPOT", r"delivery day;.*hour 3a", "Europe/Berlin", "dmy"),
-    Publisher("Elexon", r"settlement ?date;.*settlement ?period;.*system ?(sell|buy) ?price",
+    Publisher("Nord Pool", r";elspot prices in", "Europe/Oslo", "dmy"),
+    Publisher("EPEX SPOT", r";delivery day;&;hour 3a", "Europe/Berlin", "dmy"),
+    Publisher("Elexon", r"settlement ?period&system ?(sell|buy) ?price",
               "Europe/London", "dmy", units={"price": "GBP/MWh"}),
-    Publisher("GME", r"data;ora;.*\bpun\b", "Europe/Rome", "dmy", units={"": "EUR/MWh"}),
-    Publisher("OMIE", r"^marginalpdbc", "Europe/Madrid", decimal="point", units={"": "EUR/MWh"},
-              names=("Year", "Month", "Day", "Period", "Portugal", "Spain")),
-    Publisher("OMIE", r"^omie? - mercado", "Europe/Madrid", "dmy", "comma"),
-    Publisher("PVGIS", r"pvgis|time;.*h_sun;t2m", "UTC", decimal="point", units={"^p$": "W"},
+    Publisher("GME", r";data;&;ora;&\bpun\b", "Europe/Rome", "dmy", units={"": "EUR/MWh"}),
+    Publisher("OMIE", r";marginalpdbc(pt)?;", "Europe/Madrid", decimal="point",
+              units={"": "EUR/MWh"}, names=("Year", "Month", "Day", "Period", "Portugal", "Spain")),
+    Publisher("OMIE", r";omi[el] - mercado", "Europe/Madrid", "dmy", "comma"),
+    Publisher("PVGIS", r"pvgis|;h_sun;", "UTC", decimal="point", units={"^p$": "W"},
               samples_in_hour=True),
     Publisher("Open-Meteo", r"utc_offset_seconds", decimal="point",
               end_labelled=r"^(?!.*instant).*(radiation|irradiance|precipitation|rain|sunshine)"),
@@ -70,4 +72,6 @@ def fits(pattern: str, text: str) -> bool:
 
 
 def publisher_of(header: str) -> Publisher:
-    return next((known for known in PUBLISHERS if fits(known.pattern, header[:5000])), UNKNOWN)
+    text = unaccented(f";{header[:5000]};")
+    found = (p for p in PUBLISHERS if all(fits(part, text) for part in p.pattern.split("&")))
+    return next(found, UNKNOWN)

@@ -7,7 +7,7 @@ import numpy as np
 
 from market.arrays import Floats
 from market.reading.series import Series, step_text, utc_index
-from market.reading.steps import usual_step
+from market.reading.steps import distinct, usual_step
 from market.reading.units import Unit
 
 _LONGEST_NIGHT_S = 20 * 3600
@@ -114,7 +114,7 @@ def summed(terms: list[Series]) -> Series:
     """The sum of columns, such as those of several inverters; unknown where any of them is."""
     if len(terms) == 1:
         return terms[0]
-    edges_s = np.unique(
+    edges_s = distinct(
         np.concatenate([t.start_s + k * t.duration_s for t in terms for k in (0, 1)])
     )
     total = np.zeros(len(edges_s) - 1)

@@ -1,11 +1,11 @@
 """One table's columns as series: times, row filter, repeated rows, labels and units together."""
 
-from dataclasses import dataclass
+import re
 from functools import cached_property, partial
 
 import numpy as np
 
-from market.arrays import Floats, Ints
+from market.arrays import Ints
 from market.errors import InputError
 from market.reading import vocabulary as named
 from market.reading.clock_times import ClockTimes, read_clock_times
@@ -13,27 +13,16 @@ from market.reading.grid import Coded
 from market.reading.numbers import Numbers, decimal_shown, parse_numbers, suspect_marker
 from market.reading.options import DecimalMark, Options
 from market.reading.publishers import fits
-from market.reading.series import Series, utc_text
-from market.reading.stamps import is_clock, is_stamp
-from market.reading.steps import durations, snapped, usual_step
+from market.reading.repeats import Order, one_per_instant
+from market.reading.series import Series
+from market.reading.stamps import is_range
+from market.reading.steps import distinct, durations, snapped, usual_step
 from market.reading.table import Column, Table
-from market.reading.text import listed, matches, quoted, respellings
+from market.reading.text import listed, matches, misreadings, quoted
 from market.reading.time_columns import find_time_columns
-from market.reading.timing import Instants, to_instants
+from market.reading.timing import to_instants
 from market.reading.units import Unit, currency_in, parse_unit, unit_in
 from market.reading.zones import DAY_S
-
-_MOST_GROUPS = 500
-
-
-@dataclass(frozen=True)
-class _Order:
-    """The table's rows in time order; `firsts` marks where each distinct instant begins."""
-
-    instants: Instants
-    rows: Ints
-    firsts: Ints
-    stamps_s: Ints
 
 
 class Sheet:
@@ -43,7 +32,7 @@ class Sheet:
         self.table, self.options = table, options
         self._notes: list[str] = []
         self.time_columns = find_time_columns(table, options, self._notes)
-        self._orders: dict[bool, _Order] = {}
+        self._orders: dict[bool, Order] = {}
 
     @property
     def name(self) -> str:
@@ -63,7 +52,7 @@ class Sheet:
         ends, reason = (False, "") if as_stamped else self._ends(column, notes)
         order = self._order(ends)
         numbers = self._numbers(column, order.rows)
-        values = self._one_per_instant(column, numbers.values, order, notes)
+        values = one_per_instant(self.table, column, numbers.values, order, self.options, notes)
         self._note_clock_changes(column, order, notes)
         if (marker := suspect_marker(values)) is not None:
             cure = self.options.spell("missing", f"{marker:.10g}")
@@ -98,7 +87,7 @@ class Sheet:
         return {topic: fact for topic, fact in facts.items() if fact}
 
     def unit_of(self, column: Column, rows: Ints | None = None) -> Unit | None:
-        """From the header, else from a column of units, else from the publisher."""
+        """From the header, else from a column of units, a price's title, or the publisher."""
         usual = [
             unit for name, unit in self.table.publisher.units.items() if fits(name, column.name)
         ]
@@ -108,6 +97,12 @@ class Sheet:
         units = [unit for text in self._unit_cells(rows) if (unit := parse_unit(text))]
         if len({(unit.kind, unit.exponent, unit.currency) for unit in units}) > 1:
             raise self._mixed("units", [unit.text for unit in units])
+        titled = (
+            unit_in(line)
+            for line in self.table.title[:3]
+            if not re.search(r"[\[(]", column.heading)
+        )
+        units += [unit for unit in titled if unit and unit.kind == "price"]
         return units[0] if units else parse_unit(usual[0]) if usual else None
 
     def _currency(
@@ -139,7 +134,8 @@ class Sheet:
         for name, pattern in self.options.where.items():
             column = self.table.column(name)
             coded = Coded.of(column.cells.take(times.rows))
-            keep = coded.map(partial(_fits_pattern, pattern), bool)
+            fitting = [coded.map(partial(matches, p), bool) for p in misreadings(pattern)]
+            keep = np.any(fitting, axis=0)
             if not keep.any():
                 raise InputError(
                     f"no row has {quoted(pattern)} in {quoted(column.name)}. "
@@ -153,6 +149,8 @@ class Sheet:
         options, publisher, times = self.options, self.table.publisher, self._times
         if times.periods is not None:
             return False, " (numbered periods)"
+        if any(column.mostly(is_range) for column in self.time_columns.used):
+            return False, " (of a range)"
         if options.label:
             return options.label == "end", " (given)"
         heading = self.time_columns.heading
@@ -160,9 +158,9 @@ class Sheet:
             return True, " (the header says so)"
         if publisher.end_labelled is not None and fits(publisher.end_labelled, column.name):
             return True, f" (usual for {publisher.name})"
-        if publisher.name or named.START.within(heading):
+        if publisher.name or options.expect_starts or named.START.within(heading):
             return False, ""
-        stamps_s = np.unique(times.wall_s)
+        stamps_s = distinct(times.wall_s)
         step_s = usual_step(stamps_s)
         closing = stamps_s[0] % DAY_S == step_s and stamps_s[-1] % DAY_S == 0
         closing = closing and times.marks.texts[times.marks.codes[0]] not in ("Z", "+00:00")
@@ -181,7 +179,7 @@ class Sheet:
             return True, " (they close each day)"
         return False, f" (assumed; else give {options.spell('label', 'end')})"
 
-    def _order(self, ends: bool) -> _Order:
+    def _order(self, ends: bool) -> Order:
         if ends not in self._orders:
             heading = self.time_columns.heading
             found = to_instants(
@@ -198,7 +196,7 @@ class Sheet:
             on_grid_s = snapped(stamps_s)
             if (moved_s := np.abs(on_grid_s - stamps_s).max()) > 1:
                 self._notes.append(f"Stamps are rounded to the step, by at most {moved_s} s.")
-            self._orders[ends] = _Order(found, found.rows[order], firsts, on_grid_s)
+            self._orders[ends] = Order(found, found.rows[order], firsts, on_grid_s)
         return self._orders[ends]
 
     def _numbers(self, column: Column, rows: Ints) -> Numbers:
@@ -215,57 +213,7 @@ class Sheet:
         usual = self.table.publisher.decimal or ("point" if plain else None)
         return body.decimal or decimal_shown(cells) or usual
 
-    def _one_per_instant(
-        self, column: Column, values: Floats, order: _Order, notes: list[str]
-    ) -> Floats:
-        """Rows that repeat a time must agree, though one of them may lack the value."""
-        if len(order.firsts) == len(values):
-            return values
-        low, high = (pick.reduceat(values, order.firsts) for pick in (np.fmin, np.fmax))
-        holed = np.isnan(np.minimum.reduceat(values, order.firsts)) & ~np.isnan(low)
-        if (low < high).any() or holed.any():
-            self._refuse_groups(column, order)
-        if (low < high).any():
-            at = int(np.argmax(low < high))
-            rest = values[order.firsts[at] :]
-            a, b = sorted(
-                order.rows[order.firsts[at] + np.argmax(rest == v[at])] for v in (low, high)
-            )
-            raise InputError(
-                f"{self.table.place(a)} and {self.table.place(b)} give {quoted(column.name)} two "
-                f"values for {utc_text(order.stamps_s[at])}. Delete one. If the clock went back "
-                f"then, the time zone is not {order.instants.zone}."
-            )
-        notes.append(f"Left out {len(values) - len(low)} row(s) that repeat a time and its value.")
-        return low
-
-    def _refuse_groups(self, column: Column, order: _Order) -> None:
-        """Name the column that tells several series in one table apart, if there is one."""
-        counts = np.diff(order.firsts, append=len(order.rows))
-        instant = np.repeat(np.arange(len(counts)), counts)
-        choices = []
-        for other in self.table.columns:
-            if other is column or (other.mostly(is_stamp) and not named.ISSUED.within(other.name)):
-                continue
-            coded = Coded.of(other.cells.take(order.rows))
-            few = len(coded.texts) <= (2 * counts.max() if other.is_numeric else _MOST_GROUPS)
-            parted = (
-                len(np.unique(instant * len(coded.texts) + coded.codes)) - len(counts) if few else 0
-            )
-            if parted > (len(instant) - len(counts)) / (2 * counts.max()):
-                choices.append(
-                    (parted, not other.is_numeric, -len(coded.texts), other, coded.texts)
-                )
-        if choices:
-            *_, other, texts = max(choices, key=lambda choice: choice[:3])
-            example = texts[0].split("_")[0] + "_*" if is_clock(texts[0]) else texts[0]
-            raise InputError(
-                f"it has several rows for one time, told apart by {quoted(other.name)}: "
-                f"{listed(sorted(texts))}. "
-                f"Pick one with {self.options.spell('where', f'{other.name}={example}')}."
-            )
-
-    def _note_clock_changes(self, column: Column, order: _Order, notes: list[str]) -> None:
+    def _note_clock_changes(self, column: Column, order: Order, notes: list[str]) -> None:
         found = order.instants
         if len(found.skipped) and not self.table.publisher.pads_days:
             filled = ~np.isnan(self._numbers(column, found.skipped).values)
@@ -292,7 +240,3 @@ class Sheet:
                     "The rows are out of order, so which of the repeated autumn hour's rows are "
                     "summer time is a guess. Sort the file by time, or add offsets."
                 )
-
-
-def _fits_pattern(pattern: str, text: str) -> bool:
-    return any(matches(pattern, spelling) for spelling in respellings(text))

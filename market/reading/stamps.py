@@ -25,7 +25,9 @@ _ZONE = (
 )
 _HALF_DAY = r"[ap]\.? ?m\b\.?|[上下]午|午[前後]|오[전후]"
 _SECONDS = r"(?:[:.]\d\d(?:[.,]\d+)?)?"
-_SUFFIX = rf"(?: ?(?:{_HALF_DAY}|Uhr|h\b|[AB]\b))?{_ZONE}{{0,2}}(?:\[[\w/+-]+\])?"
+# As Java and browsers append to an offset.
+_ZONE_REMARK = r"(?:(?<=[\dZ])\[[\w/+-]+\]|(?<=[+-]\d{4}) \([^()]+\))?"
+_SUFFIX = rf"(?: ?(?:{_HALF_DAY}|Uhr|h\b|[AB]\b))?{_ZONE}{{0,2}}{_ZONE_REMARK}"
 _END_LABEL = r"(?: ?(?:[-–—~/]|to |bis |a |à |au |tot |till? ) ?(?:\w[^;|\t]*)?)?"
 _CLOCK = rf"(?:(?:{_HALF_DAY}) ?)?\d{{1,2}}[AB]?[:h]\d\d{_SECONDS}{_SUFFIX}"
 _PATTERNS = [
@@ -86,6 +88,13 @@ def is_clock(cell: str) -> bool:
     return not date and read_clock(clock) is not None
 
 
+def is_range(cell: str) -> bool:
+    """Whether a cell names both ends of its interval."""
+    date, clock = _cuts(re.sub("[1-9]", "0", cell))
+    after = cell[max(date.stop, clock.stop) :]
+    return bool(re.search(r"\d", after) or re.fullmatch(r"\d\d?:\d\d-\d\d:\d\d", cell))
+
+
 def read_clock(text: str) -> Clock | None:
     found = _CLOCK_PARTS.fullmatch(text)
     if not found:
@@ -100,7 +109,7 @@ def read_clock(text: str) -> Clock | None:
     seconds = hour * 3600 + minute * 60 + round(second)
     if minute > 59 or second > 60 or seconds > 86400:
         return None
-    return Clock(seconds, found["zone"].strip(" ()").upper())
+    return Clock(seconds, re.sub(r"\[.*| \(\w+ .*", "", found["zone"]).strip(" ()").upper())
 
 
 def split_stamps(cells: Text) -> tuple[Coded, Coded]:

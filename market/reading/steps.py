@@ -8,6 +8,12 @@ _USUAL_S = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 360, 600, 900, 
 _LONG_RUN_S = 20 * 3600
 
 
+def distinct(seconds: Ints) -> Ints:
+    """`np.unique`, but in linear time for times that are mostly in order already."""
+    ordered = np.sort(seconds, kind="stable")
+    return np.append(ordered[:1], ordered[1:][np.diff(ordered) > 0])
+
+
 def usual_step(stamps_s: Ints) -> int:
     """The commonest spacing, rounded to a step that clocks use. One stamp counts as an hour."""
     if len(stamps_s) < 2:

@@ -13,7 +13,7 @@ from market.errors import InputError
 from market.reading.grid import Grid, Text
 from market.reading.numbers import is_number, is_placeholder
 from market.reading.publishers import Publisher
-from market.reading.text import listed, matches, name_key, quoted, respellings, tidy
+from market.reading.text import listed, matches, misreadings, name_key, quoted, tidy
 
 _SAMPLE_ROWS = 60
 
@@ -67,10 +67,10 @@ class Table:
 
     def named(self, name: str) -> list[Column]:
         """The columns that a user may mean, by the strictest comparison that finds any."""
-        key = name_key(name)
+        key, spellings = name_key(name), misreadings(name)
         tests: list[Callable[[Column], bool]] = [
-            lambda c: c.name == tidy(name),
-            lambda c: any(name_key(tidy(text)) == key for text in respellings(c.name)),
+            lambda c: c.name in spellings,
+            lambda c: name_key(c.name) == key,
             lambda c: name.strip() == str(c.index + 1),
             lambda c: key in map(name_key, (*c.labels, c.heading, *_pairs(c))),
             lambda c: key in map(name_key, _without_unit(c.name)),

@@ -13,9 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Windows-1252, with its five unassigned bytes kept, so that the bytes can be recovered.
+# Windows-1252, with its five unassigned bytes kept, so that any file can be read.
 _WESTERN = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
-_WESTERN_BYTES = {ord(char): n for n, char in enumerate(_WESTERN)}
 _STRAY_BYTES = {0xDC00 + n: _WESTERN[n] for n in range(128, 256)}
 _CODE_PAGES = (
     *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949, 950)),
@@ -60,21 +59,20 @@ def _legacy_text(data: bytes) -> str:
     strays = len(re.findall("[\udc80-\udcff]", head))
     if len(re.findall("[^\0-\x7f]", head)) >= 2 * strays:
         return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
-    return codecs.charmap_decode(data, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+    return codecs.charmap_decode(data, "strict", _WESTERN)[0]
 
 
-def respellings(name: str) -> set[str]:
-    """What `name` would be, had its bytes been read in the other common code pages.
+def misreadings(name: str) -> set[str]:
+    """`name`, and how it comes out of a file in another code page than we took it to be in.
 
     Bytes do not say which code page they are in. Numbers are the same in all of them, so it is
     enough to recognise the name that the user asks for.
     """
-    found = {name}
-    if not name.isascii() and all(ord(char) in _WESTERN_BYTES for char in name):
-        data = name.translate(_WESTERN_BYTES).encode("latin-1")
-        for page in _CODE_PAGES:
-            with suppress(UnicodeDecodeError):
-                found.add(data.decode(page))
+    found = {tidy(name)}
+    for page in _CODE_PAGES if not name.isascii() else ():
+        with suppress(UnicodeEncodeError):
+            data = unicodedata.normalize("NFC", name).encode(page)
+            found.add(tidy("".join(_WESTERN[byte] for byte in data)))
     return found
 
 
@@ -95,7 +93,9 @@ def unaccented(text: str) -> str:
 
 def words(name: str) -> list[str]:
     """The words of a name, in lower case and unaccented: `HourUTC` has two."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", unaccented(name))
+    spaced = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])|(?i:(?=utc\b))", " ", unaccented(name)
+    )
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 

@@ -1,7 +1,7 @@
 """Which of a table's columns tell the time, and how."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -65,16 +65,16 @@ def find_time_columns(table: Table, options: Options, notes: list[str]) -> TimeC
         found = TimeColumns([column], column.cells, count)
         found = _with_time_of_day(found, table, chosen) if whole_days else found
     else:
-        found = _with_time_of_day(_date_from_parts(table) or _date_from_title(table), table, chosen)
+        parts = _date_from_parts(table)
+        found = _with_time_of_day(parts or _date_from_title(table, options), table, chosen)
         if found.clocks is None and found.periods is None:
             raise _no_time(options)
+        found = found if parts else _with_dated_sections(found)
     if chosen and chosen not in found.used:
         raise InputError(f"the column {quoted(chosen.name)} holds no times that can be read.")
     zones = [c for c in columns if c.mostly(_is_zone) and c not in found.used]
     zone = min(zones, key=lambda c: named.is_end(c.heading), default=None)
-    if zone is None:
-        return found
-    return TimeColumns(**{**vars(found), "zones": zone.cells})
+    return replace(found, zones=zone.cells) if zone else found
 
 
 def _no_time(options: Options) -> NoTableError:
@@ -106,7 +106,7 @@ def _start_column(stamped: list[Column], options: Options, notes: list[str]) -> 
     """Starts before ends, then a sure zone before an unsure one, then the earlier of a pair."""
     fullest = max(len(column.sample) for column in stamped)
 
-    def merit(column: Column) -> tuple[bool, bool, int, bool]:
+    def merit(column: Column) -> tuple[int, ...]:
         clock = read_clock(split_stamp(column.sample[0])[1])
         stated = zone_stated(column.heading)
         sure = (clock and offset_of(clock.zone) is not None) or (stated and stated.words == "UTC")
@@ -115,6 +115,7 @@ def _start_column(stamped: list[Column], options: Options, notes: list[str]) -> 
             not named.is_end(column.heading),
             2 if sure else int(stated is not None),
             named.START.within(column.heading),
+            named.LOCAL.within(column.heading) == (options.timezone not in (None, "UTC")),
         )
 
     best = max(map(merit, stamped))
@@ -214,16 +215,26 @@ def _date_from_parts(table: Table) -> TimeColumns | None:
     return TimeColumns(parts, _joined("{}-{}-{}", *parts))
 
 
-def _date_from_title(table: Table) -> TimeColumns:
-    """A file of one day may name the day above the table. With none, no row has a date."""
+def _date_from_title(table: Table, options: Options) -> TimeColumns:
+    """A file of one day may name the day above the table."""
     pattern = r"\b\d{1,4}[./-] ?\d\d?[./-] ?\d{2,4}\b(?![ -]*\d\d?:\d\d)"
     dates = {date for line in table.title for date in re.findall(pattern, line) if is_stamp(date)}
-    if len(dates) != 1:
+    dates = {line for line in table.title[-1:] if line in dates} or dates
+    if not dates:
+        raise _no_time(options)
+    if len(dates) > 1:
         raise NoTableError(
-            f"its rows have no dates, and its title names {listed(sorted(dates)) or 'none'}. "
+            f"its rows have no dates, and its title names {listed(sorted(dates))}. "
             "Add a column with each row's date, such as 2024-06-01."
         )
     return TimeColumns([], pa.repeat(text_array(list(dates))[0], len(table.body)))
+
+
+def _with_dated_sections(found: TimeColumns) -> TimeColumns:
+    """Later days may follow, each under a line with its date in the column of clock times."""
+    coded = Coded.of(found.used[0].cells)
+    dates = text_array([text if is_stamp(text) else "" for text in coded.texts]).take(coded.codes)
+    return replace(found, dates=pa.concat_arrays([found.dates[:1], dates[1:]]))
 
 
 def _with_time_of_day(found: TimeColumns, table: Table, chosen: Column | None) -> TimeColumns:
@@ -248,7 +259,12 @@ def _with_time_of_day(found: TimeColumns, table: Table, chosen: Column | None) -
     quarters = [c for c in labelled if c not in hours and all(x in "1234" for x in c.sample)][:1]
     if hours and quarters:
         return extended(hours + quarters, periods=_joined("H{}Q{}", *hours, *quarters))
-    periods = [c for c in labelled if c.mostly(read_period)] or [c for c in others if _counts_up(c)]
+    periods = [c for c in labelled if c.mostly(read_period)]
+    # With one row for each date, a column that counts up only numbers the rows.
+    if not periods and (
+        not found.used or any(len(set(c.sample)) < len(c.sample) for c in found.used)
+    ):
+        periods = [c for c in others if _counts_up(c)]
     if periods:
         finest = max(periods, key=lambda c: len(set(c.sample)))
         return extended([finest], periods=finest.cells)

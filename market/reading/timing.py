@@ -12,6 +12,7 @@ from market.reading import vocabulary as named
 from market.reading.clock_times import ClockTimes
 from market.reading.options import Options
 from market.reading.periods import period_times
+from market.reading.steps import distinct
 from market.reading.table import Table
 from market.reading.text import quoted
 from market.reading.zones import (
@@ -28,7 +29,10 @@ from market.reading.zones import (
 
 _TITLE_ZONE = re.compile(
     r"(?:time ?zone|zeitzone|fuseau(?: horaire)?|zona horaria|fuso orario|tijdzone|tidszone?"
-    r"|(?:times?|timestamps|dates|zeiten|zeitangaben) (?:are |is |sind )?(?:given )?in)\b(.{2,60})",
+    r"|(?:times?|timestamps|dates|zeiten|zeitangaben) (?:are |is |sind )?(?:given )?in)"
+    r"\b[ :]*((?:[^,;:]|:\d){2,60})"
+    # Or after the period that the file covers.
+    r"|\d:\d\d - .{8,12} \d\d:\d\d(.{2,20})",
     re.IGNORECASE,
 )
 # A clock time in mid-January and one in mid-July, 2024.
@@ -101,7 +105,7 @@ def _localise(table: Table, rows: Ints, wall_s: Ints, zone: tzinfo, *, ends: boo
 
     def defects(reading: Localised) -> int:
         utc_s = wall_s - reading.offset_s
-        return len(utc_s) - len(np.unique(utc_s[~np.isnan(utc_s)]))
+        return len(utc_s) - len(distinct(utc_s[~np.isnan(utc_s)].astype(np.int64)))
 
     return min(local, by_old_clock, key=defects)
 
@@ -114,14 +118,17 @@ def _zone(
     stated = zone_stated(heading) or _offset_in_title(table.title)
     if stated and given:
         theirs, ours = (offsets(_SEASONS_S, zone)[0] for zone in (stated.zone, given))
-        if not (theirs == ours).all() and (stated.exact or theirs[0] not in ours):
+        if not _same_clock(stated.zone, given) and (stated.exact or theirs[0] not in ours):
             notes.append(
                 f"The file says that its times are in {stated.words}; {given} is not used."
             )
             given = None
+    titled = _zone_in_title(table.title)
+    if given and titled and not stated and titled.exact and not _same_clock(titled.zone, given):
+        notes.append(f"Its title says {titled.words}, but its times are read as {given}, as given.")
     if given:
         return given, "given"
-    if stated := stated or _zone_in_title(table.title):
+    if stated := stated or titled:
         if not stated.exact and stated.words != "GMT":
             _note_loose_name(stated, options, notes)
         return stated.zone, f"the file says {stated.words}"
@@ -137,6 +144,10 @@ def _zone(
         f"{options.spell('timezone', likely or 'Europe/Berlin')} or whichever zone they are in: "
         "UTC, or UTC+1 for a clock that ignores summer time."
     )
+
+
+def _same_clock(one: tzinfo, other: tzinfo) -> bool:
+    return bool((offsets(_SEASONS_S, one)[0] == offsets(_SEASONS_S, other)[0]).all())
 
 
 def _note_loose_name(stated: Stated, options: Options, notes: list[str]) -> None:
@@ -162,7 +173,7 @@ def _offset_in_title(title: tuple[str, ...]) -> Stated | None:
 
 
 def _zone_in_title(title: tuple[str, ...]) -> Stated | None:
-    mentions = (found[1] for line in title if (found := _TITLE_ZONE.search(line)))
+    mentions = (found[1] or found[2] for line in title if (found := _TITLE_ZONE.search(line)))
     return next(filter(None, map(zone_stated, mentions)), None)
 
 

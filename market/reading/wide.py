@@ -72,6 +72,8 @@ def _transposed(grid: Grid, kept: list[int]) -> Grid:
 def _by_day(grid: Grid, slots: list[int]) -> Grid:
     """From one row for each day, to the columns before the slots, then `period` and `value`."""
     header, days = grid.head[0], len(grid) - 1
+    # The old header stays as a title, by which its publisher is known.
+    title = (*grid.title, ";".join(header))
     check_shape(days * len(slots), slots[0] + 2)
     day, slot = np.divmod(np.arange(days * len(slots)), len(slots))
     values = pa.concat_arrays([grid.columns[n][1:] for n in slots]).take(slot * days + day)
@@ -88,6 +90,7 @@ def _by_day(grid: Grid, slots: list[int]) -> Grid:
     }
     return replace(
         grid,
+        title=title,
         columns=[pa.concat_arrays([text_array([name]), cells]) for name, cells in columns.values()],
         lines=np.append(grid.lines[0], grid.lines[1:][day[keep]]),
     )

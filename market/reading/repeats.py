@@ -1,0 +1,88 @@
+"""Rows that share a time: copies are dropped, and anything else is for the user to settle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from market.arrays import Floats, Ints
+from market.errors import InputError
+from market.reading import vocabulary as named
+from market.reading.grid import Coded
+from market.reading.options import Options
+from market.reading.series import utc_text
+from market.reading.stamps import is_clock, is_stamp
+from market.reading.steps import distinct, usual_step
+from market.reading.table import Column, Table
+from market.reading.text import listed, quoted
+from market.reading.timing import Instants
+from market.reading.zones import DAY_S
+
+_MOST_GROUPS = 500
+
+
+@dataclass(frozen=True)
+class Order:
+    """The table's rows in time order; `firsts` marks where each distinct instant begins."""
+
+    instants: Instants
+    rows: Ints
+    firsts: Ints
+    stamps_s: Ints
+
+
+def one_per_instant(
+    table: Table, column: Column, values: Floats, order: Order, options: Options, notes: list[str]
+) -> Floats:
+    """Rows that repeat a time must agree, though one of them may lack the value."""
+    if len(order.firsts) == len(values):
+        return values
+    low, high = (pick.reduceat(values, order.firsts) for pick in (np.fmin, np.fmax))
+    differ = low < high
+    holed = np.isnan(np.minimum.reduceat(values, order.firsts)) & ~np.isnan(low)
+    # A few shared times are a slip or an hour that repeats, not a second series.
+    if (differ.any() or holed.any()) and len(values) - len(low) > min(12, len(low) / 2):
+        _refuse_groups(table, column, order, options)
+    if not differ.any():
+        notes.append(f"Left out {len(values) - len(low)} row(s) that repeat a time and its value.")
+        return low
+    at = int(np.argmax(differ))
+    rest = values[order.firsts[at] :]
+    a, b = sorted(order.rows[order.firsts[at] + np.argmax(rest == v[at])] for v in (low, high))
+    if differ.all() and (len(low) == 1 or usual_step(order.stamps_s) >= DAY_S):
+        cure = (
+            f"Is there a column with the time of day? Give {options.spell('time_column', 'NAME')}."
+        )
+    elif differ.mean() > 0.5:
+        cure = "Do its times lack AM and PM, or does it hold two series? Export it again."
+    else:
+        cure = f"Delete one. If the clock went back then, the zone is not {order.instants.zone}."
+    raise InputError(
+        f"{table.place(a)} and {table.place(b)} give {quoted(column.name)} two values for "
+        f"{utc_text(order.stamps_s[at])}. {cure}"
+    )
+
+
+def _refuse_groups(table: Table, column: Column, order: Order, options: Options) -> None:
+    """Name the column that tells several series in one table apart, if there is one."""
+    counts = np.diff(order.firsts, append=len(order.rows))
+    instant = np.repeat(np.arange(len(counts)), counts)
+    repeats = len(instant) - len(counts)
+    choices = []
+    for other in table.columns:
+        is_time = other.mostly(is_stamp) and not named.ISSUED.within(other.name)
+        if other is column or is_time or (other.is_numeric and not other.mostly(str.isdigit)):
+            continue
+        coded = Coded.of(other.cells.take(order.rows))
+        if len(coded.texts) > (counts.max() if other.is_numeric else _MOST_GROUPS):
+            continue
+        parted = len(distinct(instant * len(coded.texts) + coded.codes)) - len(counts)
+        if parted > repeats / (2 * counts.max()):
+            choices.append((parted, not other.is_numeric, -len(coded.texts), other, coded.texts))
+    if choices:
+        *_, other, texts = max(choices, key=lambda choice: choice[:3])
+        example = texts[0].split("_")[0] + "_*" if is_clock(texts[0]) else min(texts)
+        raise InputError(
+            f"it has several rows for one time, told apart by {quoted(other.name)}: "
+            f"{listed(sorted(texts))}. "
+            f"Pick one with {options.spell('where', f'{other.name}={example}')}."
+        )

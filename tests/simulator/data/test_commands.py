@@ -1,0 +1,100 @@
+"""`pvbess convert` and `pvbess init`, as a user calls them."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from simulator.cli.main import main
+from simulator.config.loading import load_config
+from simulator.inputs import prepare
+from simulator.output import csv_text
+
+AREAS = """Zeit;Gebiet;Preis [ct/kWh]
+27.10.2024 04:00;SE3;1.234,5
+27.10.2024 02:00;SE4;9
+27.10.2024 02:00;SE3;-
+27.10.2024 02:00;SE3;-0,25
+27.10.2024 01:00;SE3;3
+"""
+
+
+@pytest.fixture
+def areas(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.csv").write_text(AREAS)
+
+
+def test_convert_writes_utc_starts_in_the_files_own_unit(areas):
+    options = ["--timezone", "Europe/Stockholm", "--where", "Gebiet=*3", "--out", "out/b.csv"]
+    assert main(["convert", "a.csv", "--column", "3", *options]) == 0
+    assert Path("out/b.csv").read_text().splitlines() == [
+        "time,value",
+        "2024-10-26T23:00:00Z,3.0",
+        "2024-10-27T00:00:00Z,-0.25",
+        "2024-10-27T01:00:00Z,",
+        "2024-10-27T03:00:00Z,1234.5",
+    ]
+
+
+def test_convert_lists_the_columns_and_what_is_still_open(areas, capsys):
+    assert main(["convert", "a.csv"]) == 0
+    shown = capsys.readouterr()
+    assert all(text in shown.out for text in ("semicolon", "Gebiet", "Preis [ct/kWh]", "SE3"))
+    assert "--timezone" in shown.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--column 3 --out b.csv", "--timezone"),
+        ("--column 3 --out b.csv --timezone UTC --where Gebiet", "COLUMN=PATTERN"),
+        ("--column 1 --out b.csv --timezone UTC", "holds the times"),
+        ("--column 9 --out b.csv --timezone UTC", "no column '9'"),
+        ("--column 3 --out a.csv --timezone UTC", "the input itself"),
+        ("--out b.csv", "without --column"),
+    ],
+)
+def test_convert_refuses_and_leaves_the_files_alone(areas, capsys, arguments, message):
+    assert main(["convert", "a.csv", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert (Path("a.csv").read_text(), Path("b.csv").exists()) == (AREAS, False)
+
+
+def test_init_finds_each_column_in_a_folder(raw_files, truth, capsys):
+    Path("notes.txt").write_text("Ask about the second inverter.")
+    assert main(["init", "--out", "project"]) == 0
+    assert "Passed over notes.txt" in capsys.readouterr().err
+    config = load_config("project/pvbess.yaml")
+    pd.testing.assert_frame_equal(prepare(config).table, truth, check_freq=False, check_like=True)
+    assert (config.market.timezone, config.market.product_minutes) == ("Europe/Berlin", 60)
+    assert 1 <= config.plant.capacity_mw / truth["power_mw"].max() < 1.05
+    assert main(["init", "--out", "project"]) == 2
+
+
+def test_init_takes_a_table_whole_and_keeps_the_period_clear_of_holes(truth, tmp_path):
+    holed = truth.drop(truth.loc["2024-03-14":"2024-03-15"].index).assign(load_forecast_mw=1.0)
+    (tmp_path / "t.csv").write_text(csv_text(holed))
+    assert main(["init", str(tmp_path), "--out", str(tmp_path), "--timezone", "UTC"]) == 0
+    inputs = prepare(load_config(tmp_path / "pvbess.yaml"))
+    assert "load_forecast_mw" in inputs.table
+    assert "2024-03-16" < str(inputs.first_day) < str(inputs.last_day) == "2024-04-05"
+
+
+def test_init_names_the_option_that_settles_a_file(raw_files, capsys):
+    log = Path("inverter.csv")
+    log.write_bytes(log.read_bytes().replace(b"[kW]", b""))
+    assert main(["init"]) == 2
+    assert "--set data.power_mw.unit=kW" in capsys.readouterr().err
+    assert main(["init", "--set", "data.power_mw.unit=kW"]) == 0
+
+
+def test_init_says_what_is_lacking_and_keeps_a_header_as_text(tmp_path, capsys):
+    name = "Price: #1 {a}, 'x'\nseed: 7 [SEK/MWh]"
+    times = pd.date_range("2024-01-01", periods=96, freq="h", tz="UTC")
+    pd.DataFrame({name: range(96), f"{name} B": 1}, times).to_csv(tmp_path / "no: yes.csv")
+    assert main(["init", str(tmp_path), "--out", str(tmp_path), "--timezone", "UTC"]) == 0
+    assert "also needs power_mw, price_surplus, price_shortfall" in capsys.readouterr().err
+    config = load_config(tmp_path / "pvbess.yaml")
+    assert (config.seed, config.market.currency) == (1, "SEK")
+    assert prepare(config, needs=["price_da"]).table["price_da"].tolist() == list(range(96))
