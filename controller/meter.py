@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh
+from controller.ageing import wear_per_mwh
+from controller.allowance import margin_in
 from controller.problem import Engine, Limits, Problem, draw_caps
 from controller.site import Command
 from controller.stance import Stance, joint_scenarios
 from controller.strategy import Situation
+
+_W = 1.25
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,10 @@ class MeterController:
     def command(self, situation: Situation) -> Command:
         site, state, timeline = situation.site, situation.state, situation.known.timeline
         joint, rows = joint_scenarios(situation), situation.outlook().rows
-        prices, position_mwh = self.stance.prices(situation, joint), situation.position_mwh()
+        prices, position_mwh = (
+            self.stance.prices(situation, joint, margin_in(state.memo)),
+            situation.position_mwh(),
+        )
         surplus = float(joint.weights @ prices.surplus[:, 0])
         shortfall = float(joint.weights @ prices.shortfall[:, 0])
         if surplus > shortfall:
@@ -42,8 +48,7 @@ class MeterController:
                 weights=joint.weights,
                 position_mwh=position_mwh,
                 discharge_cost=prices.discharge_cost,
-                wear_per_mwh=wear_per_mwh(site.battery),
-                first_wear=hinges(site.battery, state.residue_mwh, FIRST_MOVE_HINGES),
+                wear_per_mwh=_W * wear_per_mwh(site.battery),
                 terminal=situation.terminal(max(state.positions_mwh)),
                 draw_caps=draw_caps(site.battery, timeline, rows, state.drawn_today_mwh),
             )

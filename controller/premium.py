@@ -9,10 +9,10 @@ from market.arrays import Floats
 def premium_terms(rates: Floats, power_mw: Floats, site: Site) -> tuple[Floats, Floats]:
     """What the premium adds to the price of delivery, and takes back from discharging.
 
-    Exact without grid charging. With it, only solar output earns the premium, and these terms
-    understate the reward just where the battery buys from the grid in daylight.
+    Exact without grid charging. With it, only solar output earns the premium, and what
+    charging forfeits of it is spread over a charge at full power. The accounts are always exact.
     """
     if not site.battery.grid_charging:
         return rates, np.zeros_like(rates)
-    bonus = rates * (power_mw > 0.01 * site.capacity_mw)
+    bonus = rates * np.minimum(power_mw / max(site.battery.power_mw, 1e-12), 1)
     return bonus, bonus

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.ageing import hinges
+from controller.allowance import margin_in, reviewed
 from controller.problem import Limits
 from controller.stance import Prices, Stance, joint_scenarios
 from controller.strategy import Offer, Situation
 from controller.two_stage import Curves, Programme
+from forecasting.outlook import Joint
 from market.arrays import Floats, Ints
 from market.bids import PRICE_TICK, Curve
 
 _HINGES = 3
-_KNOT_LEVELS = (0.1, 0.5, 0.9)
+_SHOCKS = 4
+_SHOCK_COST = 10
+_SHOCK_LOW = 2
+_KNOT_LEVELS = (0.05, 0.35, 0.65, 0.95)
 _LEVEL_SIZE = 1.0
 
 
@@ -41,6 +46,12 @@ class Horizon:
     auction_price: Floats  # without the premium
     prices: Prices
 
+    @property
+    def price_size(self) -> float:
+        """The size of the price differences that matter, which scales the solver's steps."""
+        cost = np.abs(self.prices.shortfall - self.prices.surplus).mean() / 2
+        return float(cost + self.prices.day_ahead.std() + 1e-3)
+
 
 @dataclass(frozen=True)
 class RecourseBidder:
@@ -48,23 +59,19 @@ class RecourseBidder:
     risk: Risk = Risk()
 
     def bid(self, situation: Situation) -> Offer:
-        horizon = self.horizon(situation)
+        memo = reviewed(situation)
+        horizon = self.horizon(situation, margin_in(memo))
         programme, imbalance = second_stage(situation, horizon)
         knots, curves = self.first_stage(situation, horizon, imbalance[-horizon.products :])
-        price_size = float(
-            np.mean(horizon.prices.shortfall - horizon.prices.surplus) / 2
-            + horizon.prices.day_ahead.std()
-            + 1e-3
-        )
         volumes_mwh = programme.solve(
-            curves, price_size, self.risk.weights if self.risk.weight else None
+            curves, horizon.price_size, self.risk.weights if self.risk.weight else None
         )
         site, hours = situation.site, horizon.hours[-horizon.products :, None]
         volumes_mw = np.clip((volumes_mwh / hours).round(4), site.least_mw, site.export_limit_mw)
-        return Offer([_curve(*points) for points in zip(knots, volumes_mw, strict=True)])
+        return Offer([_curve(*points) for points in zip(knots, volumes_mw, strict=True)], memo=memo)
 
-    def horizon(self, situation: Situation) -> Horizon:
-        joint, timeline = joint_scenarios(situation), situation.known.timeline
+    def horizon(self, situation: Situation, margin: float) -> Horizon:
+        joint, timeline = _with_shocks(joint_scenarios(situation)), situation.known.timeline
         steps, day_steps = joint.power_mw.shape[1], len(timeline.rows(situation.day))
         today = np.arange(0, steps - day_steps, 3600 // timeline.step_s)
         products = np.arange(steps - day_steps, steps, timeline.product_rows)
@@ -86,7 +93,12 @@ class RecourseBidder:
             np.add.reduceat(sold_mwh, starts)[running],
             (mean(joint.power_mw) * hours)[:, running],
             mean(joint.price_da)[:, running],
-            Prices(*(mean(values)[:, running] for values in self.stance.prices(situation, joint))),
+            Prices(
+                *(
+                    mean(values)[:, running]
+                    for values in self.stance.prices(situation, joint, margin)
+                )
+            ),
         )
 
     def first_stage(
@@ -118,6 +130,46 @@ class RecourseBidder:
         return knots, Curves(
             rows, basis, horizon.prices.day_ahead[:, day].T, low, most_mwh * sells, start
         )
+
+
+def _with_shocks(joint: Joint) -> Joint:
+    """Add days on which every price is beyond all the scenarios', and imbalance is dear.
+
+    Products clear one by one, so on such a day every curve clears at the same end. Unless the plan
+    has met one, it then sells the battery's energy several times over.
+    """
+    if not _SHOCKS:
+        return joint
+    picked = np.linspace(0, len(joint.weights) - 1, 2 * _SHOCKS).astype(int)
+    power_mw, price, surplus_cost, shortfall_cost, noise = (
+        values[picked]
+        for values in (
+            joint.power_mw,
+            joint.price_da,
+            joint.surplus_cost,
+            joint.shortfall_cost,
+            joint.cost_noise,
+        )
+    )
+    price[::2], price[1::2] = joint.price_da.max(axis=0), joint.price_da.min(axis=0)
+    shortfall_cost[::2] += _SHOCK_COST * noise[::2] * (np.ptp(joint.price_da, axis=0) > 0)
+    surplus_cost[1::2] += _SHOCK_LOW * noise[1::2] * (np.ptp(joint.price_da, axis=0) > 0)
+    arrays = (
+        np.vstack(pair)
+        for pair in zip(
+            (
+                joint.power_mw,
+                joint.price_da,
+                joint.surplus_cost,
+                joint.shortfall_cost,
+                joint.cost_noise,
+            ),
+            (power_mw, price, surplus_cost, shortfall_cost, noise),
+            strict=True,
+        )
+    )
+    count = len(joint.weights) + len(picked)
+    return Joint(np.full(count, 1 / count), *arrays)
 
 
 def second_stage(situation: Situation, horizon: Horizon) -> tuple[Programme, Ints]:

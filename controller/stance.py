@@ -12,9 +12,11 @@ from market.arrays import Floats
 from market.errors import InputError
 from market.support import Premium
 
-# Margins on each side, as shares of the usual noise in the imbalance price.
-_MARGIN = 0.5
+# All in units of the usual noise in the imbalance price.
+_SPIKE_MARGIN = 1.0  # on a shortfall: the worst spikes are upward, and rarer than the fit can see
+_LEAST_COST = 0.1
 _DELIBERATE_MARGIN = 0.1
+_SHAPE = 0.5
 
 
 class Prices(NamedTuple):
@@ -33,12 +35,17 @@ class Stance:
     premium: Premium
     deliberate: bool = False
 
-    def prices(self, situation: Situation, joint: Joint) -> Prices:
-        costs = np.array([joint.surplus_cost, joint.shortfall_cost])
+    def prices(self, situation: Situation, joint: Joint, margin: float) -> Prices:
+        """Imbalance costs what is expected, plus `margin` times the noise in that expectation."""
+        # Half the noise is the horizon's mean, so that no hour looks nearly free of risk.
+        noise = _SHAPE * joint.cost_noise + (1 - _SHAPE) * joint.cost_noise.mean()
         if self.deliberate:
-            costs += _DELIBERATE_MARGIN * joint.cost_noise
+            below = joint.surplus_cost + _DELIBERATE_MARGIN * noise
+            above = joint.shortfall_cost + (_DELIBERATE_MARGIN + _SPIKE_MARGIN) * noise
         else:
-            costs = np.maximum(costs, 0) + (_MARGIN * joint.cost_noise + 0.01)
+            least = _LEAST_COST * noise + 0.01
+            below = np.maximum(joint.surplus_cost + margin * noise, least)
+            above = np.maximum(joint.shortfall_cost + (margin + _SPIKE_MARGIN) * noise, least)
         price, discharge_cost = joint.price_da, np.zeros(1)
         if self.premium.per_mwh:
             known, per_day = situation.known, situation.known.timeline.rows_per_day
@@ -48,7 +55,7 @@ class Stance:
             rates = self.premium.rates(run, known.timeline.step_h)[:, per_day:]
             bonus, discharge_cost = premium_terms(rates, joint.power_mw, situation.site)
             price = price + bonus
-        return Prices(price, price - costs[0], price + costs[1], discharge_cost)
+        return Prices(price, price - below, price + above, discharge_cost)
 
 
 def joint_scenarios(situation: Situation) -> Joint:

@@ -18,10 +18,14 @@ from market.known import Known
 
 @dataclass(frozen=True)
 class Offer:
-    """A day's bids, one curve a product, and the battery flow planned for each interval, if any."""
+    """A day's bids, one curve a product, and the battery flow planned for each interval, if any.
+
+    `memo` is for whatever else the bidder wants to tell its controller, or itself at the next gate.
+    """
 
     curves: Sequence[Curve]
     schedule_mwh: Sequence[float] = ()
+    memo: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class State:
     drawn_today_mwh: float = 0.0
     offers: Mapping[date, Offer] = field(default_factory=dict)
     positions_mwh: Mapping[date, tuple[float, ...]] = field(default_factory=dict)
+    imbalance_mwh: float = 0.0  # since the first day, both ways
 
     @classmethod
     def opening(cls, stored_mwh: float) -> "State":
@@ -44,7 +49,17 @@ class State:
     def moved_to(self, stored_mwh: float) -> "State":
         drawn_mwh = self.drawn_today_mwh + max(self.stored_mwh - stored_mwh, 0.0)
         residue_mwh = extended(self.residue_mwh, stored_mwh)
-        return State(stored_mwh, residue_mwh, drawn_mwh, self.offers, self.positions_mwh)
+        return State(
+            stored_mwh, residue_mwh, drawn_mwh, self.offers, self.positions_mwh, self.imbalance_mwh
+        )
+
+    def settled(self, imbalance_mwh: float) -> "State":
+        return replace(self, imbalance_mwh=self.imbalance_mwh + abs(imbalance_mwh))
+
+    @property
+    def memo(self) -> Mapping[str, float]:
+        """The latest offer's."""
+        return self.offers[max(self.offers)].memo if self.offers else {}
 
     def after_day(self, day: date) -> "State":
         return replace(

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from market.arrays import Floats, Ints, compiled
 
-_ROUNDS = 6
+_ROUNDS = 4
 _ROUND_STEPS = 100
-_BALANCE = 1.0
+_BALANCE = 1.5
 
 
 class Curves(NamedTuple):

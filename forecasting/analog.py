@@ -13,13 +13,12 @@ from scipy.signal import correlate
 
 from forecasting.model import LEVELS, Forecast
 from market.arrays import Bools, Floats, Ints, compiled
-from market.known import Known
+from market.known import SOLAR_FORECASTS, Known
 from market.sun import clear_sky
 
 _HISTORY_DAYS = 60
 _FEWEST_DAYS = 3
 _MEMBERS = 25
-_REFERENCES = ("power_forecast_mw", "solar_forecast_mw")
 
 
 class _Library(NamedTuple):
@@ -99,7 +98,7 @@ class AnalogEnsemble:
         floor_mw = 0.02 * power_mw[measured].max() + 1e-9
         sun_mw = _rescaled(sun, power_mw)
         supplied = next(
-            (_rescaled(columns[n], power_mw) for n in _REFERENCES if n in columns), sun_mw
+            (_rescaled(columns[n], power_mw) for n in SOLAR_FORECASTS if n in columns), sun_mw
         )
         reference_mw = np.where(np.isfinite(supplied), np.maximum(supplied, 0), sun_mw)
         ratio = (power_mw + floor_mw) / (reference_mw + floor_mw)

@@ -14,7 +14,7 @@ SCORES = ndtri(LEVELS)
 _MEMORIES_H = np.geomspace(0.25, 64, 17)
 _FIT_HOURS = 10
 _PRIOR_DAYS = 2
-_PRIOR_BLOCK_DAYS = 10
+_PRIOR_BLOCK_DAYS = 40
 
 
 class Memory(NamedTuple):

@@ -23,7 +23,8 @@ from market.calendar import DAY, days
 from market.known import Known
 
 _LEAST_DRAWS = 200
-_JOINT_DRAWS = 64
+_JOINT_DRAWS = 120
+_WIDE = 1
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ class Forecaster:
         )
         scores = _standardised(np.vstack([scores, -scores]))
         power = lessons.memory.scores(random.standard_normal((2, count // 2, len(lessons.rows))))
-        price_da = from_scores(quantiles, np.vstack([scores, scores]))
+        price_da = from_scores(quantiles, _WIDE * np.vstack([scores, scores]))
         return _standardised(np.vstack([power, -power])), price_da
 
     def _with_costs(

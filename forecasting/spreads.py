@@ -37,14 +37,12 @@ class SpreadModel:
         return usual + self.by_error[:, None, None] * error_mw
 
     def noise(self, price_da: Floats) -> Floats:
-        terms = _price_terms(price_da, self.price_level, self.price_range)
+        terms = _price_terms(price_da, self.price_level, (-np.inf, np.inf))
         return np.maximum(terms @ self.noise_by_price, self.noise_by_price[0] / 2)
 
     def drift(self, residuals: Floats, first_horizon: int, count: int) -> Floats:
         """How far the last day's residuals move both imbalance prices over the coming rows."""
-        residuals = residuals[residuals == residuals].clip(
-            -self.residual_limit, self.residual_limit
-        )
+        residuals = residuals[residuals == residuals]
         drift = np.zeros(count)
         if len(residuals):
             weights = self.by_latest[:, first_horizon : first_horizon + count]

@@ -95,7 +95,7 @@ def _hourly(known: Known, rows: range, columns: tuple[str, ...]) -> tuple[Floats
 
     yesterday = hourly("price_da", 1)
     level, angle = daily_mean(yesterday), 2 * np.pi * local.hour.to_numpy() / 24
-    weekday = local.dayofweek.to_numpy()
+    weekday = local.day_of_week.to_numpy()
     features = [np.sin(angle), np.cos(angle), weekday == 5, weekday == 6, weekday == 0]
     features += [local.month.to_numpy() + 12 * local.year.to_numpy(), yesterday - level]
     features += [hourly("price_da", 2) - level, hourly("price_da", 7) - level]

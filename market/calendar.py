@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,10 +22,10 @@ class Calendar:
     results_at: time = time(13)
 
     def instant(self, day: date, clock: time = time(0)) -> int:
-        return int(datetime.combine(day, clock, ZoneInfo(self.timezone)).timestamp())
+        return _instant(self.timezone, day, clock)
 
     def day_of(self, instant: int) -> date:
-        return datetime.fromtimestamp(instant, ZoneInfo(self.timezone)).date()
+        return _day_of(self.timezone, instant)
 
     def gate(self, day: date) -> int:
         """When bids for delivery on `day` are due."""
@@ -48,6 +49,10 @@ class Timeline:
     @property
     def step_h(self) -> float:
         return self.step_s / 3600
+
+    @property
+    def product_minutes(self) -> int:
+        return self.product_rows * self.step_s // 60
 
     @property
     def rows_per_day(self) -> int:
@@ -93,3 +98,14 @@ class Timeline:
 def days(first: date, last: date) -> list[date]:
     """Every day from `first` to `last`, both included."""
     return [first + n * DAY for n in range((last - first).days + 1)]
+
+
+# The event loop asks for the same few days and instants many times over.
+@lru_cache(maxsize=1024)
+def _instant(timezone: str, day: date, clock: time) -> int:
+    return int(datetime.combine(day, clock, ZoneInfo(timezone)).timestamp())
+
+
+@lru_cache(maxsize=64)
+def _day_of(timezone: str, instant: int) -> date:
+    return datetime.fromtimestamp(instant, ZoneInfo(timezone)).date()

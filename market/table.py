@@ -34,7 +34,9 @@ def in_layout(frame: pd.DataFrame, where: str) -> pd.DataFrame:
                     f"{times[bad.argmax()]:{TIME_FORMAT}}. Give a number, or leave it empty."
                 )
             columns[name] = values
-    table = pd.DataFrame(columns, index=times).sort_index()
+    # One order of columns, so that equal data gives equal bytes.
+    order = [name for name in MEASURED if name in columns] + sorted(set(columns) - set(MEASURED))
+    table = pd.DataFrame(columns, index=times)[order].sort_index()
     return table.reindex(_regular_times(table.index, where))
 
 

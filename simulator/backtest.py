@@ -183,10 +183,9 @@ def make_forecasts(inputs: Inputs) -> Forecasts:
     with threadpool_limits(1):
         for day in days(inputs.first_day, inputs.last_day):
             at_gate = inputs.record.as_of(calendar.gate(day))
-            if config.controller.terminal == "sdp" and set(names) - {"S0", "S1"}:
-                for instant in (at_gate.now, calendar.results(day), calendar.instant(day)):
-                    forecasts.trees.warm(inputs.record.as_of(instant), day)
             for paper in families:
+                if config.controller.terminal == "sdp" and set(names) - {"S0", "S1"}:
+                    forecasts.trees(paper).warm(inputs.record.as_of(calendar.results(day)), day)
                 forecasts.outlook(at_gate, day, paper, at_gate=True)
                 every_row = forecasts.forecaster(paper).reissues and names != ["S0"]
                 rows = timeline.rows(day)

@@ -19,7 +19,6 @@ from controller.worth import WORTHLESS, ValueCurve
 from forecasting.outlook import Outlook
 from market.arrays import Floats
 from market.bids import clear
-from market.calendar import DAY
 from market.errors import InputError
 from market.known import Known
 from simulator.config.root import Config
@@ -41,36 +40,22 @@ def final_value(config: Config) -> ValueCurve | None:
 
 
 class Terminals:
-    """The worth of stored energy at each day's end, shared by a run's strategies.
-
-    It is renewed at the day's gate, its results and its start.
-    """
+    """The worth of stored energy at each day's end, shared by a run's strategies."""
 
     def __init__(self, config: Config, forecasts: Forecasts) -> None:
-        self._last_day, self._final = config.period.end, final_value(config)
-        self._sdp = None
-        if config.controller.terminal == "sdp" and config.battery.energy_mwh:
-            self._sdp = SdpTerminal(config.site(), forecasts.trees, config.premium())
-        self._kept: dict[date, tuple[int, int, ValueCurve, str | None]] = {}
+        self._config, self._forecasts, self._final = config, forecasts, final_value(config)
+        self._sdp: dict[bool, SdpTerminal] = {}
 
-    def after(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:
-        if self._final is not None and day == self._last_day:
+    def after(self, known: Known, day: date, paper: bool) -> tuple[ValueCurve, str | None]:
+        config = self._config
+        if self._final is not None and day == config.period.end:
             return self._final, None
-        if self._sdp is None:
+        if config.controller.terminal == "none":
             return WORTHLESS, None
-        kept = self._kept.get(day)
-        if kept is None or not kept[0] <= known.now < kept[1]:
-            calendar = known.timeline.calendar
-            marks = [
-                calendar.gate(day),
-                calendar.results(day),
-                *map(calendar.instant, (day, day + DAY)),
-            ]
-            place = max(sum(mark <= known.now for mark in marks[:-1]) - 1, 0)
-            curve, fallback = self._sdp.after(known.earlier(marks[place]), day)
-            self._kept = {d: value for d, value in self._kept.items() if d >= known.today}
-            kept = self._kept[day] = (marks[place], marks[place + 1], curve, fallback)
-        return kept[2], kept[3]
+        if paper not in self._sdp:
+            trees = self._forecasts.trees(paper)
+            self._sdp[paper] = SdpTerminal(config.site(), trees, config.premium())
+        return self._sdp[paper].after(known, day)
 
 
 class Desk:
@@ -119,7 +104,7 @@ class Desk:
             curves = [
                 c.on_ticks(tick_mw, self._market.price_tick, least_mw, most_mw) for c in curves
             ]
-        offer = Offer(tuple(curves), tuple(map(float, offer.schedule_mwh)))
+        offer = Offer(tuple(curves), tuple(map(float, offer.schedule_mwh)), dict(offer.memo))
         self.state = replace(self.state, offers={**self.state.offers, day: offer})
         return offer
 
@@ -166,7 +151,7 @@ class Desk:
 
         def terminal(ending: date) -> ValueCurve:
             started = perf_counter()
-            curve, fallback = self._terminals.after(known, ending)
+            curve, fallback = self._terminals.after(known, ending, self.strategy.paper_forecasts)
             self.seconds["forecast"] += perf_counter() - started
             if fallback:
                 self._note_once(fallback, ending)

@@ -28,7 +28,7 @@ class Forecasts:
         self._forecasters: dict[bool, Forecaster] = {}
         self._outlooks: dict[object, Outlook] = {}
         self._latest: dict[bool, object] = {}  # the keys of those to drop at the next instant
-        self.trees = TreeForecaster(config.site().capacity_mw, config.seed)
+        self._trees: dict[bool, TreeForecaster] = {}
 
     def forecaster(self, paper: bool) -> Forecaster:
         config = self._config
@@ -46,6 +46,13 @@ class Forecasts:
                 joint=not paper,
             )
         return self._forecasters[paper]
+
+    def trees(self, paper: bool) -> TreeForecaster:
+        """The SDP's scenario trees, which start from the price forecast that bids are made on."""
+        if paper not in self._trees:
+            config, price = self._config, self.forecaster(paper).price.at_gate
+            self._trees[paper] = TreeForecaster(config.site().capacity_mw, config.seed, price)
+        return self._trees[paper]
 
     def outlook(self, known: Known, last_day: date, paper: bool, at_gate: bool) -> Outlook:
         key, forecaster = (known.now, last_day, paper, at_gate), self.forecaster(paper)

@@ -80,7 +80,7 @@ def prepare(
         f"{column}: filled {count} intervals in short holes from earlier values."
         for column, count in filled.items()
     ]
-    at_plant, doubts = _at_plant(table, config)
+    at_plant, doubts = _at_plant(table, config, timeline)
     record = Record(at_plant, timeline, _publications(config, table, timeline))
     resolved = _resolved(config, timeline, first_day, last_day)
     return Inputs(resolved, table, record, first_day, last_day, filled, warnings + doubts)
@@ -88,7 +88,7 @@ def prepare(
 
 def _read(config: Config) -> tuple[pd.DataFrame, list[str]]:
     if config.data is not None:
-        table, notes = load_table(config.data, config.market.timezone)
+        table, notes = load_table(config.data, config.market.timezone, config.market.currency)
         return in_layout(table, "data"), notes
     if not config.synthetic:
         raise InputError("The config has no `data`. Name a table, or set `synthetic: true`.")
@@ -154,7 +154,9 @@ def _check_coverage(
     return []
 
 
-def _at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[str]]:
+def _at_plant(
+    table: pd.DataFrame, config: Config, timeline: Timeline
+) -> tuple[pd.DataFrame, list[str]]:
     """The table with power scaled and clipped to the plant, and what looks wrong in it."""
     plant = config.plant
     if plant is None:
@@ -162,7 +164,11 @@ def _at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[s
     powers = [column for column in ("power_mw", "power_forecast_mw") if column in table]
     table = table.assign(**{column: table[column] * plant.power_scale for column in powers})
     doubts = check_table(
-        table, capacity_mw=plant.capacity_mw, latitude=plant.latitude, longitude=plant.longitude
+        table,
+        capacity_mw=plant.capacity_mw,
+        latitude=plant.latitude,
+        longitude=plant.longitude,
+        product_minutes=timeline.product_minutes,
     )
     clipped = {column: table[column].clip(0, plant.capacity_mw) for column in powers}
     return table.assign(**clipped), doubts
@@ -198,7 +204,7 @@ def _resolved(config: Config, timeline: Timeline, first_day: date, last_day: dat
     settled: dict[str, object] = {
         "period.start": first_day,
         "period.end": last_day,
-        "market.product_minutes": timeline.product_rows * timeline.step_s // 60,
+        "market.product_minutes": timeline.product_minutes,
         "market.price_scale": 1.0,
         "market.spread_scale": 1.0,
         "battery.soc_initial": config.storage().soc_initial,

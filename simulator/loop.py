@@ -87,7 +87,10 @@ def run_events(
                         plant.start(row, position_mwh, desk.command(known))
                 yield wait(timeline.start(row + 1), _INTERVAL_END)
                 for desk, plant in traders:
-                    desk.delivered(plant.finish(row), day if row == rows[-1] else None)
+                    delivery = plant.finish(row)
+                    position_mwh = desk.state.positions_mwh[day][row - rows.start]
+                    desk.state = desk.state.settled(delivery.delivered_mwh - position_mwh)
+                    desk.delivered(delivery, day if row == rows[-1] else None)
                 if day_done and row == rows[-1]:
                     day_done(day)
 

@@ -58,7 +58,7 @@ def _draw(timeline: Timeline, rows: range, sun: Floats, seed: int) -> dict[str, 
     solar_error_mw = 52_000 * output(0.6 * sky + 0.3 + 0.2 * surprise) - solar_forecast_mw
     wind_mw = 42_000 * expit(1.1 * drift(40) - 0.9)
     load_mw = 42_000 + 14_000 * peak(11, 4) + 13_000 * peak(19, 2.5) + 900 * drift(60)
-    load_mw *= np.where(local.dayofweek >= 5, 0.86, 1.0)
+    load_mw *= np.where(local.day_of_week >= 5, 0.86, 1.0)
 
     residual_gw = (load_mw - solar_forecast_mw - wind_mw) / 1000
     scarcity = 2.5 * np.maximum(residual_gw - 38, 0) ** 1.25

@@ -1,0 +1,59 @@
+"""Random dispatch problems, and their exact answer as a mixed-integer programme."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from controller.ageing import hinges, wear_per_mwh
+from controller.battery import Battery
+from controller.problem import NO_HINGES, Limits, Problem
+from controller.site import Site
+from controller.worth import ValueCurve
+
+
+@st.composite
+def sites(draw):
+    soc_min = draw(st.sampled_from([0, 0.1, 0.3]))
+    battery = Battery(
+        energy_mwh=draw(st.sampled_from([0.5, 2, 10])),
+        power_mw=draw(st.sampled_from([0.3, 1, 6])),
+        charge_efficiency=draw(st.sampled_from([1, 0.95, 0.7])),
+        discharge_efficiency=draw(st.sampled_from([1, 0.9])),
+        soc_min=soc_min,
+        soc_max=draw(st.sampled_from([1, 0.8])),
+        soc_initial=draw(st.sampled_from([0, soc_min, 0.37, 0.6, 1])),
+        grid_charging=draw(st.booleans()),
+        cost_per_kwh=draw(st.sampled_from([0, 100])),
+        depth_exponent=draw(st.sampled_from([1, 1.5, 2])),
+    )
+    limits = draw(st.sampled_from([0.5, 2, 8])), draw(st.sampled_from([0, 0.4, 5]))
+    return Site(battery, 4, *limits, curtailment=draw(st.booleans()))
+
+
+@st.composite
+def problems(draw, shapes=((1, 1), (1, 6), (3, 5), (4, 2))):
+    """Negative and inverted prices, soft bounds, a terminal value and a start outside the band."""
+    site, shape = draw(sites()), draw(st.sampled_from(shapes))
+    random, battery = np.random.default_rng(draw(st.integers(0, 10**6))), site.battery
+    price = random.normal(20, 60, shape).round(draw(st.sampled_from([-2, 2])))
+    weights = random.uniform(0.1, 1, shape[0])
+    residue = (*random.uniform(0, battery.energy_mwh, 3), battery.initial_mwh)
+    bounded = draw(st.booleans())
+    return Problem.build(
+        Limits.of(site, 1.0),
+        battery.initial_mwh,
+        random.uniform(-1, 4, shape).clip(0),
+        price - random.uniform(-15, 40, shape),
+        price + random.uniform(-15, 40, shape),
+        weights=weights / weights.sum(),
+        position_mwh=random.uniform(-1, 3, shape[1]),
+        discharge_cost=draw(st.sampled_from([0, 7])),
+        floor_mwh=bounded * random.uniform(0, 0.6, shape[1]) * battery.energy_mwh,
+        ceiling_mwh=(1 - bounded * random.uniform(0, 0.5, shape[1])) * battery.energy_mwh,
+        wear_per_mwh=wear_per_mwh(battery),
+        first_wear=hinges(battery, residue, 4) if draw(st.booleans()) else NO_HINGES,
+        terminal=ValueCurve(
+            np.sort(random.uniform(0, battery.energy_mwh, 2)),
+            -np.sort(random.normal(-30, 30, 3)),
+            5.0,
+        ),
+    )

@@ -1,0 +1,75 @@
+"""Small tables and configs that many tests build on."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from market.calendar import Calendar, Timeline
+from market.known import Record, usual_publication
+from simulator.backtest import simulate
+from simulator.config.loading import load_config
+from simulator.inputs import prepare
+
+FIRST_DAY = date(2024, 1, 10)
+
+PLAIN = {
+    "plant": {"capacity_mw": 10, "export_limit_mw": 10, "import_limit_mw": 10},
+    "battery": {
+        "energy_mwh": 2,
+        "power_mw": 1,
+        "charge_efficiency": 1,
+        "discharge_efficiency": 1,
+        "soc_min": 0,
+        "soc_max": 1,
+        "soc_initial": 0,
+        "grid_charging": True,
+        "cost_per_kwh": 0,
+    },
+    "market": {"timezone": "UTC"},
+    "controller": {"terminal": "none"},
+    "strategies": ["oracle"],
+}
+
+SYNTHETIC = {
+    "synthetic": True,
+    "period": {"start": "2025-05-01", "end": "2025-05-03"},
+    "plant": {"capacity_mw": 10, "latitude": 50.5, "longitude": 10.5},
+    "battery": {"energy_mwh": 10, "power_mw": 5},
+    "market": {"timezone": "Europe/Berlin"},
+    "controller": {"scenarios": 5},
+}
+
+
+def hourly_table(prices, power_mw=0.0, spread=1000.0, minutes=60, start=f"{FIRST_DAY}T00:00Z"):
+    """Hourly values, repeated at a shorter step if asked. Imbalance costs `spread` either way."""
+    prices = np.asarray(prices, float)
+    columns = {
+        "power_mw": np.broadcast_to(power_mw, prices.shape),
+        "price_da": prices,
+        "price_surplus": prices - spread,
+        "price_shortfall": prices + spread,
+    }
+    columns = {name: np.repeat(values, 60 // minutes) for name, values in columns.items()}
+    times = pd.date_range(
+        start, periods=len(columns["price_da"]), freq=f"{minutes}min", name="time"
+    )
+    return pd.DataFrame(columns, index=times, dtype=float)
+
+
+def backtest(table, overrides=None, own=None):
+    """The oracle on a lossless, wear-free battery of 2 MWh and 1 MW, unless overridden."""
+    last = FIRST_DAY + timedelta((table.index[-1].date() - FIRST_DAY).days)
+    period = {"period": {"start": FIRST_DAY, "end": last}}
+    return simulate(prepare(load_config(PLAIN | period, overrides), table), own=own)
+
+
+def synthetic_inputs(overrides=None, table=None):
+    return prepare(load_config(SYNTHETIC, overrides), table)
+
+
+def record_of(table, timezone="UTC"):
+    calendar = Calendar(timezone)
+    step_s = int((table.index[1] - table.index[0]).total_seconds())
+    timeline = Timeline(calendar, int(table.index[0].timestamp()), step_s)
+    return Record(table, timeline, {name: usual_publication(name, calendar, 1) for name in table})
