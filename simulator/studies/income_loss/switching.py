@@ -26,8 +26,8 @@ class Paths(NamedTuple):
     @classmethod
     def known(cls, available_mwh: Floats, price: Floats) -> "Paths":
         """One path. A constant fits it exactly, so the programme on it is the deterministic one."""
-        column = (np.array(values, float).reshape(-1, 1) for values in (available_mwh, price))
-        return cls(*column, np.ones((len(price), 1, 1)))
+        available_mwh, price = (np.array(x, float).reshape(-1, 1) for x in (available_mwh, price))
+        return cls(available_mwh, price, np.ones((len(price), 1, 1)))
 
 
 def fit(limits: Limits, levels: int, paths: Paths) -> Floats:

@@ -41,7 +41,7 @@ class Fleet(NamedTuple):
         slices_mw = np.diff(load_mw[order].clip(0), prepend=0.0)
         use = shares[order][::-1].cumsum()[::-1]
         costs = np.append(self.fixed_per_mw_hour, 0.0) + np.outer(use, self.merit_order)
-        return np.bincount(costs.argmin(axis=1), slices_mw, len(self.names) + 1)[:-1]
+        return slices_mw @ np.eye(len(self.merit_order))[costs.argmin(axis=1), :-1]
 
     def cost_without_storage(self, load_mw: Floats, shares: Floats) -> tuple[float, Floats]:
         """The least mean cost of an hour, and the capacities that give it."""

@@ -92,7 +92,10 @@ def _residual_load(
 def _chain(section: SystemSection, record_mw: Floats | None) -> tuple[Chain, float]:
     if section.chain is None:
         assert record_mw is not None
-        step_mw = section.step_mw or _round_step(max(np.ptp(record_mw), record_mw.max() / 10) / 8)
+        if record_mw.max() <= 0:
+            raise InputError("The residual load is never above zero. Check system.load_column.")
+        span_mw = float(max(np.ptp(record_mw), record_mw.max() / 10))
+        step_mw = section.step_mw or _round_step(span_mw / 8)
         if np.ptp(record_mw) > 200 * step_mw:
             raise InputError("system.step_mw cuts the load into over 200 states. Raise it.")
         return Chain.estimate(record_mw, step_mw), step_mw
@@ -108,8 +111,6 @@ def _chain(section: SystemSection, record_mw: Floats | None) -> tuple[Chain, flo
 
 def _round_step(most_mw: float) -> float:
     """The largest of 1, 2, 5, 10, 20, ... that is no more than `most_mw`."""
-    if most_mw <= 0:
-        raise InputError("The residual load is never above zero. Check system.load_column.")
     decade = 10.0 ** math.floor(math.log10(most_mw))
     return max(factor * decade for factor in (1, 2, 5) if factor * decade <= most_mw * (1 + 1e-9))
 
