@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from controller.site import Site
 from controller.strategy import Offer
 from market.bids import DECIMALS, Curve
 from market.calendar import Timeline
@@ -69,3 +70,13 @@ def fixed_offer(timeline: Timeline, day: date, volumes_mw: list[float]) -> Offer
     if len(volumes_mw) not in (1, products) or not np.isfinite(volumes_mw).all():
         raise InputError(f"{day} has {products} products. Give one number in MW, or one for each.")
     return Offer(tuple(Curve.fixed(mw) for mw in np.resize(volumes_mw, products).tolist()))
+
+
+def check_within(offer: Offer, site: Site, where: str) -> None:
+    least_mw, most_mw = -site.import_limit_mw, site.export_limit_mw
+    for volume_mw in (mw for curve in offer.curves for mw in curve.volumes_mw):
+        if not least_mw - 1e-6 <= volume_mw <= most_mw + 1e-6:
+            raise InputError(
+                f"{where}: {volume_mw:g} is beyond the grid's limits, {least_mw:zg} to "
+                f"{most_mw:g}. Give volumes in MW, selling positive."
+            )

@@ -15,7 +15,7 @@ from market.arrays import Floats
 from market.calendar import DAY
 from market.errors import InputError
 from market.known import Known
-from simulator.bid_file import bid_table, fixed_offer, read_bids
+from simulator.bid_file import bid_table, check_within, fixed_offer, read_bids
 from simulator.config.root import Config
 from simulator.loop import run_events
 from simulator.scada.feed import Feed
@@ -163,9 +163,11 @@ def _from_flags(
         sources.append(f"The state of charge is {soc:.1%}, as given.")
     if position is not None:
         if isinstance(position, Path):
-            _hold(desk, today, read_bids(position, timeline, today))
+            offer = read_bids(position, timeline, today)
         else:
-            _hold(desk, today, fixed_offer(timeline, today, position))
+            offer = fixed_offer(timeline, today, position)
+        check_within(offer, desk.site, "--position")
+        _hold(desk, today, offer)
         sources.append("Today's position is as given.")
     return sources
 

@@ -65,7 +65,7 @@ def plant(
     with stop_signals() as stopped, serving(mock, host, port) as port:
         meter = f", meter {units.meter}" if units.meter else ""
         say(f"Listening on {host}:{port}. Units: PV {units.pv}, battery {units.battery}{meter}.")
-        if mock.clock.waits:
+        if speed > 1:
             say(f"The clock waits up to {max(patience, FIRST_WAIT_S):g} s for a controller.")
         shown = None
         while not stopped():

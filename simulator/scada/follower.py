@@ -34,7 +34,7 @@ class Order(NamedTuple):
 class Follower:
     """Cycles run inside `run_until`, and between its calls on a thread. One runs at a time.
 
-    Nothing is written to the plant that is not first in the journal.
+    Set-points are in the journal before they are written; only the parting safe state is not.
     """
 
     def __init__(
@@ -66,12 +66,12 @@ class Follower:
         self._attended = True
         try:
             while True:
-                if self._crash or self._stopped():
-                    raise self._crash or Stopped()
-                if self.now >= instant:
-                    return
                 with self._lock:
-                    nap_s = 0.0 if self._stopped() else self._cycle(instant)
+                    if self._crash or self._stopped():
+                        raise self._crash or Stopped()
+                    if self.now >= instant:
+                        return
+                    nap_s = self._cycle(instant)
                 time.sleep(nap_s)
         finally:
             self._attended = False

@@ -38,6 +38,9 @@ def set_points(
     ceiling_mw = math.inf
     if aim.curtailed_mwh > 0:
         ceiling_mw = max(pace_mw(sun_mwh - aim.curtailed_mwh, running.produced_mwh), 0.0)
+    # The export limit holds at every moment, so room left under a cloud cannot be used later.
+    room_mw = site.export_limit_mw - min(sun_mw, ceiling_mw)
+    wanted_mw = min(wanted_mw, max(room_mw, min(command.absorb_mwh, 0.0) / step_h))
 
     drawn_today_mwh += max(running.opening_mwh - running.stored_mwh, 0.0)
     hours = min(cycle_s / 3600, left_h)

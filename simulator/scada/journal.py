@@ -4,7 +4,7 @@ import json
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,8 +49,11 @@ class Journal:
         if read_only and not self.path.is_file():
             raise InputError(f"There is no {self.path}. Name the folder that operate's --out did.")
         try:
-            self._db = sqlite3.connect(self.path, timeout=30, check_same_thread=False)
-            self._check(read_only)
+            with ExitStack() as on_failure:
+                self._db = sqlite3.connect(self.path, timeout=30, check_same_thread=False)
+                on_failure.callback(self._db.close)
+                self._check(read_only)
+                on_failure.pop_all()
         except sqlite3.DatabaseError as error:
             raise InputError(
                 f"{self.path} cannot be read ({error}). Restore it, or use another folder."

@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from market.arrays import Floats
 from market.calendar import DAY
 from market.errors import InputError
 from market.known import Known
-from simulator.bid_file import bid_table, fixed_offer, read_bids, write_bids
+from simulator.bid_file import bid_table, check_within, fixed_offer, read_bids, write_bids
 from simulator.config.root import Config
 from simulator.scada.feed import Feed
 from simulator.scada.feed_desk import FeedDesk
@@ -100,7 +101,9 @@ class LiveDesk(FeedDesk):
             return Command()
         command, position_mwh = super().command(known), self._sold_mwh(known)
         self._journal.keep_command(known.now, position_mwh, command, self.fallbacks)
-        finite = {k: v if math.isfinite(v) else None for k, v in command._asdict().items()}
+        finite: dict[str, Any] = {
+            k: v if math.isfinite(v) else None for k, v in command._asdict().items()
+        }
         self._status.log("command", start=utc_text(known.now), position_mwh=position_mwh, **finite)
         return command
 
@@ -209,7 +212,9 @@ class LiveDesk(FeedDesk):
         for day in sorted(self._not_bid & self.state.offers.keys()):
             if (path := bid_path(self._folder, day)).exists():
                 try:
-                    self._adopt(known, day, read_bids(path, self._timeline, day))
+                    offer = read_bids(path, self._timeline, day)
+                    check_within(offer, self.site, str(path))
+                    self._adopt(known, day, offer)
                 except InputError as error:
                     unreadable = str(error)
         self._status.problem("bid_file", unreadable)

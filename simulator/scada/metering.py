@@ -16,6 +16,7 @@ MISSED, ESTIMATED = "missed", "estimated"
 # A state of charge is doubted when it is further from the energy counted than this share of the
 # battery, plus a tenth of the energy that has just moved. After a day it is believed again.
 _SOC_JUMP, _DOUBT_S = 0.05, 86400
+_NEAR_S = 30
 
 
 @dataclass
@@ -84,7 +85,7 @@ class Metering:
             return []
         rows = range(timeline.row_at(int(last.instant)), timeline.row_at(int(reading.instant)) + 1)
         edges = np.array([last.instant, *map(timeline.start, rows[1:]), reading.instant], float)
-        hours, gap = np.diff(edges) / 3600, reading.instant - last.instant > self.gap_s
+        hours, gap = np.diff(edges) / 3600, _is_gap(edges, self.gap_s)
         counted = self._counted(last, reading)
         flow_mwh, drawn_mwh = self._battery(progress, reading, counted, gap)
         produced = self._produced(progress, reading, counted, flow_mwh, rows, hours, gap)
@@ -208,6 +209,12 @@ class Metering:
         """The plant's stored energy, with the counted energy supplying the digits that it lacks."""
         half_mwh = self.resolution.stored_mwh / 2
         return min(max(counted_mwh, reading.stored_mwh - half_mwh), reading.stored_mwh + half_mwh)
+
+
+def _is_gap(edges: Floats, gap_s: float) -> bool:
+    """Two readings too far apart, or with an interval's end between them that neither is near."""
+    unread_s = np.minimum(edges - edges[0], edges[-1] - edges).max()
+    return bool(edges[-1] - edges[0] > gap_s or unread_s > _NEAR_S)
 
 
 def _battery_shares(edges: Floats, flow_mwh: float, unrefreshed: SetPoints | None) -> Floats:

@@ -64,6 +64,8 @@ def operate(
         desk = LiveDesk(settled, feed, journal, follower, status)
         stack.enter_context(endpoint(status, config.scada.metrics_port))
         with suppress(Stopped), follower.running(), threadpool_limits(1):
+            # A first reading closes the intervals that were open when the last run ended.
+            follower.run_until(int(status.now or 0))
             period = (first_day, last_day)
             run_events(feed.timeline, period, desk, [(desk, desk)], since=desk.since)
         with suppress(InputError):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from simulator.scada.metering import Interval
@@ -50,7 +51,7 @@ class Status:
         running = self.mode not in ("starting", "stopped") and time.monotonic() < self.overdue_at
         return running and not self.problems
 
-    def log(self, event: str, message: str = "", warning: bool = False, **fields: object) -> None:
+    def log(self, event: str, message: str = "", /, warning: bool = False, **fields: Any) -> None:
         """Log an event. One with a message is also shown to the operator."""
         clock = {} if self.now is None else {"plant_time": utc_text(self.now)}
         level = logging.WARNING if warning else logging.INFO

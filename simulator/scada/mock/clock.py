@@ -25,7 +25,7 @@ class Clock:
         self.end, self.speed, self.waits = end, speed, speed > 1 and patience_s > 0
         self._patience_s, self._hurry_until, self._monotonic = patience_s, hurry_until, monotonic
         self._time, self._allowed, self._looked = start, start, monotonic()
-        self._waits_until = self._looked + self.waits * max(patience_s, FIRST_WAIT_S)
+        self._waits_until = self._looked + (speed > 1) * max(patience_s, FIRST_WAIT_S)
 
     def now(self) -> int:
         looked, self._looked = self._looked, self._monotonic()
@@ -33,6 +33,12 @@ class Clock:
         self._time = max(min(self._time + held_s * self.speed, self._allowed), self._time)
         self._time = min(self._time + (self._looked - looked - held_s) * self.speed, self.end)
         return int(self._time)
+
+    def visited(self) -> None:
+        """A fast clock with no patience still waits for its first client."""
+        if not self.waits:
+            self.now()
+            self._waits_until = min(self._waits_until, self._looked)
 
     def allow(self, instant: float) -> None:
         if self.waits:

@@ -1,7 +1,7 @@
 """The mock plant: recorded sunshine and the backtest's physics, behind SunSpec registers."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -99,7 +99,7 @@ class MockPlant:
         self._set_point = _Control(self._battery, "WSet", ("", "Pct"))
         self.now, self.stored_mwh = script.start, site.battery.initial_mwh
         self._drawn_today_mwh = 0.0
-        self._totals_wh: Counter[str] = Counter()
+        self._totals_wh: dict[str, float] = defaultdict(float)
         self._measure()
         self._publish()
 

@@ -75,6 +75,7 @@ class _Server(ModbusTcpServer):
         self.plant = plant
 
     def callback_new_connection(self) -> ServerRequestHandler:
+        self.plant.clock.visited()
         return _Connection(self, None, None, None)
 
 
