@@ -157,9 +157,7 @@ def _from_flags(
 ) -> list[str]:
     timeline, today, sources = desk.feed.timeline, day - DAY, []
     if soc is not None:
-        drawn_mwh = desk.state.drawn_today_mwh
         desk.open_at(soc * desk.site.battery.energy_mwh)
-        desk.state = replace(desk.state, drawn_today_mwh=drawn_mwh)
         sources.append(f"The state of charge is {soc:.1%}, as given.")
     if position is not None:
         if isinstance(position, Path):
@@ -167,7 +165,7 @@ def _from_flags(
         else:
             offer = fixed_offer(timeline, today, position)
         check_within(offer, desk.site, "--position")
-        _hold(desk, today, offer)
+        _hold(desk, today, replace(offer, memo=desk.state.memo))
         sources.append("Today's position is as given.")
     return sources
 

@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from controller.strategy import State
 from market.arrays import Floats
 from market.errors import InputError
 from market.known import Known
@@ -101,8 +100,5 @@ class FeedDesk(Desk):
         return since
 
     def open_at(self, stored_mwh: float) -> None:
-        """Start the battery's history afresh, keeping what has been bid."""
-        state = self.state
-        self.state = replace(
-            State.opening(stored_mwh), offers=state.offers, positions_mwh=state.positions_mwh
-        )
+        """Set the stored energy, with no cycles before it."""
+        self.state = replace(self.state, stored_mwh=stored_mwh, residue_mwh=(stored_mwh,))

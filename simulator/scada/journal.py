@@ -76,7 +76,10 @@ class Journal:
 
     def keep_bid(self, day: date, bid: Bid, fallbacks: Mapping[str, int]) -> None:
         curves = [[curve.prices, curve.volumes_mw] for curve in bid.offer.curves]
-        text = json.dumps({"curves": curves, "schedule_mwh": list(bid.offer.schedule_mwh)})
+        memo = {name: float(value) for name, value in bid.offer.memo.items()}
+        text = json.dumps(
+            {"curves": curves, "schedule_mwh": list(bid.offer.schedule_mwh), "memo": memo}
+        )
         with self._writing() as db:
             db.execute("REPLACE INTO bids VALUES (?, ?, ?)", (day.isoformat(), text, bid.status))
             _keep(db, "fallbacks", fallbacks)
@@ -115,11 +118,11 @@ class Journal:
         """The last interval's end that the desk has dealt with, and its state then, less offers."""
         if (kept := self.fact("desk")) is None:
             return None
-        state = State(kept["stored_mwh"], tuple(kept["residue_mwh"]), kept["drawn_today_mwh"])
-        return kept["since"], state
+        since = kept.pop("since")
+        return since, State(**kept | {"residue_mwh": tuple(kept["residue_mwh"])})
 
     def keep_checkpoint(self, since: int, state: State) -> None:
-        names = ("stored_mwh", "residue_mwh", "drawn_today_mwh")
+        names = ("stored_mwh", "residue_mwh", "drawn_today_mwh", "imbalance_mwh")
         self.keep("desk", {"since": since} | {name: getattr(state, name) for name in names})
 
     def clear(self) -> None:
@@ -180,4 +183,5 @@ def _keep(db: sqlite3.Connection, name: str, value: Any) -> None:
 
 def _offer(text: str) -> Offer:
     kept = json.loads(text)
-    return Offer(tuple(Curve(*curve) for curve in kept["curves"]), tuple(kept["schedule_mwh"]))
+    curves = tuple(Curve(*curve) for curve in kept["curves"])
+    return Offer(curves, tuple(kept["schedule_mwh"]), kept["memo"])

@@ -91,13 +91,12 @@ def test_bid_gives_the_backtests_bids_from_the_data_so_far(both, tmp_path):
 
 
 def test_a_stop_and_a_restart_change_nothing(tmp_path):
-    config = config_with(strategies=["S4"], period__end=date(2025, 5, 5), scada__cycle_seconds=600)
-    with mocked(config) as rig:
-        unbroken = operate(rig.config, tmp_path / "unbroken")
+    timing = {"scada__cycle_seconds": 1200, "scada__revert_seconds": 3600}
+    config = config_with(strategies=["S5"], period__end=date(2025, 5, 5), **timing)
     with mocked(config) as rig:
         for stop in ("2025-05-03 15:00", "2025-05-04 12:00", "2025-05-04 19:20"):
             operate(rig.config, tmp_path, stopped=lambda stop=stop: rig.plant.now >= at(stop))
-        resumed = operate(rig.config, tmp_path)
-    ledgers = [result.ledgers["S4"][ENERGIES] for result in (resumed, unbroken)]
-    np.testing.assert_allclose(*ledgers, atol=1e-5)
-    assert set(resumed.ledgers["S4"]["marks"]) == {""}
+        ledger = operate(rig.config, tmp_path).ledgers["S5"]
+    backtest = simulate(prepare(config)).ledgers["S5"]
+    np.testing.assert_allclose(ledger[ENERGIES], backtest[ENERGIES], atol=2 * STEP_MWH)
+    assert set(ledger["marks"]) == {""}

@@ -5,6 +5,7 @@ import os
 import sqlite3
 import sys
 from contextlib import closing
+from dataclasses import replace
 from datetime import date
 from http.client import HTTPConnection
 
@@ -12,6 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from controller.strategy import Offer, State
+from market.bids import Curve
 from market.errors import InputError
 from simulator.backtest import simulate
 from simulator.bid_file import bid_table, fixed_offer, write_bids
@@ -21,7 +24,7 @@ from simulator.inputs import prepare
 from simulator.output import csv_text, read_summary
 from simulator.scada.display import panel
 from simulator.scada.feed_desk import LATE_PRICES
-from simulator.scada.journal import Journal
+from simulator.scada.journal import Bid, Journal
 from simulator.scada.operate import operate
 from simulator.scada.watching import Status
 from tests.simulator.scada.rig import STEP_MWH, at, config_with, logged, mocked, rows_of
@@ -193,6 +196,19 @@ def test_health_and_metrics(tmp_path):
     assert metrics["pvbess_meter_watts"] == metrics["pvbess_position_watts"] == 500_000
     assert metrics["pvbess_bids_total"] == metrics["pvbess_healthy"] == 1
     assert "2025-05-04 00:20 CEST   flat   following" in answers["panel"].renderables[0].plain
+
+
+def test_the_journal_keeps_every_part_of_the_state(tmp_path):
+    offer = Offer((Curve((0, 1), (2, 3)),), (0.5,), {"margin": 0.25})
+    state = State(1.5, (2.0, 1.5), 0.5, {DAY: offer}, {DAY: (2.5,)}, 7.0)
+    assert all(vars(state).values()), "State has a new field: give it a value here"
+    assert all(vars(offer).values()), "Offer has a new field: give it a value here"
+    with closing(Journal(tmp_path)) as journal:
+        journal.keep_checkpoint(GATE, state)
+        journal.keep_bid(DAY, Bid(offer, "filed"), {})
+    with closing(Journal(tmp_path, read_only=True)) as journal:
+        assert journal.checkpoint() == (GATE, replace(state, offers={}, positions_mwh={}))
+        assert journal.bids() == {DAY: (offer, "filed")}
 
 
 def test_a_state_that_is_not_ours_is_refused_and_left_alone(tmp_path):
