@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.ageing import wear_per_mwh
 from controller.kernel import schedules, values_from
+from controller.premium import premium_terms
 from controller.problem import Limits, Problem
 from controller.site import Site
 from controller.worth import ValueCurve
@@ -65,20 +66,14 @@ class Terms:
         exempt = self.charges.on_site_exempt
         # Wear that is refunded on discharging is a charge on charging alone.
         levy = 0.0 if exempt else self.charges.per_mwh / battery.charge_efficiency
-        discharge_cost: Floats | float = -levy / battery.discharge_efficiency
-        if battery.grid_charging:
-            # Charging forfeits the premium on the sun that it takes first, and only then draws
-            # on the grid. That is not concave, so the forfeit is spread over a full charge.
-            sunny = available_mwh / max(limits.rated_mwh, 1e-12)
-            premium = premium * np.minimum(sunny, 1)
-            discharge_cost = discharge_cost + premium
+        premium, forfeit = premium_terms(premium, available_mwh / self.step_h, self.site)
         return Problem.build(
             limits,
             stored_mwh,
             available_mwh,
             price + premium,
             price + np.maximum(premium, self.charges.per_mwh if exempt else 0.0),
-            discharge_cost=discharge_cost,
+            discharge_cost=forfeit - levy / battery.discharge_efficiency,
             wear_per_mwh=wear_per_mwh(battery) + levy,
         )
 
