@@ -27,7 +27,6 @@ def check_table(
     capacity_mw: float | None,
     latitude: float | None,
     longitude: float | None,
-    product_minutes: int | None = None,
 ) -> list[str]:
     """Warnings about a table on a regular UTC index. Power is scaled, but not yet clipped."""
     if len(table) < 2:

@@ -23,7 +23,7 @@ from market.reading.reader import DataFile, about, joined, matching_files
 from market.reading.series import Series
 from market.reading.sheet import Sheet
 from market.reading.text import name_key, quoted
-from market.reading.units import Unit, parse_unit
+from market.reading.units import Unit, currency_in, parse_unit
 from market.table import MEASURED
 from simulator.config.sources import Data, FileKeys, Source, Sources
 
@@ -45,7 +45,7 @@ def load_table(
             columns[name] = loader.column(name, source)
     if not columns:
         raise InputError(f"{data}: it has no column of numbers.")
-    _refuse_mixed_currencies(columns, currency)
+    _refuse_mixed_currencies(columns, currency and (currency_in(currency) or currency))
     with about("data"):
         table, changes = aligned(columns, timezone, 60 * (sources.step_minutes or 0))
     return table, [*loader.notes, *_notes(columns), *changes]

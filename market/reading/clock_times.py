@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow.compute as pc
 
 from market.arrays import Bools, Floats, Ints
 from market.errors import InputError
@@ -11,12 +12,13 @@ from market.reading.dates import order_shown, settle_dates
 from market.reading.grid import Coded, Row
 from market.reading.layout import NoTableError
 from market.reading.numbers import is_number, is_placeholder
+from market.reading.numeric_times import count_seconds
 from market.reading.options import Options
 from market.reading.periods import read_period
 from market.reading.stamps import read_clocks, split_stamps
 from market.reading.table import Table
 from market.reading.text import quoted
-from market.reading.time_columns import TimeColumns, count_seconds
+from market.reading.time_columns import TimeColumns
 from market.reading.zones import DAY_S
 
 _ROWS_AT_ONCE = 1000
@@ -75,6 +77,7 @@ def read_clock_times(
     if not timed.any():
         raise NoTableError("none of its times can be read. Write them as 2024-06-01 12:00.")
     _account_for_untimed(table, found, timed, notes)
+    _note_short_rows(table, timed, notes)
     closes_days = bool((seconds == DAY_S).any() and not (seconds[timed] == 0).any())
     wall = np.where(timed, wall_s, 0).astype(np.int64)
     return ClockTimes(np.arange(count), wall, marks, periods, closes_days).take(timed)
@@ -82,6 +85,11 @@ def read_clock_times(
 
 def _account_for_untimed(table: Table, found: TimeColumns, timed: Bools, notes: list[str]) -> None:
     untimed = np.flatnonzero(~timed)
+    # A spreadsheet may save a million empty rows.
+    filled = np.zeros(len(untimed), bool)
+    for column in table.columns:
+        filled |= pc.binary_length(column.cells.take(untimed)).to_numpy() > 0
+    untimed = untimed[filled]
     last = np.flatnonzero(timed)[-1]
     values = [c for c in table.columns if c.is_numeric and c not in found.used]
     skipped = []
@@ -105,6 +113,19 @@ def _account_for_untimed(table: Table, found: TimeColumns, timed: Bools, notes: 
         notes.append(
             f"Left out {len(skipped)} row(s) of totals or remarks, the first at "
             f"{table.place(skipped[0])}."
+        )
+
+
+def _note_short_rows(table: Table, timed: Bools, notes: list[str]) -> None:
+    """A row may leave out its last empty cells, or have lost one and slipped."""
+    fields = table.body.fields
+    if fields is None:
+        return
+    expected = min(np.median(fields[timed]), table.columns[-1].index + 1)
+    if len(short := np.flatnonzero(timed & (fields < expected))):
+        notes.append(
+            f"{len(short)} row(s) have fewer fields than the others, the first at "
+            f"{table.place(short[0])}. They are taken to lack their last values."
         )
 
 

@@ -27,7 +27,9 @@ def split_text(data: bytes) -> Grid:
     if '="' in _head(data):  # ="..." keeps a spreadsheet from converting a cell.
         data = re.sub(rb'(?m)(?:^|(?<=[,;\t]))=(?=")', b"", data)
     separator = _separator(data)
-    if separator is None and re.search(rb'^".*[,;\t].*";*$', _head(data).encode(), re.MULTILINE):
+    if separator is None and re.search(
+        rb'^"[^\n,;\t]*[,;\t].*";*$', _head(data).encode(), re.MULTILINE
+    ):
         # A spreadsheet that expected another separator has saved each line as one cell.
         data = re.sub(rb'(?m)^"(.*)";*$', lambda line: line[1].replace(b'""', b'"'), data)
         separator = _separator(data)

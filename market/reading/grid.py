@@ -16,6 +16,8 @@ from market.reading.text import tidy
 
 Text: TypeAlias = pa.LargeStringArray
 Row = list[str]
+# Of a title or header cell, in characters; the rest is not looked at.
+_LONGEST = 300
 
 
 def text_array(cells: Sequence[str]) -> Text:
@@ -68,7 +70,7 @@ class Grid:
 
     def rows(self, at: Ints) -> list[Row]:
         cells = [column.take(at).to_pylist() for column in self.columns]
-        return [[tidy(cell) for cell in row] for row in zip(*cells, strict=True)]
+        return [[tidy(cell[:_LONGEST]) for cell in row] for row in zip(*cells, strict=True)]
 
     def take(self, at: Ints | slice) -> Self:
         """The given rows only."""

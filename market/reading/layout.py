@@ -200,7 +200,7 @@ def _footer_start(grid: Grid, first: int, shape: _Shape) -> int:
     """Cuts off closing lines of prose, which may mention a date and so pass for data."""
     if not grid.head[first][shape.anchor][:1].isdigit():
         return len(grid)
-    start = max(first, len(grid) - 50)
+    start = max(first, len(grid) - HEAD_ROWS)
     tail = grid.rows(np.arange(start, len(grid)))
     while len(tail) > 1 and not (
         tail[-1][shape.anchor][:1].isdigit() or shape.has_numbers(tail[-1])

@@ -48,7 +48,8 @@ def period_times(
     """
     periods = [read_period(text) or Period(1, "", 0) for text in labels.texts]
     number = np.array([period.number() for period in periods])[labels.codes]
-    rank = np.array([sorted(set(periods)).index(period) for period in periods])[labels.codes]
+    ranks = {period: n for n, period in enumerate(sorted(set(periods)))}
+    rank = np.array([ranks[period] for period in periods])[labels.codes]
     # Counted from 0, or from 1.
     number = number - (-3 if number.min() < 0 else min(number.min(), 1))
     dates, date_of = np.unique(days, return_inverse=True)

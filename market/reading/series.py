@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from market.arrays import Floats, Ints
+from market.reading.steps import usual_step
 from market.reading.units import Unit
 
 
@@ -38,7 +39,8 @@ class Series:
         repeats = np.bincount(np.searchsorted(steps, in_a_row), minlength=len(steps))
         long = (repeats >= 0.1 * len(self.values)) | (repeats * steps >= 20 * 3600)
         lasting = long & (repeats >= counts / 2)
-        return steps[lasting | (counts == counts.max())].tolist()
+        lasting |= counts > len(self.values) / 2
+        return steps[lasting].tolist() or [usual_step(self.start_s)]
 
     def to_pandas(self) -> pd.Series:
         return pd.Series(self.values, utc_index(self.start_s), name=self.name)

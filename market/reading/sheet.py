@@ -120,11 +120,14 @@ class Sheet:
             f"its rows are in different {what}: {listed(found)}. Pick one with {cure}."
         )
 
+    @cached_property
+    def _unit_columns(self) -> list[Column]:
+        return [c for c in self.table.columns if named.UNIT.within(c.name) and not c.is_numeric]
+
     def _unit_cells(self, rows: Ints | None) -> list[str]:
-        columns = [c for c in self.table.columns if named.UNIT.within(c.name) and not c.is_numeric]
         return [
             t
-            for c in columns
+            for c in self._unit_columns
             for t in (c.sample if rows is None else Coded.of(c.cells.take(rows)).texts)
         ]
 

@@ -2,28 +2,21 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from market.errors import InputError
 from market.reading import vocabulary as named
 from market.reading.grid import Coded, Text, text_array
 from market.reading.layout import NoTableError
+from market.reading.numeric_times import Count, bare_clocks, count_kind, is_whole, joined_parts
 from market.reading.options import Options
 from market.reading.periods import read_period
 from market.reading.stamps import is_clock, is_stamp, read_clock, split_stamp
 from market.reading.table import Column, Table
 from market.reading.text import listed, quoted, words
 from market.reading.zones import DAY_S, offset_of, zone_stated
-
-Count = Literal["Unix time", "spreadsheet days"]
-# From 1990 to 2100.
-_UNIX_S = (631_152_000, 4_102_444_800)
-_SPREADSHEET_DAYS = (32_874, 73_051)
-_SPREADSHEET_EPOCH = 25_569
 
 
 @dataclass(frozen=True)
@@ -51,16 +44,22 @@ def find_time_columns(table: Table, options: Options, notes: list[str]) -> TimeC
     columns = table.columns
     dated = pick([c for c in columns if c.mostly(is_stamp) and _may_be_time(c, table)])
     dated = [c for c in dated if not named.ISSUED.within(c.heading) or c is chosen] or dated
-    counted = pick([c for c in columns if _count(c, first=c is columns[0] or c is chosen)])
+    counted = pick([c for c in columns if count_kind(c, first=c is columns[0] or c is chosen)])
     if chosen in counted and chosen not in dated:
         dated = []
     stamped = [c for c in dated if len({split_stamp(cell)[1] for cell in c.sample}) > 1]
+    days = [c for c in dated if c not in stamped]
+    if stamped and days:
+        # A stamp that changes more slowly than the time of day is a time of publication.
+        parts = _with_time_of_day(TimeColumns(days[:1], days[0].cells), table, None).used[1:]
+        stamped = [c for c in stamped if 2 * _variety(c) >= max(map(_variety, parts), default=0)]
+        dated = [*stamped, *days]
     if stamped:
         used = [_start_column(stamped, options, notes)]
         found = TimeColumns(used, used[0].cells)
     elif dated or counted:
-        column = min(dated or counted, key=lambda c: named.is_end(c.heading))
-        count = None if dated else _count(column, first=True)
+        column = _date_column(dated or counted, options, notes)
+        count = None if dated else count_kind(column, first=True)
         whole_days = dated or all(re.fullmatch(r"\d{5}([.,]0*)?", cell) for cell in column.sample)
         found = TimeColumns([column], column.cells, count)
         found = _with_time_of_day(found, table, chosen) if whole_days else found
@@ -72,9 +71,13 @@ def find_time_columns(table: Table, options: Options, notes: list[str]) -> TimeC
         found = found if parts else _with_dated_sections(found)
     if chosen and chosen not in found.used:
         raise InputError(f"the column {quoted(chosen.name)} holds no times that can be read.")
-    zones = [c for c in columns if c.mostly(_is_zone) and c not in found.used]
+    zones = [c for c in columns if _names_zones(c) and c not in found.used]
     zone = min(zones, key=lambda c: named.is_end(c.heading), default=None)
     return replace(found, zones=zone.cells) if zone else found
+
+
+def _variety(column: Column) -> int:
+    return len(set(column.sample[:60]))
 
 
 def _no_time(options: Options) -> NoTableError:
@@ -84,10 +87,30 @@ def _no_time(options: Options) -> NoTableError:
     )
 
 
-def _is_zone(cell: str) -> bool:
-    return bool(re.fullmatch(r"[A-Z]{3,4}([+-][\d:]+)?|[+-]\d\d:\d\d", cell)) and (
-        offset_of(cell) is not None
-    )
+def _names_zones(column: Column) -> bool:
+    """`EST` and `WEST` are also a country and a region, so those need a header that says so."""
+    said = re.search(r"time ?zone|zeitzone|\btz\b", " ".join(words(column.name)))
+    names = "[A-Z]{3,4}" if said else "UTC|GMT|[CE]ES?T|MES?Z"
+    pattern = rf"({names})([+-][\d:]+)?|[+-]\d\d:\d\d"
+    return column.mostly(lambda cell: re.fullmatch(pattern, cell) and offset_of(cell) is not None)
+
+
+def _date_column(dated: list[Column], options: Options, notes: list[str]) -> Column:
+    """Of dates with no time of day: the day of delivery, and not the day of trading or the last."""
+    dated = [c for c in dated if not named.is_end(c.heading)] or dated
+    dated = [c for c in dated if named.DELIVERY.within(c.heading)] or dated
+    _note_passed_over(dated[0], dated, options, notes)
+    return dated[0]
+
+
+def _note_passed_over(
+    taken: Column, rivals: list[Column], options: Options, notes: list[str]
+) -> None:
+    if others := [column.name for column in rivals if column.sample != taken.sample]:
+        notes.append(
+            f"Times are taken from {quoted(taken.name)}, not {listed(others)}. "
+            f"If that is wrong, give {options.spell('time_column', others[0])}."
+        )
 
 
 def _may_be_time(column: Column, table: Table) -> bool:
@@ -123,11 +146,7 @@ def _start_column(stamped: list[Column], options: Options, notes: list[str]) -> 
     most = max(len(set(column.sample)) for column in tied)
     tied = [column for column in tied if len(set(column.sample)) > 0.8 * most]
     first = _earlier(tied)
-    if others := [column.name for column in tied if column.sample != first.sample]:
-        notes.append(
-            f"Times are taken from {quoted(first.name)}, not {listed(others)}. "
-            f"If that is wrong, give {options.spell('time_column', others[0])}."
-        )
+    _note_passed_over(first, tied, options, notes)
     return first
 
 
@@ -147,72 +166,20 @@ def _earlier(columns: list[Column]) -> Column:
     return columns[0]
 
 
-def _count(column: Column, *, first: bool) -> Count | None:
-    """Times as plain numbers, which must advance like a clock: a measurement may resemble them."""
-    if not (first or named.TIME.within(column.heading)) or not column.mostly(_is_count):
-        return None
-    counts = [cell for cell in column.sample[:60] if _is_count(cell)]
-    kind: Count = "spreadsheet days" if _number(counts[0]) < _UNIX_S[0] else "Unix time"
-    moves = np.abs(np.diff([count_seconds(cell, kind) or 0 for cell in counts]))
-    steady = not moves.any() or np.median(moves[moves > 0]) <= DAY_S
-    return kind if steady else None
-
-
-def _number(text: str) -> float:
-    return (
-        float(text.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", text) else 0
-    )
-
-
-def _is_count(cell: str) -> bool:
-    return any(count_seconds(cell, kind) for kind in ("Unix time", "spreadsheet days"))
-
-
-def count_seconds(text: str, kind: Count) -> int | None:
-    """Seconds since 1970, from Unix time down to nanoseconds or from a spreadsheet's days."""
-    number = _number(text)
-    if kind == "spreadsheet days":
-        inside = _SPREADSHEET_DAYS[0] <= number < _SPREADSHEET_DAYS[1]
-        return round((number - _SPREADSHEET_EPOCH) * DAY_S) if inside else None
-    scaled = (number / 1000**n for n in range(4))
-    return next((round(s) for s in scaled if _UNIX_S[0] <= s < _UNIX_S[1]), None)
-
-
-def _whole(column: Column, low: int, high: int) -> bool:
-    def within(cell: str) -> bool:
-        return bool(re.fullmatch(r"\d{1,4}(\.0)?", cell)) and low <= float(cell) <= high
-
-    return column.mostly(within)
-
-
-def _joined(template: str, *columns: Column) -> Text:
-    """Whole numbers from several columns, written into `template`."""
-    cells = pc.binary_join_element_wise(
-        *(c.cells for c in columns), pa.scalar("|", pa.large_string())
-    )
-    coded = Coded.of(cells)
-
-    def written(text: str) -> str:
-        parts = [part.strip().removesuffix(".0") for part in text.split("|")]
-        if len(parts) == len(columns) and all(re.fullmatch(r"[0-9]{1,4}", p) for p in parts):
-            return template.format(*map(int, parts))
-        return text.strip("| ")
-
-    return text_array([written(text) for text in coded.texts]).take(coded.codes)
-
-
 def _date_from_parts(table: Table) -> TimeColumns | None:
     columns = table.columns
     ranges = ((named.YEAR, 1950, 2099), (named.MONTH, 1, 12), (named.DAY, 1, 31))
     parts = [
-        c for kind, *r in ranges for c in [c for c in columns if _is(kind, c) and _whole(c, *r)][:1]
+        c
+        for kind, *r in ranges
+        for c in [c for c in columns if _is(kind, c) and is_whole(c, *r)][:1]
     ]
     if len(parts) < 3:
         parts = columns[:3]
         unnamed = len(parts) == 3 and not any(column.labels for column in parts)
-        if not (unnamed and all(_whole(c, *r[1:]) for c, r in zip(parts, ranges, strict=True))):
+        if not (unnamed and all(is_whole(c, *r[1:]) for c, r in zip(parts, ranges, strict=True))):
             return None
-    return TimeColumns(parts, _joined("{}-{}-{}", *parts))
+    return TimeColumns(parts, joined_parts("{}-{}-{}", *parts))
 
 
 def _date_from_title(table: Table, options: Options) -> TimeColumns:
@@ -246,19 +213,23 @@ def _with_time_of_day(found: TimeColumns, table: Table, chosen: Column | None) -
 
     if clocks := [c for c in others if c.mostly(is_clock)]:
         clocks = [c for c in clocks if not named.is_end(c.heading)] or clocks
+        # A time in UTC does not go with a local date.
+        clocks = [
+            c for c in clocks if zone_stated(c.heading) == zone_stated(found.heading)
+        ] or clocks
         return extended([_earlier(clocks)], clocks=_earlier(clocks).cells)
     timely = (named.HOUR, named.PERIOD, named.QUARTER, named.TIME)
     labelled = [c for c in others if any(_is(kind, c) for kind in timely)]
     for column in labelled:
-        if (cells := _bare_clocks(column)) is not None:
+        if (cells := bare_clocks(column)) is not None:
             return extended([column], clocks=cells)
-    hours = [c for c in others if _is(named.HOUR, c) and _whole(c, 0, 25)][:1]
-    minutes = [c for c in table.columns if _is(named.MINUTE, c) and _whole(c, 0, 60)][:1]
+    hours = [c for c in others if _is(named.HOUR, c) and is_whole(c, 0, 25)][:1]
+    minutes = [c for c in table.columns if _is(named.MINUTE, c) and is_whole(c, 0, 60)][:1]
     if hours and minutes:
-        return extended(hours + minutes, clocks=_joined("{}:{:02}", *hours, *minutes))
+        return extended(hours + minutes, clocks=joined_parts("{}:{:02}", *hours, *minutes))
     quarters = [c for c in labelled if c not in hours and all(x in "1234" for x in c.sample)][:1]
     if hours and quarters:
-        return extended(hours + quarters, periods=_joined("H{}Q{}", *hours, *quarters))
+        return extended(hours + quarters, periods=joined_parts("H{}Q{}", *hours, *quarters))
     periods = [c for c in labelled if c.mostly(read_period)]
     # With one row for each date, a column that counts up only numbers the rows.
     if not periods and (
@@ -274,28 +245,3 @@ def _with_time_of_day(found: TimeColumns, table: Table, chosen: Column | None) -
 def _counts_up(column: Column) -> bool:
     numbers = [period.number() for cell in column.sample[:20] if (period := read_period(cell))]
     return len(numbers) == 20 and np.mean(np.abs(np.diff(numbers)) == 1) > 0.8
-
-
-def _bare_clocks(column: Column) -> Text | None:
-    """Times of day that look like numbers: 13.45, 1345, or the fraction of a day 0.5729."""
-
-    def dotted(text: str) -> str:
-        return text.replace(".", ":")
-
-    def packed(text: str) -> str:
-        return f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text
-
-    def fraction(text: str) -> str:
-        minutes = round(_number(text) * 1440)
-        return f"{minutes // 60}:{minutes % 60:02}" if text[:1] in ("0", "1") else text
-
-    if column.mostly(lambda cell: re.fullmatch(r"\d\d?\.[0-5]\d(\.\d\d)?", cell)):
-        write = dotted
-    elif _whole(column, 0, 2400) and max(map(_number, column.sample)) > 300:
-        write = packed
-    elif column.mostly(lambda cell: 0 < _number(cell) < 1):
-        write = fraction
-    else:
-        return None
-    coded = Coded.of(column.cells)
-    return text_array([write(text) for text in coded.texts]).take(coded.codes)

@@ -48,6 +48,7 @@ TOTAL = Words(
     "celkem average avg mean mittelwert durchschnitt moyenne media min max minimum maximum "
     "base baseload peak peakload offpeak"
 )
+DELIVERY = Words("delivery liefertag lieferdatum lieferung livraison entrega consegna levering")
 LOCAL = Words("local loc lokal lokalzeit ortszeit locale")
 UNIT = Words("unit units einheit unite unidad unita eenheid enhet currency wahrung devise valuta")
 

@@ -118,6 +118,7 @@ def test_another_column_shows_the_decimal_mark(read):
         (stamped("2024-10-27 02:00", "2024-10-27 03:00"), {"timezone": "CET"}, "10-27 00:00", "once"),
         (stamped(*(f"2024-06-01 10:{t}" for t in ("00:04", "04:57", "10:02"))), UTC, "06-01 10:00", "rounded"),
         (stamped("2024-06-01 10:14:59", "2024-06-01 10:29:59"), UTC, "06-01 10:00", "as the ends"),
+        (hourly("1;5", 2, "3;5").replace(";v", ";v;w"), {}, "06-01 00:00", "fewer fields"),
         (hourly(1, -9999, 2), {}, "06-01 00:00", "--missing '-9999'"),
         (hourly(1, 2) + "\n;3", {}, "06-01 00:00", "totals"),
     ],

@@ -175,6 +175,15 @@ def test_a_sleeping_inverter_gives_zero_at_night_but_not_by_day(source):
     assert notes == ["power_mw: 1 night(s) with no readings are taken as no output."]
 
 
+def test_a_logger_that_writes_when_it_likes(source):
+    table, _ = load(
+        power_mw=source("MW", [1, 2, 3, 4, 5, 6, 7], [0, 4, 9, 15, 22, 27, 30]), step_minutes=15
+    )
+    assert_column(
+        table[:2], "power_mw", [(4 * 1 + 5 * 2 + 6 * 3) / 15, (7 * 4 + 5 * 5 + 3 * 6) / 15]
+    )
+
+
 def test_half_hours_between_empty_quarter_hours(source):
     table, _ = load(power_mw=source("MW", [1, "", 3, ""] * 4, 15), step_minutes=60)
     assert_column(table, "power_mw", [2] * 4)
