@@ -1,136 +1,182 @@
 """A solar plant's output from ridge and boosted models, with calibrated quantiles."""
 
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
-from forecasting.calibration import error_quantiles
-from forecasting.memo import Memo, one_thread
-from forecasting.model import LEVELS, Forecast
-from forecasting.power_linear import PowerHistory, linear_forecast
-from forecasting.regression import mend
+from forecasting.memo import Memo, one_thread, published_rows
+from forecasting.model import LEVELS, Forecast, refit_view
+from forecasting.power_cases import Cases, cases_of
+from forecasting.power_errors import Correction, calibrated, fitted_correction
+from forecasting.power_forest import Forest, fitted_forest
+from forecasting.power_history import (
+    LEAST_DAYS,
+    PowerHistory,
+    forecast_column,
+    likeliest_guides,
+    measured,
+    present_columns,
+    window,
+)
+from forecasting.power_linear import linear_forecast
 from market.arrays import Floats
-from market.calendar import DAY
+from market.calendar import DAY, days
 from market.known import Known
 from market.sun import clear_sky
 
-_LEAST_DAYS = 5
-_WINDOW_DAYS = 120
+_WINDOW_DAYS = 180
+_RECORD_DAYS = 730
+_REFIT_DAYS = 28
+_MOST_GUIDES = 3
+_LEAST_ERROR_DAYS = 7
+_STALE_DAYS = 5
+_SUN_BLOCK_DAYS = 128
+_NORMAL = ndtri(LEVELS)
+
+
+@dataclass(frozen=True)
+class _Lessons:
+    """One scheduled fit. `point` holds its cases' forecasts, corrected out of sample."""
+
+    last_day: date
+    guides: tuple[str, ...]
+    cases: Cases
+    point: Floats
+    correction: Correction
+    forest: Forest | None
 
 
 class BoostedPower:
+    """Ridge models mend a supplied forecast; trees and quantiles learn from their errors.
+
+    Those errors are out of sample: each past day is forecast as it would have been at its gate,
+    with the forecast columns that the day in hand has.
+    """
+
     def __init__(self, capacity_mw: float | None, position: tuple[float, float] | None) -> None:
-        self._capacity_mw = np.inf if capacity_mw is None else capacity_mw
-        self._position = position
-        self._memo = Memo(3000)
+        self._capacity_mw, self._position = capacity_mw, position
+        self._drafts, self._fits = Memo(size=6 * _RECORD_DAYS), Memo(size=6)
 
     def forecast(self, known: Known, day: date) -> Forecast:
-        self._memo.follow(known, ("power_mw", *known.forecast_columns))
+        for memo in (self._drafts, self._fits):
+            memo.follow(known, ("power_mw", *known.forecast_columns))
         with one_thread():
-            forecast = self._forecast(known, day)
-        return Forecast(
-            np.clip(forecast.point, 0, self._capacity_mw),
-            np.clip(forecast.quantiles, 0, self._capacity_mw),
-            forecast.fallback,
+            made = self._forecast(known, day)
+        # The hour that a clock change adds repeats the one 24 hours before.
+        times = np.arange(len(known.timeline.rows(day))) % len(made.point)
+        point, quantiles = (
+            a[times].clip(0, self._capacity_mw) for a in (made.point, made.quantiles)
         )
+        return Forecast(point, quantiles, made.fallback)
 
     def _forecast(self, known: Known, day: date) -> Forecast:
-        timeline = known.timeline
-        guides = self._guides(known, day)
-        today = self._linear(known, day, guides)
-        if today is None:
-            return self._simple(known, day)
-        point, clear = today
-        past = []
-        for age in range(1, 91):
-            then = day - age * DAY
-            rows = timeline.rows(then)
-            actual = known.values("power_mw", rows)
-            if np.isnan(actual).all() or any(np.isnan(known.values(g, rows)).all() for g in guides):
-                continue
-            if (made := self._linear(known, then, guides)) is not None:
-                keep = ~np.isnan(actual) & (made[1] > 0)
-                table = np.column_stack(
-                    [actual, *made, np.full((len(rows), 2), (made[1].max(), age))]
-                )
-                past.append(table[keep])
-        if len(past) < 5 or not clear.any() or not sum(map(len, past)):
-            return Forecast(point, point[:, None] + 0.15 * clear[:, None] * ndtri(LEVELS))
-        actual, points, clears, peaks, ages = np.concatenate(past).T
-        lit = clear > 0
-        quantiles = np.zeros((len(point), 99))
-        errors = error_quantiles(
-            (actual - points) / clears,
-            0.5 ** (ages / 30),
-            np.column_stack([points / clears / 0.15, np.sqrt(clears / peaks) / 0.15]),
-            np.column_stack(
-                [point[lit] / clear[lit] / 0.15, np.sqrt(clear[lit] / clear.max()) / 0.15]
-            ),
-        )
-        quantiles[lit] = point[lit, None] + clear[lit, None] * errors
+        columns = present_columns(known, day)
+        draft = self._draft(known, day, columns)
+        if draft is None:
+            return self._simple_rule(known, day, columns)
+        point, clear = draft.copy()
+        quantiles, lit = np.zeros((len(point), len(LEVELS))), clear > 0
+        if lit.any():
+            lessons = self._lessons(known, day, columns)
+            today = cases_of(known, {day: draft}, columns, lessons.guides).where(lit)
+            at_gate = known.earlier(known.timeline.calendar.gate(day))
+            since = self._past_cases(at_gate, lessons.last_day + DAY, columns, lessons.guides)
+            point[lit], quantiles[lit] = _finished(lessons, since, today)
         return Forecast(point, quantiles)
 
-    def _simple(self, known: Known, day: date) -> Forecast:
-        rows = known.timeline.rows(day)
-        point, rule = np.zeros(len(rows)), "zero"
-        if self._position and np.isfinite(self._capacity_mw):
-            point, rule = 0.5e-3 * self._capacity_mw * self._sun(known, rows), "half of clear sky"
-        if "power_forecast_mw" in known.columns:
-            supplied = known.values("power_forecast_mw", rows)
-            if not np.isnan(supplied).all():
-                point, rule = np.where(np.isnan(supplied), point, supplied), "the supplied forecast"
-        point = np.maximum(point, 0)
-        return Forecast(point, point[:, None] * (1 + 0.3 * ndtri(LEVELS)), rule)
+    def _lessons(self, known: Known, day: date, columns: tuple[str, ...]) -> _Lessons:
+        view = refit_view(known, day, _REFIT_DAYS)
+
+        def make() -> _Lessons:
+            guides = tuple(name for name in likeliest_guides(view) if name in columns)
+            guides = guides[:_MOST_GUIDES]
+            cases = self._past_cases(view, view.today - _RECORD_DAYS * DAY, columns, guides)
+            correction, point = fitted_correction(cases)
+            forest = fitted_forest(cases, point) if guides else None
+            return _Lessons(_last_measured_day(view), guides, cases, point, correction, forest)
+
+        return self._fits.get((view.now, columns), make)
+
+    def _past_cases(
+        self, known: Known, first_day: date, columns: tuple[str, ...], guides: tuple[str, ...]
+    ) -> Cases:
+        """The measured daylight intervals from `first_day` on, one of each hour in turn."""
+        timeline, drafts = known.timeline, {}
+        for day in days(max(first_day, timeline.day_of(0)), _last_measured_day(known)):
+            if (draft := self._draft(known, day, columns)) is not None:
+                drafts[day] = draft
+        dark = {known.today: np.zeros((2, timeline.rows_per_day))}
+        cases = cases_of(known, drafts or dark, columns, guides)
+        in_turn = (np.arange(len(cases)) + cases.day) % (timeline.rows_per_day // 24) == 0
+        return cases.where(in_turn & (cases.clear > 0) & ~np.isnan(cases.actual))
+
+    def _draft(self, known: Known, day: date, columns: tuple[str, ...]) -> Floats | None:
+        """The ridge forecast and the clear day's output, from the measurements at the gate."""
+        at_gate = known.earlier(known.timeline.calendar.gate(day))
+        ranked = self._drafts.get(("guides", at_gate.now), partial(likeliest_guides, at_gate))
+        names = tuple(name for name in ranked if name in columns)[:_MOST_GUIDES]
+
+        def make() -> Floats | None:
+            rows = window(known, day, _WINDOW_DAYS)
+            power = measured(at_gate, rows)
+            guides = [forecast_column(known, name, day, rows) for name in names]
+            shared = np.isfinite(sum(guides, power)).sum()
+            if shared < LEAST_DAYS * power.shape[1] or any(np.isnan(g[-1, 0]) for g in guides):
+                return None
+            sun = self._sun(known, rows).reshape(power.shape) if self._position else None
+            lag = known.timeline.rows(day).start - at_gate.count("power_mw")
+            return np.array(linear_forecast(PowerHistory(power, sun, guides, lag)))
+
+        return self._drafts.get((day, at_gate.now, published_rows(known, day, names)), make)
+
+    def _simple_rule(self, known: Known, day: date, columns: tuple[str, ...]) -> Forecast:
+        rows = window(known, day, _WINDOW_DAYS)
+        power = measured(known.earlier(known.timeline.calendar.gate(day)), rows)
+        counts = np.isfinite(power).sum(axis=0)
+        if "power_forecast_mw" in columns:
+            point = forecast_column(known, "power_forecast_mw", day, rows)[-1].clip(0)
+            rule = "the supplied power forecast"
+        elif counts.all():
+            point, rule = np.nansum(power, axis=0) / counts, "the mean output of the few days seen"
+        elif self._position and self._capacity_mw:
+            point = 0.5 * self._capacity_mw * self._sun(known, rows[-len(counts) :]) / 1000
+            rule = "half of a clear sky's output"
+        else:
+            point, rule = np.zeros(len(counts)), "no output, none being known"
+        return Forecast(point, point[:, None] * (1 + 0.35 * _NORMAL), rule)
 
     def _sun(self, known: Known, rows: range) -> Floats:
-        timeline, size = known.timeline, 64 * known.timeline.rows_per_day
+        timeline, size = known.timeline, _SUN_BLOCK_DAYS * known.timeline.rows_per_day
 
         def block(number: int) -> Floats:
+            assert self._position is not None
             times = timeline.times(range(number * size, (number + 1) * size))
             return clear_sky(times, timeline.step_s, *self._position)
 
-        numbers = range(rows.start // size, rows.stop // size + 1)
-        blocks = [self._memo.get(("sun", n), lambda n=n: block(n)) for n in numbers]
+        numbers = range(rows.start // size, (rows.stop - 1) // size + 1)
+        blocks = [self._drafts.get(("sun", number), partial(block, number)) for number in numbers]
         return np.concatenate(blocks)[rows.start % size :][: len(rows)]
 
-    def _layout(self, known: Known, day: date):
-        timeline = known.timeline
-        rows, width = timeline.rows(day), timeline.rows_per_day
-        count = int(np.clip(rows.start // width + 1, 1, _WINDOW_DAYS))
-        whole = range(rows.start - count * width, rows.stop)
-        return whole, width * np.arange(count + 1)[:, None] + np.arange(len(rows))
 
-    def _guides(self, known: Known, day: date) -> tuple[str, ...]:
-        whole, places = self._layout(known, day)
-        power = known.values("power_mw", whole)[places]
-        found = {}
-        for name in known.forecast_columns:
-            guide = mend(known.values(name, whole)[places], places.shape[1] // 4)
-            both = ~np.isnan(guide + power)
-            if np.isnan(guide[-1, 0]) or both.sum() < _LEAST_DAYS * places.shape[1]:
-                continue
-            a, b = guide[both], power[both]
-            likeness = a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-300)
-            if likeness > 0.85 and not any(
-                np.corrcoef(a, o[both])[0, 1] > 0.9999 for _, o in found.values()
-            ):
-                found[name] = likeness, guide
-        return tuple(sorted(found, key=lambda name: -found[name][0]))[:2]
+def _last_measured_day(known: Known) -> date:
+    return known.timeline.day_of(known.count("power_mw")) - DAY
 
-    def _linear(self, known: Known, day: date, guides: tuple[str, ...]):
-        at_gate = known.earlier(known.timeline.calendar.gate(day))
 
-        def fit():
-            whole, places = self._layout(known, day)
-            power = at_gate.values("power_mw", whole)[places]
-            columns = [mend(known.values(g, whole)[places], places.shape[1] // 4) for g in guides]
-            if (~np.isnan(sum(columns, power))).sum() < _LEAST_DAYS * places.shape[1]:
-                return None
-            sun = self._sun(known, whole)[places] if self._position else None
-            lag = known.timeline.rows(day).start - at_gate.count("power_mw")
-            return linear_forecast(
-                PowerHistory(power, sun, columns, 3600 // known.timeline.step_s, lag)
-            )
-
-        return self._memo.get((day, at_gate.now, guides), fit)
+def _finished(lessons: _Lessons, since: Cases, today: Cases) -> tuple[Floats, Floats]:
+    """The point and the quantiles of `today`, given the cases `since` the lessons were drawn."""
+    corrected, past = lessons.correction.point(since.joined(today)), lessons.cases.joined(since)
+    point = corrected[len(since) :]
+    if len(np.unique(past.day)) < _LEAST_ERROR_DAYS:
+        return point, point[:, None] + 0.15 * today.clear[:, None] * _NORMAL
+    quantiles = calibrated(past, np.append(lessons.point, corrected[: len(since)]), today, point)
+    # The ridge models lean on recent measurements, and their past errors had them.
+    stale = np.clip((today.day[0] - past.day[-1] - 2) / _STALE_DAYS, 0, 1)
+    quantiles += 0.1 * stale * (quantiles - quantiles[:, [49]])
+    if lessons.forest is None or lessons.forest.outgrown(today):
+        return point, quantiles
+    share = max(lessons.forest.share, 0.85 * stale)
+    direct = lessons.forest.quantiles(today)
+    return point + share * (direct[:, 49] - point), quantiles + share * (direct - quantiles)

@@ -20,6 +20,14 @@ def error_quantiles(errors: Floats, weights: Floats, then: Floats, now: Floats) 
     rank = min(_NEAREST, len(errors) - 1)
     reach = np.maximum(np.partition(distance, rank, axis=1)[:, rank], 1.0)
     likeness = weights * np.exp(-0.5 * np.minimum(distance / reach[:, None], 60))
-    likeness /= likeness.sum(axis=1, keepdims=True)
-    below = np.cumsum(likeness, axis=1) - likeness / 2
-    return np.array([np.interp(LEVELS, shares, errors) for shares in below])
+    return weighted_quantiles(errors, likeness)
+
+
+def weighted_quantiles(values: Floats, weights: Floats) -> Floats:
+    """The quantiles `LEVELS` of sorted values, under each row of weights."""
+    quantiles = np.empty((len(weights), len(LEVELS)))
+    for row, each in enumerate(weights):
+        counted = np.flatnonzero(each)
+        shares = each[counted] / each.sum()
+        quantiles[row] = np.interp(LEVELS, np.cumsum(shares) - shares / 2, values[counted])
+    return quantiles

@@ -1,156 +1,109 @@
 """Ridge models of a solar plant's output, refitted every day."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from forecasting.regression import (
-    carried,
-    earlier,
-    fading,
-    local_ridge,
-    neighbours,
-    shifted,
-)
+from forecasting.power_history import TOP_DAYS, PowerHistory
+from forecasting.regression import carried, fading, highest, local_ridge, neighbours, shifted
 from market.arrays import Floats
 
-P = dict(
-    members=((10, (0.03, 0.5), 1.0), (40, (0.03, 0.5), 1.0)),
-    floor=0.15,
-    huber=1.0,
-    rec=1.0,
-    env=14,
-    pw=0.5,
-)
-
-
-@dataclass(frozen=True)
-class PowerHistory:
-    """The delivery day in the last row, and above it the same intervals 24 hours apart.
-
-    Days are counted in UTC hours, since the sun ignores clock changes. NaN marks what is missing.
-    `guides` are the forecast columns that rise and fall with output, the closest first.
-    `lag` counts the intervals between the last published measurement and the delivery day.
-    """
-
-    power: Floats
-    sun: Floats | None
-    guides: list[Floats]
-    per_hour: int
-    lag: int
-
-
-def envelope(days: Floats, count: int) -> Floats:
-    """The highest value at each time of day over each day and the `count` − 1 before it."""
-    highest, reach = days, 1
-    while reach < count:
-        highest = np.fmax(highest, earlier(highest, min(reach, count - reach)))
-        reach *= 2
-    return highest
+# Half-lives in days, and penalties. The short memory follows a plant that grows or is snowed in.
+_MEMBERS = ((8, (0.03, 0.15)), (45, (0.02, 0.08)))
+_CLEAR_DAYS = 14
+_RECENT_HOURS = (3, 24, 120)
+_TINY = 1e-12
 
 
 def linear_forecast(history: PowerHistory) -> tuple[Floats, Floats]:
-    """The day's output, and the output of a clear day at each interval."""
-    power, per_hour = history.power, history.per_hour
-    measured = np.flatnonzero(~np.isnan(power).all(axis=1))
-    clear = _clear_day(history, measured)
-    peak = clear.max(axis=1, keepdims=True)
-    if not peak[-1, 0] > 0:
-        return np.zeros(power.shape[1]), np.zeros(power.shape[1])
+    """The day's output, and the most that a day has lately given at each interval."""
+    power, guides = history.power, [_in_mw(guide, history.power) for guide in history.guides]
+    clear = _clear_days(history, guides)
+    point = np.zeros(power.shape[1])
+    if not clear[-1].any():
+        return point, point
+    guess = guides[0] if guides else 0.7 * clear
+    # Dividing by the size makes a winter's day and a smaller plant weigh like today.
+    peak = np.fmax.reduce(np.fmax(clear, np.fmax(power, guess) / 2), axis=1, keepdims=True)
     peak = np.maximum(peak, 0.02 * peak.max())
-    size = (clear / peak + P["floor"]) ** P["pw"] * peak
-    lit = clear[-1] > 0
-    guides = [_rescaled(guide, power) for guide in history.guides]
-    columns = [clear, *_recent(power, clear, history)]
-    anchor = 0.7 * clear
-    for rank, guide in enumerate(guides):
-        top = envelope(guide, 21)
-        later, sooner = shifted(guide, per_hour), shifted(guide, -per_hour)
-        daily = guide.sum(axis=1, keepdims=True) / (top.sum(axis=1, keepdims=True) + 1e-12)
-        columns += [guide, 2 * (later - sooner), 2 * (later + sooner - 2 * guide)]
-        if rank == 0:
-            anchor = guide
-            lit |= guide[-1] > 0.002 * peak[-1]
-            columns += [guide**2 / (top + 1e-12) - guide, daily * top - guide, top]
-            columns += _recent(power - guide, clear, history)
-            columns += [_ratio(power, guide, history) * guide]
-    usable = ~np.isnan(sum(history.guides, power))
-    features = np.ascontiguousarray((np.array(columns) / size)[..., lit].transpose(2, 1, 0))
-    target = np.nan_to_num((power - anchor) / size).T[lit]
-    hours = np.flatnonzero(lit) / per_hour
-    corrections = []
-    for half_life, penalties, width_h in P["members"]:
-        weights = fading(len(power), half_life) * usable.T[lit]
-        weights /= weights.max() + 1e-300
-        near = neighbours(hours, width_h)
-        slopes = local_ridge(features.transpose(0, 2, 1), target, weights, near, penalties)
-        if P["huber"]:
-            miss = np.abs(target - (features @ slopes[..., None])[..., 0])
-            typical = P["huber"] * (miss * weights).sum() / (weights.sum() + 1e-12) + 1e-9
-            weights = weights / np.maximum(miss / typical, 1)
-            slopes = local_ridge(features.transpose(0, 2, 1), target, weights, near, penalties)
-        corrections.append((features[:, -1] * slopes).sum(axis=1))
-    point = np.zeros(len(lit))
-    point[lit] = anchor[-1, lit] + np.mean(corrections, axis=0) * size[-1, lit]
-    point = np.clip(point, 0, 1.5 * max(peak.max(), anchor[-1].max()))
+    size = peak * np.sqrt(clear / peak + 0.15)
+    lit = (clear[-1] > 0) | (guess[-1] > 0.002 * peak[-1])
+    features = np.array(_features(history, clear, guides)) / size
+    correction = _robust_forecast(
+        np.ascontiguousarray(features[..., lit].transpose(2, 0, 1)),
+        np.where(np.isnan(sum(history.guides, power)), np.nan, (power - guess) / size).T[lit],
+        np.flatnonzero(lit) * 24 / len(lit),
+    )
+    point[lit] = np.clip(guess[-1, lit] + correction * size[-1, lit], 0, 2 * peak[-1])
     return point, np.maximum(clear[-1], point)
 
 
-def _clear_day(history: PowerHistory, measured: Floats) -> Floats:
-    """What a clear day gave lately, from days before each row, moved on with the sun if known."""
-    power = history.power
-    back = 1 + -(-history.lag // (24 * history.per_hour))
-    back = 1 if history.lag < 24 * history.per_hour else back
-    # Only what was measured by each day's gate.
-    past = earlier(power, back).copy()
-    late = np.isnan(earlier(power, back)[-1])
-    past[:, late] = earlier(power, back + 1)[:, late]
-    clear = np.nan_to_num(carried(envelope(past, P["env"])))
-    if history.sun is None:
-        return clear
+def _robust_forecast(features: Floats, target: Floats, hours: Floats) -> Floats:
+    """The members' mean for the last day. One Huber step keeps outages from bending the fits."""
+    nearness, usable, target = neighbours(hours, 1.0), ~np.isnan(target), np.nan_to_num(target)
+    forecasts = []
+    for half_life, penalties in _MEMBERS:
+        weights = fading(target.shape[1], half_life) * usable
+        weights /= weights.max() or 1
+        slopes = local_ridge(features, target, weights, nearness, penalties)
+        misses = np.abs(target - (slopes[:, None] @ features)[:, 0])
+        usual = 1.2 * (misses * weights).sum() / (weights.sum() + _TINY) + _TINY
+        weights /= np.maximum(misses / usual, 1)
+        slopes = local_ridge(features, target, weights, nearness, penalties)
+        forecasts.append((features[..., -1] * slopes).sum(axis=1))
+    return np.asarray(np.mean(forecasts, axis=0))
+
+
+def _features(history: PowerHistory, clear: Floats, guides: list[Floats]) -> list[Floats]:
+    """All in MW and zero at night. A guide's slope moves it in time; its bend sharpens it."""
+    power, hour = history.power, history.power.shape[1] // 24
+    clearness = _recent_shares(power - 0.7 * clear, clear, history.lag, _RECENT_HOURS)
+    columns = [clear, *((0.4 if guides else 1) * clear * share for share in clearness)]
+    if history.sun is not None:
+        columns.append(_in_mw(history.sun, power) - _in_mw(clear, power))
+    for guide in guides:
+        later, sooner = shifted(guide, hour), shifted(guide, -hour)
+        columns += [guide, 2 * (later - sooner), 2 * (later + sooner - 2 * guide)]
+    for guide in guides[:1]:
+        top = highest(guide, TOP_DAYS)
+        daily = guide.sum(axis=1, keepdims=True) / (top.sum(axis=1, keepdims=True) + _TINY)
+        columns += [top, guide**2 / (top + _TINY) - guide, daily * top - guide]
+        columns += [2 * np.maximum(guide - 0.75 * top, 0), 2 * np.minimum(guide - 0.35 * top, 0)]
+        for base, spans in ((clear, _RECENT_HOURS), (guide, (72,))):
+            columns += [base * s for s in _recent_shares(power - guide, base, history.lag, spans)]
+    return columns
+
+
+def _clear_days(history: PowerHistory, guides: list[Floats]) -> Floats:
+    """For each day, the most in the last two weeks measured by its gate, moved on with the sun.
+
+    Where the plant's position is unknown, the closest guide's recent highs stand in for the sun.
+    """
+    count, width = history.power.shape
     sun = history.sun
-    then = earlier(sun, back + P["env"] // 2)
-    floor = 0.1 * sun.max() + 1e-9
-    return clear * (sun + floor) / (then + floor)
+    if sun is None:
+        sun = highest(guides[0], TOP_DAYS) if guides else np.ones((count, width))
+    sun = sun + 0.1 * sun.max() + _TINY
+    most = np.where(np.isnan(history.power), np.nan, highest(history.power / sun, _CLEAR_DAYS))
+    latest = np.arange(count)[:, None] - 1 - (history.lag + np.arange(width)) // width
+    return np.nan_to_num(np.take_along_axis(carried(most), latest.clip(0, count - 1), 0)) * sun
 
 
-def _rescaled(guide: Floats, power: Floats) -> Floats:
-    """A guide in MW, by the ratio of the last weeks' totals."""
-    both = ~np.isnan(guide + power)
-    weights = fading(len(power), 20)
-    ratio = (
-        weights
-        @ np.where(both, power, 0).sum(1)
-        / (weights @ np.where(both, guide, 0).sum(1) + 1e-300)
-    )
-    return np.maximum(np.nan_to_num(carried(guide)) * ratio, 0)
+def _in_mw(guide: Floats, power: Floats) -> Floats:
+    """A guide scaled by the ratio of the last weeks' totals. Measurements fill its holes."""
+    both, weights = ~np.isnan(guide + power), fading(len(power), 20)
+    made, guided = (weights @ np.where(both, each, 0).sum(axis=1) for each in (power, guide))
+    scaled = np.maximum(guide, 0) * (made / guided if guided > 0 else 0)
+    return np.nan_to_num(carried(np.where(np.isnan(guide), power, scaled)))
 
 
-def _sums(values: Floats, history: PowerHistory, hours: int) -> Floats:
-    """For each day, the sum over the last `hours` that were measured by its gate."""
-    width = 24 * history.per_hour
-    flat = (
-        values[:, :width]
-        if values.shape[1] >= width
-        else np.pad(values, ((0, 0), (0, width - values.shape[1])))
-    )
-    sums = np.concatenate([[0], np.cumsum(flat.ravel())])
-    ends = np.arange(len(values)) * width - history.lag
-    return (sums[np.maximum(ends, 0)] - sums[np.maximum(ends - hours * history.per_hour, 0)])[
-        :, None
-    ]
-
-
-def _share(values: Floats, base: Floats, history: PowerHistory, hours: int) -> Floats:
-    seen = ~np.isnan(values)
-    total = _sums(np.where(seen, base, 0), history, hours)
-    floor = 0.02 * base.sum(axis=1, keepdims=True) + 1e-12
-    return np.clip(_sums(np.where(seen, values, 0), history, hours) / (total + floor), -2, 2)
-
-
-def _recent(values: Floats, clear: Floats, history: PowerHistory) -> list[Floats]:
-    return [P["rec"] * clear * _share(values, clear, history, hours) for hours in (3, 24, 120)]
-
-
-def _ratio(power: Floats, guide: Floats, history: PowerHistory) -> Floats:
-    return P["rec"] * _share(power - guide, guide, history, 72)
+def _recent_shares(
+    values: Floats, base: Floats, lag: int, spans_h: tuple[int, ...]
+) -> list[Floats]:
+    """For each day, `values` as a share of `base` over the last hours measured by its gate."""
+    count, width = values.shape
+    totals = [np.append(0, np.where(np.isnan(values), 0, each).cumsum()) for each in (values, base)]
+    stops, floor = np.maximum(np.arange(count) * width - lag, 0), 0.02 * base.sum(axis=1) + _TINY
+    shares = []
+    for hours in spans_h:
+        part, whole = (t[stops] - t[np.maximum(stops - hours * width // 24, 0)] for t in totals)
+        shares.append(np.clip(part / (whole + floor), -2, 2)[:, None])
+    return shares

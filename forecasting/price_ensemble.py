@@ -120,10 +120,6 @@ class PriceEnsemble:
             return boosted(
                 np.vstack([draft.features for draft in drafts]),
                 lessons.clip(-_LARGEST_LESSON, _LARGEST_LESSON).ravel(),
-                max_iter=35,
-                max_leaf_nodes=12,
-                min_samples_leaf=40,
-                l2_regularization=20,
             )
 
         return self._memo.get(("trees", view.now, fresh), make)

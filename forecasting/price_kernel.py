@@ -19,8 +19,12 @@ _NOISE = 0.03
 _EVER = np.inf
 # Two hours' covariance is the sum of these parts, each times how alike the hours are in that
 # respect. A term is (variance, days over which it fades, hours of the clock over which it fades).
+# They were fitted once, to day-ahead errors in Germany, France and Denmark from 2014 to 2024.
 _PARTS = {
-    "time": ((0.42, 23, _EVER), (0.085, 0.8, _EVER), (0.05, 200, 3.7), (0.023, 1.1, 1.7), (0.06, 0.015, _EVER)),
+    "nothing": (
+        (0.42, 23, _EVER), (0.085, 0.8, _EVER), (0.06, 0.015, _EVER),
+        (0.05, 200, 3.7), (0.023, 1.1, 1.7),
+    ),
     "pressure": ((0.7, 200, _EVER), (0.11, 100, 3.3), (0.04, 0.6, _EVER)),
     "drivers": ((0.3, 500, _EVER), (0.003, 120, 1.2), (0.01, 0.8, 20)),
     "kind of day": ((0.054, _EVER, 8),),

@@ -76,3 +76,12 @@ def trailing_mean(days: Floats, count: int) -> Floats:
     sums = np.cumsum(days, axis=0)
     sums[count:] = sums[count:] - sums[:-count]
     return sums / np.minimum(np.arange(1, len(days) + 1), count)[:, None]
+
+
+def highest(days: Floats, count: int) -> Floats:
+    """The highest value at each time of day over each day and the `count` − 1 before it."""
+    reach = 1
+    while reach < count:
+        days = np.fmax(days, earlier(days, min(reach, count - reach)))
+        reach *= 2
+    return days

@@ -1,0 +1,76 @@
+"""What the ridge models' past errors teach: a boosted correction, and the quantiles around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.boosting import Trees, boosted, predicted
+from forecasting.calibration import error_quantiles
+from forecasting.power_cases import Cases
+from market.arrays import Floats
+
+_LEAST_DAYS = 56
+_FOLDS = 3
+_LARGEST_LESSON = 0.25  # trees that see clipped errors aim near the median
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Boosted models, each fitted without some of the weeks, and how far to trust their mean."""
+
+    models: tuple[Trees, ...] = ()
+    trust: float = 0.0
+
+    def point(self, cases: Cases) -> Floats:
+        if not self.trust:
+            return cases.point
+        change = np.mean([predicted(trees, _features(cases)) for trees in self.models], axis=0)
+        return _corrected(cases, self.trust * change)
+
+
+def fitted_correction(cases: Cases) -> tuple[Correction, Floats]:
+    """The correction, and the cases' forecasts as corrected by models that had not seen them."""
+    dates, positions = np.unique(cases.day, return_inverse=True)
+    if len(dates) < _LEAST_DAYS:
+        return Correction(), cases.point
+    errors = np.clip((cases.actual - cases.point) / _size(cases), -_LARGEST_LESSON, _LARGEST_LESSON)
+    features, models, change = _features(cases), [], np.zeros(len(cases))
+    for fold in range(_FOLDS):
+        held = positions // 7 % _FOLDS == fold
+        models.append(boosted(features[~held], errors[~held]))
+        change[held] = predicted(models[-1], features[held])
+    trust = float(np.clip(change @ errors / (change @ change + 1e-12), 0, 1.2))
+    return Correction(tuple(models), trust), _corrected(cases, trust * change)
+
+
+def _features(cases: Cases) -> Floats:
+    return np.hstack([cases.shape, cases.weather])
+
+
+def _size(cases: Cases) -> Floats:
+    return np.sqrt(cases.clear * cases.peak)
+
+
+def _corrected(cases: Cases, change: Floats) -> Floats:
+    return np.maximum(cases.point + change * _size(cases), 0)
+
+
+def calibrated(past: Cases, past_point: Floats, now: Cases, point: Floats) -> Floats:
+    """Quantiles from the errors under a like sky and sun, lately or at this season a year ago."""
+    age = now.day[0] - past.day
+    off_season = np.abs((age + 182) % 365.25 - 182)
+    weights = 0.5 ** ((age - age.min()) / 35) + 0.5 ** (1 + off_season / 30) * (age > 182)
+    errors = error_quantiles(
+        (past.actual - past_point) / past.clear,
+        weights,
+        _conditions(past, past_point),
+        _conditions(now, point),
+    )
+    return point[:, None] + now.clear[:, None] * errors
+
+
+def _conditions(cases: Cases, point: Floats) -> Floats:
+    """Clearness, the sun's height, the day's clearness and the trees' change, in bandwidths."""
+    change = (point - cases.point) / np.maximum(cases.clear, 0.1 * cases.peak)
+    clearness, height = np.minimum(point / cases.clear, 2), np.sqrt(cases.clear / cases.peak)
+    return np.column_stack([10 * clearness, 8 * height, 4 * cases.daily, 8 * change])
