@@ -59,7 +59,7 @@ class IncomeLossSection(Section):
     sizes: Annotated[tuple[SizeSection, ...], Field(max_length=20)] = ()
     paths: Annotated[Count, Field(ge=30, le=2000)] = 100
     levels: Annotated[Count, Field(ge=2, le=500)] = 100
-    plant_cost_per_kw: NonNegative = 1300.0
+    plant_cost_per_kw: NonNegative | None = None
     plant_running_cost_fraction: Fraction = 0.025
 
     @field_validator("power_curves")
@@ -73,6 +73,11 @@ class IncomeLossSection(Section):
         if self.power_curves and not self.turbines:
             raise ValueError("power_curves is given but no turbines; name some from that file")
         return self
+
+    @property
+    def cost_per_kw(self) -> float:
+        usual = 1300.0 if self.turbines else 700.0
+        return usual if self.plant_cost_per_kw is None else self.plant_cost_per_kw
 
 
 class TechnologySection(Section):

@@ -59,7 +59,7 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
         cautions=[*summary["cautions"], *_few_days(len(days), level)],
         assumptions=[
             "Orders are given at each day's gate, from forecasts and from rules learnt before the "
-            "period. All energy settles at the day-ahead price: no imbalance cost, no grid fee.",
+            "month. All energy settles at the day-ahead price: no imbalance cost, no grid fee.",
             "The provider knows all prices, bears the battery's losses and ignores its wear. It "
             "may resell stored energy, and buy it back when it is due.",
             "The best strategy is picked with hindsight, on this period alone.",
@@ -198,7 +198,7 @@ def _options(options: pd.DataFrame, currency: str) -> list[Chart]:
 
 def _tree(tree: dict[str, Any]) -> Table:
     note = (
-        f"Learnt from {tree['days_learnt_from']} earlier days. In the period it expected low "
+        f"The first month's, learnt from {tree['days_learnt_from']} days. The trees expected low "
         f"prices on {tree['expected_low']} days, rightly on {tree['rightly_expected']}; "
         f"{tree['low_days']} days had them. Forecasts are means over the charging hours."
     )

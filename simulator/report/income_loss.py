@@ -64,8 +64,8 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
             "usual daily shape and the present price and output, but not tomorrow's published "
             "prices, so a real operator's gain lies between it and foresight.",
             "Intervals show the paths' sampling error, not doubt about the model or the year.",
-            "The policy ignores wear. The levelized cost writes the battery off over the life that "
-            "the policy leaves it.",
+            f"The plant costs {number(summary['plant_cost_per_kw'])} {currency} per kW. The policy "
+            "ignores wear; the levelized cost writes the battery off over the life left to it.",
         ],
         settings=("period", "plant", "battery", "economics", "income_loss"),
     )

@@ -1,4 +1,4 @@
-"""What the producer learns before the period: usual days, and a tree that foresees low prices."""
+"""What the producer has learnt so far: usual days, and a tree that foresees low prices."""
 
 from datetime import date
 from functools import cached_property

@@ -70,6 +70,7 @@ def income_loss_study(config: ConfigLike, table: pd.DataFrame | None = None) -> 
         "lil_without_storage": cases[0]["lil"],
         "lil_with_storage": cases[1]["lil"],
         "cases": cases,
+        "plant_cost_per_kw": section.cost_per_kw,
         "price_weather_correlation": scenarios.correlation,
         "models": {
             name: {"parameters": model.parameters, "converged": model.converged}
@@ -156,7 +157,7 @@ class _Trial:
     def _yearly_cost(self, battery: Battery, stored_mwh: Floats) -> float:
         section, economics = self.config.income_loss, self.config.economics
         rate, years = economics.discount_rate, economics.project_years
-        plant = 1000 * section.plant_cost_per_kw * self.config.site().capacity_mw
+        plant = 1000 * section.cost_per_kw * self.config.site().capacity_mw
         storage = economics.investment(battery.energy_mwh, battery.power_mw, battery.cost_per_kwh)
         worn = life_loss(battery, stored_mwh)
         life = min(expected_life_years(battery, worn, self.years(len(stored_mwh))), years)

@@ -134,7 +134,7 @@ def test_a_week_with_a_clock_change_by_hand(step):
     assert hedged["least_price_per_mwh"] == approx(60)
     # March's mean is 70, so a windy day loses 45; hedged, the worst days are April's, at 0.
     assert [alone["cvar"], hedged["cvar"], hedged["cvar_after_fee"]] == approx([45, 0, 45])
-    assert any("month 4" in caution for caution in summary["cautions"])
+    assert any("2025-04, no earlier year" in caution for caution in summary["cautions"])
 
 
 @pytest.mark.parametrize("supplied", [True, False])

@@ -47,11 +47,18 @@ def test_the_bootstrap_matches_the_normal_interval():
     assert interval(resamples(400, random) @ values) == approx(expected, abs=0.012)
 
 
-def test_power_curves(tmp_path):
+@pytest.mark.parametrize(
+    "content",
+    [
+        CURVES.encode(),
+        f"My curves\n\n{CURVES}".replace(",", ";").replace(";40", ";40,0").encode("utf-16"),
+    ],
+)
+def test_power_curves(tmp_path, content):
     turbine = TurbineSection(name="A", cut_in_ms=2, rated_ms=4, cut_out_ms=20)
     speed_ms = np.array([1.0, 2, 3, 7, 15, 21])
     assert output_share(turbine, None, speed_ms) == approx([0, 0, 19 / 56, 1, 1, 0])
-    (tmp_path / "c.csv").write_text(CURVES)
+    (tmp_path / "c.csv").write_bytes(content)
     curves = read_curves(tmp_path / "c.csv", ["A"])
     assert output_share(turbine, curves, speed_ms) == approx([0, 0, 17.5 / 200, 0.6, 1, 0])
 
@@ -62,8 +69,8 @@ def test_power_curves(tmp_path):
         (CURVES, "C", "Name one that it has: A, B"),
         (CURVES, "B", "two or more wind speeds"),
         (CURVES.replace("40", "x"), "A", "row 4"),
-        ("a;b\n1;2\n", "A", "needs a CSV with the columns"),
-        ("", "A", "cannot be read"),
+        ("a;b\n1;2\n", "A", "needs the columns"),
+        (CURVES.replace("40", ""), "A", "row 4 lacks a number"),
     ],
 )
 def test_bad_power_curves_are_named(tmp_path, text, name, message):
@@ -139,8 +146,8 @@ def test_a_solar_plants_policy_lies_between_no_storage_and_foresight():
     assert stored["lcoe"] > alone["lcoe"]
     missed = (2 - record["available_mwh"]) @ record["price_da"].clip(0)
     assert alone["lil_of_record"] == approx(missed / record["available_mwh"].sum())
-    # 1,300 per kW over 20 years at 6 %, and 2.5 % a year.
-    assert alone["lcoe"] == approx(1.3e6 * 0.112185 / 8760 / alone["capacity_factor"], rel=1e-4)
+    # 700 per kW over 20 years at 6 %, and 2.5 % a year.
+    assert alone["lcoe"] == approx(7e5 * 0.112185 / 8760 / alone["capacity_factor"], rel=1e-4)
 
 
 def test_the_example_runs_on_a_users_curves_and_its_folder_repeats_it(tmp_path, capsys):
