@@ -54,6 +54,7 @@ def dispatch(limits: Limits, p: Parameters, position: Any, grid_from: int = 0) -
         charge <= limits.rated_mwh,
         discharge <= limits.rated_mwh,
         curtailed <= p["spare"],
+        discharge <= limits.most_mwh + leeway - p["available"] + p["spare"],
         delivered >= limits.least_mwh - leeway,
         delivered <= limits.most_mwh + leeway,
         imbalance == delivered - position,

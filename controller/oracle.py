@@ -76,7 +76,7 @@ class Oracle:
                     self._within(self._timeline.rows(day))
                 ].tolist():
                     flow, wanted = map(float, next(planned))
-                    commands.append(Command(0.0, flow, flow, wanted + 1e-9))
+                    commands.append(Command(0.0, flow, flow, wanted))
                     delivery = self._site.respond(
                         commands[-1],
                         available,

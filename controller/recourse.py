@@ -19,7 +19,7 @@ _SHOCKS = 4
 _SHOCK_COST = 10
 _SHOCK_LOW = 2
 _KNOT_LEVELS = (0.05, 0.35, 0.65, 0.95)
-_LEVEL_SIZE = 1.0
+_LEVEL_SIZE = 0.5
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from scipy import sparse
 from market.arrays import Floats, Ints, compiled
 
 _ROUNDS = 4
-_ROUND_STEPS = 100
-_BALANCE = 1.5
+_ROUND_STEPS = 75
+_BALANCE = 0.5
 
 
 class Curves(NamedTuple):

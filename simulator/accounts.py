@@ -17,8 +17,7 @@ from market.known import Record
 from market.settlement import settle
 from market.support import Premium, supported_mwh
 from market.table import PRICES
-
-HOURS_A_YEAR = 8766
+from simulator.economics import DAYS_PER_YEAR
 
 
 def ledger(
@@ -68,13 +67,13 @@ def bids(timeline: Timeline, offers: Mapping[date, Offer]) -> pd.DataFrame:
 def totals(
     ledger: pd.DataFrame, battery: Battery, step_h: float, fallbacks: Mapping[str, int]
 ) -> dict[str, Any]:
-    """A strategy's figures in the summary. docs/results-format.md defines each."""
+    """A strategy's figures in the summary. docs/backtest.md defines each."""
     path_mwh = np.concatenate([[battery.initial_mwh], ledger["stored_mwh"]])
     loss = life_loss(battery, path_mwh)
     revenue, premium = float(ledger["revenue"].sum()), float(ledger["premium"].sum())
     net = revenue - loss * battery.cost
     drawn_mwh = float(np.maximum(-np.diff(path_mwh), 0).sum())
-    years = len(ledger) * step_h / HOURS_A_YEAR
+    years = len(ledger) * step_h / 24 / DAYS_PER_YEAR
     return {
         "revenue": revenue,
         "penalty": float((ledger["price_da"] * ledger["delivered_mwh"]).sum()) - revenue,

@@ -19,17 +19,25 @@ from market.arrays import Floats
 from market.calendar import DAY, days
 from market.errors import InputError
 from simulator import accounts
-from simulator.config.loading import load_config
+from simulator.config.loading import ConfigLike, load_config
 from simulator.desk import Desk, Terminals
 from simulator.forecasts import Forecasts, forecast_key
-from simulator.inputs import Inputs
+from simulator.inputs import Inputs, prepare
 from simulator.loop import run_events
 from simulator.models import model_names
 from simulator.output import csv_text, result_folder, summary_of, write_summary, write_text
 from simulator.plant import RecordedWorld, SimulatedPlant
 from simulator.strategies import label, oracle, strategy_named
 
-__all__ = ["Backtest", "Forecasts", "Result", "forecast_key", "make_forecasts", "simulate"]
+__all__ = [
+    "Backtest",
+    "Forecasts",
+    "Result",
+    "backtest",
+    "forecast_key",
+    "make_forecasts",
+    "simulate",
+]
 
 _NAME = re.compile(r"\w[\w .-]{0,63}(?<![ .])")
 _CAUTIOUS = "<S5 without deliberate imbalance>"
@@ -162,6 +170,17 @@ class Backtest:
         )
 
 
+def backtest(
+    config: ConfigLike,
+    table: pd.DataFrame | None = None,
+    *,
+    own: Mapping[str, Strategy] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Result:
+    """Backtest the config's strategies, and your `own` by name, on `table` or the config's data."""
+    return simulate(prepare(load_config(config, overrides), table), own=own)
+
+
 def simulate(
     inputs: Inputs,
     forecasts: Forecasts | None = None,
@@ -169,9 +188,9 @@ def simulate(
     own: Mapping[str, Strategy] | None = None,
 ) -> Result:
     """Run the config's strategies, and any of the user's `own`, over the whole period."""
-    backtest = Backtest(inputs, forecasts, own)
-    backtest.advance(progress=progress)
-    return backtest.result()
+    run = Backtest(inputs, forecasts, own)
+    run.advance(progress=progress)
+    return run.result()
 
 
 def make_forecasts(inputs: Inputs) -> Forecasts:

@@ -80,7 +80,7 @@ def prepare(
         f"{column}: filled {count} intervals in short holes from earlier values."
         for column, count in filled.items()
     ]
-    at_plant, doubts = _at_plant(table, config, timeline)
+    at_plant, doubts = _at_plant(table, config)
     record = Record(at_plant, timeline, _publications(config, table, timeline))
     resolved = _resolved(config, timeline, first_day, last_day)
     return Inputs(resolved, table, record, first_day, last_day, filled, warnings + doubts)
@@ -154,9 +154,7 @@ def _check_coverage(
     return []
 
 
-def _at_plant(
-    table: pd.DataFrame, config: Config, timeline: Timeline
-) -> tuple[pd.DataFrame, list[str]]:
+def _at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[str]]:
     """The table with power scaled and clipped to the plant, and what looks wrong in it."""
     plant = config.plant
     if plant is None:
@@ -164,11 +162,7 @@ def _at_plant(
     powers = [column for column in ("power_mw", "power_forecast_mw") if column in table]
     table = table.assign(**{column: table[column] * plant.power_scale for column in powers})
     doubts = check_table(
-        table,
-        capacity_mw=plant.capacity_mw,
-        latitude=plant.latitude,
-        longitude=plant.longitude,
-        product_minutes=timeline.product_minutes,
+        table, capacity_mw=plant.capacity_mw, latitude=plant.latitude, longitude=plant.longitude
     )
     clipped = {column: table[column].clip(0, plant.capacity_mw) for column in powers}
     return table.assign(**clipped), doubts

@@ -14,16 +14,20 @@ from controller.stance import Stance
 from controller.strategy import Strategy
 from controller.worth import WORTHLESS
 from market.errors import InputError
+from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.desk import final_value
 from simulator.inputs import Inputs
-
-PAPER = ("S0", "S1", "S2", "S3", "S4")
 
 
 def label(name: str) -> str:
     """What a strategy is called in results and as a folder: a plug-in drops its module."""
     return name.rpartition(":")[2]
+
+
+def built_in(name: str, config: ConfigLike) -> Strategy:
+    """One of S0 to S5 as a config sets it up, to borrow its bidder or its controller."""
+    return strategy_named(name, load_config(config, {"strategies": [name]}))
 
 
 def strategy_named(name: str, config: Config) -> Strategy:

@@ -40,6 +40,8 @@ def run(
 def show_backtest(summary: dict[str, Any]) -> None:
     """Print a backtest's summary for a plant's owner."""
     from simulator.cli.terminal import say, show_table, warn
+    from simulator.report.phrases import described
+    from simulator.wording import number
 
     config, money, strategies = summary["config"], summary["currency"], summary["strategies"]
     if summary["synthetic"]:
@@ -66,24 +68,12 @@ def show_backtest(summary: dict[str, Any]) -> None:
     rows = []
     for name, figures in strategies.items():
         figures = figures | {"gain": figures[net] - strategies.get("S0", figures)[net]}
-        rows.append([name, *(f"{round(figures[key]):,}" for key in columns.values())])
+        rows.append([name, *(number(figures[key]) for key in columns.values())])
     show_table(["\nStrategy", *columns], rows)
-    for name, meaning in _MEANINGS.items():
-        if name in strategies:
-            say(f"{name}: {meaning}", "dim")
+    for name in strategies:
+        say(described(name).replace("\n", ": "), "dim")
     if (gain := strategies.get("S5", {}).get("deliberate_imbalance_gain")) is not None:
         say(f"Deliberate imbalance accounts for {gain:,.0f} {money} of S5's net.")
     for name, figures in strategies.items():
         for fallback, count in figures["fallback_counts"].items():
             warn(f"{name} fell back {count} times: {fallback}.")
-
-
-_MEANINGS = {
-    "S0": "solar alone, the battery idle",
-    "S1": "the battery corrects each interval's forecast error",
-    "S2": "the battery plans the rest of the day, and takes imbalance on purpose",
-    "S3": "as S1, with the battery in the day-ahead bid",
-    "S4": "as S2, with the battery in the day-ahead bid",
-    "S5": "recommended: price-limited bids, curtailment and a battery that follows the meter",
-    "oracle": "knows the future; a yardstick that no real strategy reaches",
-}

@@ -10,7 +10,7 @@ _STRATEGIES = {
     "S2": "plans the day; imbalance on purpose",
     "S3": "battery in the bid; corrects errors",
     "S4": "battery in the bid; imbalance on purpose",
-    "S5": "price-limited bids; follows the meter",
+    "S5": "recommended: price-limited bids; follows the meter",
     "oracle": "yardstick: knows the future",
 }
 

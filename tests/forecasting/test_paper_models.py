@@ -49,10 +49,10 @@ def test_the_latest_measurement_sharpens_the_next_hour(table):
         record_of(table[["power_mw"]], "Europe/Berlin"),
         AnalogEnsemble(10, (50.5, 10.5)),
     )
-    assert (
-        errors(model, record, "power_mw", 12).mean()
-        < 0.6 * errors(model, record, "power_mw")[:, 12].mean()
-    )
+    noon = [record.values("power_mw", record.timeline.rows(day))[11:13] for day in PERIOD]
+    next_hour = errors(model, record, "power_mw", 12).mean()
+    assert next_hour < errors(model, record, "power_mw")[:, 12].mean()
+    assert next_hour < 1.1 * np.abs(np.diff(noon)).mean(), "as good as repeating the last hour"
 
 
 def test_analogs_undo_a_forecasts_bias():

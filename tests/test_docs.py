@@ -1,0 +1,68 @@
+"""The docs' examples run, their links lead somewhere, and they cover every key and public name."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import pvbess
+from simulator.config.loading import _key_paths, load_config
+from simulator.config.root import Config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
+EXAMPLES = {
+    page.name: re.findall(r"```python\n(.*?)```", text, re.S) for page, text in TEXT.items()
+}
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in EXAMPLES[page]:
+        exec(block, names)
+    assert len(names) > 1
+
+
+def test_links_lead_somewhere():
+    for page, text in TEXT.items():
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            linked = (page.parent / target).resolve() if target else page
+            assert linked.exists(), f"{page.name} links to {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", TEXT[linked], re.M)
+                slugs = [re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in slugs, f"{page.name} links to {target}#{anchor}"
+
+
+def test_every_config_key_is_documented():
+    words = set(re.findall(r"\w+", " ".join(TEXT.values())))
+    assert not {path[-1] for path in _key_paths(Config)} - words
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
+def test_example_configs_load(example):
+    assert load_config(example).synthetic
+
+
+def test_the_public_api_is_pinned_and_listed():
+    signatures = {
+        "Command": "target_mwh battery_min_mwh battery_max_mwh curtail_above_mwh absorb_mwh",
+        "Curve": "prices volumes_mw",
+        "Offer": "curves schedule_mwh memo",
+        "Strategy": "bidder controller paper_forecasts",
+        "Situation": "known site state day outlook terminal note",
+        "backtest": "config table own overrides",
+        "built_in": "name config",
+        "load_config": "source overrides",
+        "size": "config out energy_mwh power_mw",
+        "sweep": "config vary out",
+    }
+    assert sorted(pvbess.__all__) == sorted([*signatures, "InputError", "Result"])
+    for name, expected in signatures.items():
+        parameters = list(inspect.signature(getattr(pvbess, name)).parameters)
+        assert parameters[: len(expected.split())] == expected.split()
+    assert all(f"`{name}" in TEXT[ROOT / "docs" / "python.md"] for name in pvbess.__all__)
