@@ -1,0 +1,28 @@
+"""`pvbess forecast`: the gate-closure forecasts alone, and their scores."""
+
+from pathlib import Path
+
+from simulator.cli.options import ConfigPath, Out, Settings, configured
+
+
+def forecast(config: ConfigPath, out: Out = Path("out"), settings: Settings = None) -> None:
+    """Issue and score the day-ahead forecasts of power and price."""
+    from simulator.cli.terminal import progress_bar, say, show_table, warn
+    from simulator.forecast import issue_forecasts
+    from simulator.output import check_destination
+    from simulator.report.forecast import score_table
+
+    settled = configured(config, settings)
+    check_destination(out)
+    with progress_bar("Forecasts") as progress:
+        result = issue_forecasts(settled, progress=progress)
+    summary = result.write(out)
+    for warning in result.warnings:
+        warn(warning)
+    if summary["synthetic"]:
+        say("SYNTHETIC DATA: these scores say nothing about a real plant or market.", "yellow")
+    say(f"Forecasts at the gate, {result.inputs.first_day} to {result.inputs.last_day}", "bold")
+    table = score_table(summary)
+    show_table(table.headings, table.rows)
+    say(table.note, "dim")
+    say(f"Open {out / 'report.html'} for the charts; the forecasts are beside it.")
