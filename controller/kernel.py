@@ -5,9 +5,13 @@ the value of stored energy. Each is a list of (length, slope) pieces with fallin
 back in time merges the two lists and trims the result to the battery's range.
 """
 
+from typing import Any
+
 import numpy as np
 
+from controller.ageing import Hinges
 from controller.problem import Limits, Move, Problem
+from controller.worth import ValueCurve
 from market.arrays import Floats, Ints, compiled
 
 _TINY = 1e-12
@@ -18,7 +22,9 @@ _LENGTH, _SLOPE = 0, 1
 
 class FastEngine:
     def first_move(self, problem: Problem) -> Move:
-        return Move(*_first_move(problem))
+        # numba takes plain tuples in half the time of nested named ones.
+        limits, *arrays, first_wear, terminal, caps = problem
+        return Move(*_first_move(limits[:], tuple(arrays), first_wear[:], terminal[:], caps))
 
     def moves_at(self, problem: Problem, prices: Floats) -> Floats:
         return _moves_at(problem, prices)
@@ -113,7 +119,7 @@ def _reward(
     spare, wanted, surplus, shortfall = _terms(problem, scenario, t)
     draw_cost = _draw_cost(limits, surplus, problem.discharge_cost[scenario, t], wear)
     flow = max(-limits.rated_mwh, limits.least_mwh - available)
-    highest = min(limits.rated_mwh, limits.most_mwh - available + spare)
+    highest = min(limits.rated_mwh, max(limits.most_mwh - available, 0.0))
 
     least_drawn = flow * limits.charge_efficiency
     imbalance = min(max(wanted, available - spare + flow), available + flow) - position
@@ -300,13 +306,15 @@ def _reach(problem: Problem, charge_mwh: float, discharge_mwh: float) -> tuple[f
 
 
 @compiled
-def _first_move(problem: Problem) -> tuple[float, float]:
-    limits = problem.limits
+def _first_move(
+    bounds: Any, arrays: Any, wear: Any, terminal: Any, caps: Any
+) -> tuple[float, float]:
+    limits = Limits(*bounds)
+    problem = Problem(limits, *arrays, Hinges(*wear), ValueCurve(*terminal), caps)  # type: ignore[call-arg]
     charge = discharge = limits.rated_mwh
-    for scenario in range(len(problem.weights)):
-        available = problem.available_mwh[scenario, 0]
+    for available in problem.available_mwh[:, 0]:
         charge = min(charge, available - limits.least_mwh)
-        discharge = min(discharge, limits.most_mwh - available + _terms(problem, scenario, 0)[0])
+        discharge = min(discharge, limits.most_mwh - available)
     lowest, highest = _reach(problem, charge, max(discharge, 0.0))
     bends, count, value = _first_interval(problem, lowest, highest, np.bool_(True))
     drawn, gain = _climb(bends, np.argsort(bends[0, :count]), lowest, highest, 0.0, 0.0)

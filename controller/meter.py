@@ -67,7 +67,7 @@ def best_response(
     at_shortfall_mwh: float,
     at_zero_mwh: float,
 ) -> Command:
-    """The command, from the battery's best flows at the two imbalance prices and at a price of 0."""
+    """The command, from the battery's best flows at the two imbalance prices and at zero."""
     if surplus >= 0 or not limits.may_curtail:
         return Command(position_mwh, at_surplus_mwh, at_shortfall_mwh, math.inf, at_zero_mwh)
     # A surplus costs money, so spare sun is curtailed and is free for the battery to take.

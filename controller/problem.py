@@ -8,7 +8,7 @@ from controller.ageing import Hinges
 from controller.battery import Battery
 from controller.site import Site
 from controller.worth import WORTHLESS, ValueCurve
-from market.arrays import Floats
+from market.arrays import Floats, compiled
 from market.calendar import Timeline, days
 
 NO_HINGES = Hinges(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
@@ -115,14 +115,14 @@ class Problem(NamedTuple):
         prices = np.empty((3, *shape))
         prices[0], prices[1], prices[2] = price_surplus, price_shortfall, discharge_cost
         by_interval = np.empty((3, shape[1]))
-        by_interval[0] = position_mwh
-        by_interval[1] = np.minimum(np.maximum(floor_mwh, limits.min_mwh), limits.max_mwh)
-        by_interval[2] = np.maximum(np.minimum(ceiling_mwh, limits.max_mwh), by_interval[1])
-        dearest = np.abs(prices).max() / limits.charge_efficiency + wear_per_mwh
+        by_interval[0], by_interval[1], by_interval[2] = position_mwh, floor_mwh, ceiling_mwh
+        dearest = _tidy(by_interval, limits.min_mwh, limits.max_mwh, prices)
+        if weights is None:
+            weights = np.array([1 / shape[0]] * shape[0])
         return cls(
             limits,
             float(stored_mwh),
-            np.full(shape[0], 1 / shape[0]) if weights is None else weights,
+            weights,
             available_mwh,
             prices[0],
             prices[1],
@@ -130,12 +130,27 @@ class Problem(NamedTuple):
             by_interval[0],
             by_interval[1],
             by_interval[2],
-            float(1 + 4 * dearest),
+            1 + 4 * (dearest / limits.charge_efficiency + float(wear_per_mwh)),
             float(wear_per_mwh),
             first_wear,
             terminal,
             draw_caps,
         )
+
+
+@compiled
+def _tidy(by_interval: Floats, min_mwh: float, max_mwh: float, prices: Floats) -> float:
+    """Put the soft bounds in order and within the band, and return the largest price's size.
+
+    In numpy this would take longer than solving a small problem.
+    """
+    for t in range(by_interval.shape[1]):
+        by_interval[1, t] = min(max(by_interval[1, t], min_mwh), max_mwh)
+        by_interval[2, t] = max(min(by_interval[2, t], max_mwh), by_interval[1, t])
+    dearest = 0.0
+    for price in prices.flat:
+        dearest = max(dearest, abs(price))
+    return dearest
 
 
 def draw_caps(battery: Battery, timeline: Timeline, rows: range, drawn_today_mwh: float) -> Floats:

@@ -1,4 +1,4 @@
-"""S5 at the gate: price-volume curves chosen over joint scenarios, knowing the battery will react."""
+"""S5 at the gate: price-volume curves over joint scenarios, knowing that the battery will react."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,10 @@ from controller.problem import Limits
 from controller.stance import Prices, Stance, joint_scenarios
 from controller.strategy import Offer, Situation
 from controller.two_stage import Curves, Programme
-from forecasting.outlook import Joint
 from market.arrays import Floats, Ints
 from market.bids import PRICE_TICK, Curve
 
 _HINGES = 3
-_SHOCKS = 4
-_SHOCK_COST = 10
-_SHOCK_LOW = 2
 _KNOT_LEVELS = (0.05, 0.35, 0.65, 0.95)
 _LEVEL_SIZE = 0.5
 
@@ -71,7 +67,7 @@ class RecourseBidder:
         return Offer([_curve(*points) for points in zip(knots, volumes_mw, strict=True)], memo=memo)
 
     def horizon(self, situation: Situation, margin: float) -> Horizon:
-        joint, timeline = _with_shocks(joint_scenarios(situation)), situation.known.timeline
+        joint, timeline = joint_scenarios(situation), situation.known.timeline
         steps, day_steps = joint.power_mw.shape[1], len(timeline.rows(situation.day))
         today = np.arange(0, steps - day_steps, 3600 // timeline.step_s)
         products = np.arange(steps - day_steps, steps, timeline.product_rows)
@@ -132,46 +128,6 @@ class RecourseBidder:
         )
 
 
-def _with_shocks(joint: Joint) -> Joint:
-    """Add days on which every price is beyond all the scenarios', and imbalance is dear.
-
-    Products clear one by one, so on such a day every curve clears at the same end. Unless the plan
-    has met one, it then sells the battery's energy several times over.
-    """
-    if not _SHOCKS:
-        return joint
-    picked = np.linspace(0, len(joint.weights) - 1, 2 * _SHOCKS).astype(int)
-    power_mw, price, surplus_cost, shortfall_cost, noise = (
-        values[picked]
-        for values in (
-            joint.power_mw,
-            joint.price_da,
-            joint.surplus_cost,
-            joint.shortfall_cost,
-            joint.cost_noise,
-        )
-    )
-    price[::2], price[1::2] = joint.price_da.max(axis=0), joint.price_da.min(axis=0)
-    shortfall_cost[::2] += _SHOCK_COST * noise[::2] * (np.ptp(joint.price_da, axis=0) > 0)
-    surplus_cost[1::2] += _SHOCK_LOW * noise[1::2] * (np.ptp(joint.price_da, axis=0) > 0)
-    arrays = (
-        np.vstack(pair)
-        for pair in zip(
-            (
-                joint.power_mw,
-                joint.price_da,
-                joint.surplus_cost,
-                joint.shortfall_cost,
-                joint.cost_noise,
-            ),
-            (power_mw, price, surplus_cost, shortfall_cost, noise),
-            strict=True,
-        )
-    )
-    count = len(joint.weights) + len(picked)
-    return Joint(np.full(count, 1 / count), *arrays)
-
-
 def second_stage(situation: Situation, horizon: Horizon) -> tuple[Programme, Ints]:
     """How the plant would be run in each scenario, and the rows that hold its imbalance."""
     site, state, prices, hours = situation.site, situation.state, horizon.prices, horizon.hours
@@ -198,12 +154,13 @@ def second_stage(situation: Situation, horizon: Horizon) -> tuple[Programme, Int
     wear = hinges(site.battery, state.residue_mwh, _HINGES)
     opening_mwh = min(max(state.stored_mwh, limits.min_mwh), limits.max_mwh)
     rated_mwh, level_size = limits.rated_mwh * hours, _LEVEL_SIZE * site.battery.usable_mwh
+    outlet_mwh = (most_mwh - available_mwh).clip(0, rated_mwh)
     draw_cost = limits.draw_cost(surplus, prices.discharge_cost, wear.rate[0])
     put_in = programme.variables(
         steps, 0, rated_mwh * limits.charge_efficiency, size=size, gain=-wear.rate[0]
     )
     drawn = programme.variables(
-        steps, 0, rated_mwh / limits.discharge_efficiency, size=size, gain=-draw_cost
+        steps, 0, outlet_mwh / limits.discharge_efficiency, size=size, gain=-draw_cost
     )
     stored = programme.variables(
         steps, limits.min_mwh, limits.max_mwh, size=level_size, start=opening_mwh

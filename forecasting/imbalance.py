@@ -11,7 +11,7 @@ from market.table import PRICES
 _HISTORY_DAYS = 90
 _NEIGHBOUR_SHARE = 0.2
 _LEAST_COST_SHARE = 0.05
-NO_HISTORY = "no imbalance price history: the median bid, and imbalance at 20 % of the price"
+NO_HISTORY = "too little imbalance price history: a cost of 20 % of the price"
 
 
 class Regulation(NamedTuple):
@@ -24,13 +24,18 @@ class Regulation(NamedTuple):
     short_probability: Floats
 
 
+def assumed_cost(price_da: Floats) -> float:
+    """What either side of an imbalance is taken to cost, until there is a history of it."""
+    return 0.2 * float(np.abs(price_da).mean()) + 1
+
+
 def nearest_neighbours(known: Known, price_da: Floats) -> tuple[Regulation, str | None]:
     """Average the spreads of the past intervals whose day-ahead price was nearest to each given."""
     rows = range(known.row - _HISTORY_DAYS * known.timeline.rows_per_day, known.row)
     past = np.array([known.values(column, rows) for column in PRICES])
     past = past[:, np.isfinite(past).all(axis=0)]
     if past.shape[1] < known.timeline.rows_per_day:
-        cost = np.full(len(price_da), 0.2 * np.abs(price_da).mean() + 1)
+        cost = np.full(len(price_da), assumed_cost(price_da))
         even = np.full(len(price_da), 0.5)
         return Regulation(price_da - cost, price_da + cost, cost, cost, even), NO_HISTORY
 

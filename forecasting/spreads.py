@@ -1,20 +1,23 @@
 """What this plant's imbalance costs, learnt from the market's past.
 
 Solar plants miss their forecasts together, so imbalance prices move against a plant just when it
-needs them. The model is linear in the day-ahead price, the plant's own error and the latest
-published spreads.
+needs them. The model is linear in the day-ahead price and its shape, the plant's own error and the
+latest published spreads, with a pattern by time of day.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from market.arrays import Floats
+from market.arrays import Floats, Ints
+from market.calendar import Timeline
 from market.known import Known
 from market.table import PRICES
 
 _RIDGE_HOURS = 100
 _TAIL = 0.005
+_SMOOTHING_H = (0.5, 2.0)
 _HORIZONS_H = np.array([0, 1, 2, 3, 5, 8, 12, 24, 48])
 
 
@@ -22,89 +25,103 @@ _HORIZONS_H = np.array([0, 1, 2, 3, 5, 8, 12, 24, 48])
 class SpreadModel:
     """Costs per MWh against the day-ahead price: of a surplus (row 0) and a shortfall (row 1)."""
 
-    by_price: Floats  # 2 × 3: on 1, the price's distance from `price_level` and its size
+    by_price: Floats  # 2 × the terms of `_price_terms`
+    by_slot: Floats  # 2 × the rows of a day
     by_error: Floats  # 2: on the plant's error in MW
-    noise_by_price: Floats  # 3: the mean size of what is left unexplained
     by_latest: Floats  # 2 × rows ahead: on the latest residual, and on the last day's mean one
-    price_level: float
-    price_range: tuple[float, float]
-    residual_limit: float
+    noise: Floats  # the mean size of what is left unexplained, on the first three terms
+    price_marks: Floats  # a low, the middle and a high price of the past
 
-    def expected(self, price_da: Floats, error_mw: Floats) -> Floats:
-        """Both costs, stacked before the shape of `error_mw`."""
-        terms = _price_terms(price_da, self.price_level, self.price_range)
-        usual = np.moveaxis(terms @ self.by_price.T, -1, 0).reshape(2, -1, price_da.shape[-1])
-        return usual + self.by_error[:, None, None] * error_mw
-
-    def noise(self, price_da: Floats) -> Floats:
-        terms = _price_terms(price_da, self.price_level, (-np.inf, np.inf))
-        return np.maximum(terms @ self.noise_by_price, self.noise_by_price[0] / 2)
+    def usual(self, price_da: Floats, slots: Ints, step_h: float) -> Floats:
+        """Both costs and their noise, stacked, for paths of one day's prices and no error."""
+        terms = _price_terms(price_da, self.price_marks, step_h)
+        costs = np.tensordot(self.by_price, terms, 1) + self.by_slot[:, None, slots]
+        # The costs stop at the prices that were seen; the doubt about them does not.
+        gap = price_da - self.price_marks[1]
+        noise = self.noise[0] + self.noise[1] * gap + self.noise[2] * np.abs(gap)
+        return np.concatenate([costs, np.maximum(noise, self.noise[0] / 2)[None]])
 
     def drift(self, residuals: Floats, first_horizon: int, count: int) -> Floats:
         """How far the last day's residuals move both imbalance prices over the coming rows."""
-        residuals = residuals[residuals == residuals]
-        drift = np.zeros(count)
+        residuals, drift = residuals[residuals == residuals], np.zeros(count)
         if len(residuals):
             weights = self.by_latest[:, first_horizon : first_horizon + count]
-            drift[: weights.shape[1]] = residuals[-1] * weights[0] + residuals.mean() * weights[1]
+            mean = residuals.sum() / len(residuals)
+            drift[: weights.shape[1]] = residuals[-1] * weights[0] + mean * weights[1]
         return drift
-
-    def residuals(self, known: Known, rows: range, error_mw: Floats) -> Floats:
-        """How much higher than expected the imbalance prices were."""
-        price, surplus, shortfall = (known.values(column, rows) for column in PRICES)
-        expected = self.expected(price, np.where(error_mw == error_mw, error_mw, 0))[:, 0]
-        return (surplus + shortfall) / 2 - price - (expected[1] - expected[0]) / 2
 
 
 def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel | None:
     """Fit on some past rows, given the plant's errors in them. None with under a day of prices."""
-    step_h, per_day = known.timeline.step_h, known.timeline.rows_per_day
+    timeline = known.timeline
     price, surplus, shortfall = (known.values(column, rows) for column in PRICES)
     usable = np.isfinite(price + surplus + shortfall)
-    if usable.sum() < per_day:
+    if usable.sum() < timeline.rows_per_day:
         return None
     costs = np.array([price - surplus, shortfall - price])[:, usable]
     # One spike in two months would otherwise set the whole fit.
     costs = costs.clip(*np.quantile(costs, [_TAIL, 1 - _TAIL], axis=1, keepdims=True))
-    level, (low, high) = float(np.median(price[usable])), np.quantile(price[usable], [0.01, 0.99])
-    terms = _price_terms(price[usable], level, (low, high))
-    features = np.column_stack([terms, np.nan_to_num(error_mw[usable])])
-    coefficients = _ridge(features, costs.T, step_h).T
-    left = costs - coefficients @ features.T
-    noise = _ridge(terms, np.abs(left).mean(axis=0), step_h)
-
-    residual = np.zeros(len(price))
+    marks = np.quantile(price[usable], [0.01, 0.5, 0.99])
+    terms = _price_terms(price[usable], marks, timeline.step_h)
+    features = np.vstack([terms, np.nan_to_num(error_mw[usable])])
+    coefficients = _ridge(features, costs.T, timeline.step_h).T
+    left, slots = costs - coefficients @ features, timeline.slots(rows)[usable]
+    by_slot = np.array([_daily_pattern(values, slots, timeline) for values in left])
+    left -= by_slot[:, slots]
+    noise = _ridge(terms[:3], np.abs(left).mean(axis=0), timeline.step_h)
+    residual = np.zeros(len(rows))
     residual[usable] = (left[1] - left[0]) / 2
-    limit = 2.5 * float(residual[usable].std())
-    latest = residual.clip(-limit, limit)
-    recent = np.column_stack(
-        [latest, np.convolve(latest, np.ones(per_day) / per_day)[: len(price)]]
+    by_latest = _persistence(residual, timeline)
+    return SpreadModel(coefficients[:, :-1], by_slot, coefficients[:, -1], by_latest, noise, marks)
+
+
+def assumed_spreads(cost: float, timeline: Timeline) -> SpreadModel:
+    """With no history: the same cost on both sides, at all times."""
+    by_price, by_slot = (
+        np.zeros((2, 3 + len(_SMOOTHING_H))),
+        np.full((2, timeline.rows_per_day), cost),
     )
-    lags = np.maximum(np.rint(_HORIZONS_H / step_h), 1).astype(int)
-    weights = np.array([_ridge(recent[:-lag], residual[lag:], step_h, False) for lag in lags])
-    by_latest = np.array([np.interp(np.arange(lags[-1]), lags, w.clip(0, 1)) for w in weights.T])
-    return SpreadModel(
-        coefficients[:, :3], coefficients[:, 3], noise, by_latest, level, (low, high), limit
+    return SpreadModel(by_price, by_slot, np.zeros(2), np.zeros((2, 0)), np.zeros(3), np.zeros(3))
+
+
+def _price_terms(price: Floats, marks: Floats, step_h: float) -> Floats:
+    """1, the price's distance from the middle, its size, and how far it stands out in time.
+
+    Imbalance prices do not follow the auction's peaks and troughs, where a plan would lean on them.
+    """
+    gap = price.clip(marks[0], marks[2]) - marks[1]
+    bumps = [gap - gaussian_filter1d(gap, h / step_h, mode="nearest") for h in _SMOOTHING_H]
+    return np.array([np.ones(price.shape), gap, np.abs(gap), *bumps])
+
+
+def _daily_pattern(values: Floats, slots: Ints, timeline: Timeline) -> Floats:
+    """The mean by hour and within the hour, each trusted as far as alternate days agree on it."""
+    per_day = timeline.rows_per_day
+    cells = slots + per_day * (np.arange(len(slots)) // per_day % 2)
+    counts = np.maximum(np.bincount(cells, minlength=2 * per_day), 1)
+    halves = (np.bincount(cells, values, 2 * per_day) / counts).reshape(2, 24, -1)
+    halves = gaussian_filter1d(halves, 0.7, axis=1, mode="wrap")
+    hourly, pattern = halves.mean(axis=2, keepdims=True), np.zeros(halves.shape[1:])
+    for odd, even in (hourly, halves - hourly):
+        mean = (odd + even) / 2
+        pattern += mean * max((odd * even).sum(), 0) / ((mean**2).sum() + 1e-9)
+    return pattern.ravel()
+
+
+def _persistence(residual: Floats, timeline: Timeline) -> Floats:
+    latest, per_day = (
+        residual.clip(*2.5 * residual.std() * np.array([-1, 1])),
+        timeline.rows_per_day,
     )
-
-
-def assumed_spreads(price_da: Floats) -> SpreadModel:
-    """With no history: either side costs a fifth of the price."""
-    cost = 0.2 * float(np.abs(price_da).mean()) + 1
-    by_price = np.array([[cost, 0, 0], [cost, 0, 0]])
-    return SpreadModel(by_price, np.zeros(2), np.zeros(3), np.zeros((2, 0)), 0.0, (0.0, 0.0), 0.0)
-
-
-def _price_terms(price: Floats, level: float, limits: tuple[float, float]) -> Floats:
-    terms = np.ones((*price.shape, 3))
-    terms[..., 1] = price.clip(*limits) - level
-    terms[..., 2] = np.abs(terms[..., 1])
-    return terms
+    recent = np.array([latest, np.convolve(latest, np.ones(per_day) / per_day)[: len(latest)]])
+    lags = np.maximum(np.rint(_HORIZONS_H / timeline.step_h), 1).astype(int)
+    weights = [_ridge(recent[:, :-lag], residual[lag:], timeline.step_h, False) for lag in lags]
+    return np.array([np.interp(np.arange(lags[-1]), lags, w) for w in np.clip(weights, 0, 1).T])
 
 
 def _ridge(features: Floats, target: Floats, step_h: float, intercept: bool = True) -> Floats:
-    """Least squares, each slope drawn to zero by some hours' worth of evidence."""
-    squares = features.T @ features
-    pull = _RIDGE_HOURS / step_h * np.diag(squares) / max(len(features), 1) + 1e-9
+    """Least squares on a row a feature, each slope drawn to zero by some hours' evidence."""
+    squares = features @ features.T
+    pull = _RIDGE_HOURS / step_h * np.diag(squares) / max(features.shape[1], 1) + 1e-9
     pull[0] *= not intercept
-    return np.linalg.solve(squares + np.diag(pull), features.T @ target)
+    return np.linalg.solve(squares + np.diag(pull), features @ target)

@@ -35,12 +35,19 @@ class TrackRecord:
         issued = max((instant for instant in instants if instant <= known.now), default=known.now)
         return self._issue(known.earlier(max(issued, instants[0])), day)
 
+    def best_known(self, known: Known, day: date) -> Floats:
+        """A day's published values, and the gate's forecast for any that are not out."""
+        values = known.values(self._column, known.timeline.rows(day))
+        if (missing := np.isnan(values)).any():
+            values[missing] = self.at_gate(known, day).point[missing]
+        return values
+
     def past_scores(self, known: Known, last_day: date) -> list[Floats]:
         """The normal scores of what happened, a day at a time, over the last two months."""
         return [self._day_scores(known, day) for day in _past_days(known, last_day)]
 
     def past_errors(self, known: Known) -> tuple[range, Floats]:
-        """The last two months' rows, today's included, and how far each outcome was above the gate's."""
+        """The last two months' rows up to tonight, and each outcome less its gate's forecast."""
         points = [self.at_gate(known, day).point for day in _past_days(known, known.today)]
         point = np.concatenate([np.empty(0), *points])
         stop = known.timeline.rows(known.today).stop

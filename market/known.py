@@ -113,6 +113,12 @@ class Known:
         return self.timeline.calendar.day_of(self._now)
 
     @property
+    def latest_gate_day(self) -> date:
+        """The last delivery day whose gate has closed: today, or tomorrow."""
+        tomorrow = self.today + DAY
+        return tomorrow if self._now >= self.timeline.calendar.gate(tomorrow) else self.today
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return tuple(self.__record.publications)
 

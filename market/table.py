@@ -100,8 +100,8 @@ def fill_short_holes(
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Fill holes in measured columns from earlier values only, and count the filled intervals.
 
-    Power repeats the same time of the day before, and the rest their last value. Interpolating would
-    show a strategy the value that ends the hole before it is published.
+    Power repeats the same time of the day before, and the rest their last value. Interpolating
+    would show a strategy the value that ends the hole before it is published.
     """
     table, filled = table.copy(), {}
     for column in [name for name in table if name in columns and not is_forecast(name)]:

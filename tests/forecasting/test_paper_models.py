@@ -105,5 +105,16 @@ def test_the_cost_of_imbalance_is_learnt_from_the_plants_own_errors():
     table["price_surplus"] = table["price_shortfall"] = table["price_da"] + 5 - 40 * error_mw
     record = record_of(table)
     model = fitted_spreads(record.as_of(record.timeline.start(4001)), range(4000), error_mw)
-    costs = model.expected(np.array([[60.0, 60]]), np.array([[1.0, -1]]))
-    assert costs[:, 0] == pytest.approx(np.array([[35, -45], [-35, 45]]), abs=2)
+    usual = model.usual(np.full((1, 24), 60.0), np.arange(24), 1.0)[:2, 0]
+    assert usual == pytest.approx(np.outer([-5, 5], np.ones(24)), abs=1)
+    assert model.by_error == pytest.approx([40, -40], abs=2)
+
+
+def test_a_daily_pattern_in_the_spread_is_learnt_and_noise_is_not():
+    noise = np.random.default_rng(0).normal(0, 30, 24 * 60)
+    for pattern in (np.zeros(24), 20 * np.sin(np.arange(24) * np.pi / 12)):
+        table = hourly_table(np.full(len(noise), 60))
+        table["price_surplus"] = table["price_shortfall"] = 60 + noise + np.tile(pattern, 60)
+        known = record_of(table).as_of(2**40)
+        learnt = fitted_spreads(known, range(len(noise)), 0 * noise).by_slot[1]
+        assert np.abs(learnt - pattern).mean() < 2.5
