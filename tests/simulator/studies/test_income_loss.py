@@ -66,7 +66,7 @@ def test_power_curves(tmp_path, content):
 @pytest.mark.parametrize(
     ("text", "name", "message"),
     [
-        (CURVES, "C", "Name one that it has: A, B"),
+        (CURVES, "C", "Name one that it has: 'A', 'B'"),
         (CURVES, "B", "two or more wind speeds"),
         (CURVES.replace("40", "x"), "A", "row 4"),
         ("a;b\n1;2\n", "A", "needs the columns"),
