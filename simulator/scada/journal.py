@@ -53,10 +53,15 @@ class Journal:
                 self._db = sqlite3.connect(self.path, timeout=30, check_same_thread=False)
                 on_failure.callback(self._db.close)
                 self._check(read_only)
+                # Damage is to show now, and not in the middle of a day.
+                for read in (self.bids, self.progress, self.checkpoint):
+                    read()
                 on_failure.pop_all()
-        except sqlite3.DatabaseError as error:
+        except InputError:
+            raise
+        except (sqlite3.DatabaseError, KeyError, TypeError, ValueError) as error:
             raise InputError(
-                f"{self.path} cannot be read ({error}). Restore it, or use another folder."
+                f"{self.path} cannot be read ({error!r}). Restore it, or use another folder."
             ) from error
 
     def close(self) -> None:

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 
 FIRST_WAIT_S = 120.0
+# This much waiting is made up afterwards, so that the mean speed is the one asked for.
+_MADE_UP_S = 2.0
 
 
 class Clock:
@@ -25,12 +27,16 @@ class Clock:
         self.end, self.speed, self.waits = end, speed, speed > 1 and patience_s > 0
         self._patience_s, self._hurry_until, self._monotonic = patience_s, hurry_until, monotonic
         self._time, self._allowed, self._looked = start, start, monotonic()
+        self._owed = 0.0
         self._waits_until = self._looked + (speed > 1) * max(patience_s, FIRST_WAIT_S)
 
     def now(self) -> int:
         looked, self._looked = self._looked, self._monotonic()
         held_s = max(min(self._looked, self._waits_until) - looked, 0.0)
-        self._time = max(min(self._time + held_s * self.speed, self._allowed), self._time)
+        owed = self._owed + held_s * self.speed
+        reached = max(min(self._time + owed, self._allowed), self._time)
+        self._owed = min(owed - (reached - self._time), _MADE_UP_S * self.speed)
+        self._time = reached
         self._time = min(self._time + (self._looked - looked - held_s) * self.speed, self.end)
         return int(self._time)
 

@@ -27,7 +27,8 @@ def controller():
     """Starts `pvbess operate` in a process, forked from one that has done the imports."""
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if forks else "spawn")
-    context.set_forkserver_preload(["simulator.scada.operate", "simulator.cli.main", "pvlib"])
+    models = ["forecasting.analog", "forecasting.svr", "pvlib", "numba.core.cpu", "numba.np.linalg"]
+    context.set_forkserver_preload(["simulator.scada.operate", "simulator.cli.main", *models])
     started = []
 
     def start(config, out):

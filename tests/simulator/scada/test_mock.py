@@ -213,8 +213,9 @@ def test_a_fast_clock_waits_for_the_controller_up_to_a_limit():
         return clock.now()
 
     assert after(50) == 1000
-    clock.allow(1300)
-    assert [after(1), after(5), after(4), after(2), after(5000)] == [1100, 1300, 1300, 1500, 99_000]
+    clock.allow(1400)
+    # It makes up two seconds of its wait at once.
+    assert [after(1), after(5), after(4), after(2), after(5000)] == [1300, 1400, 1400, 1600, 99_000]
 
 
 def test_in_real_time_the_clock_never_waits():

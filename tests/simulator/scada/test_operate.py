@@ -213,7 +213,10 @@ def test_the_journal_keeps_every_part_of_the_state(tmp_path):
 
 def test_a_state_that_is_not_ours_is_refused_and_left_alone(tmp_path):
     path = tmp_path / "state.sqlite"
-    Journal(tmp_path).close()
+    with closing(Journal(tmp_path)) as journal:
+        journal.keep("desk", {"since": "half a record"})
+    with pytest.raises(InputError, match="cannot be read"):
+        Journal(tmp_path)
     for change, message in (("user_version = 2", "format 2"), ("application_id = 1", "is not a")):
         with closing(sqlite3.connect(path)) as db:
             db.execute(f"PRAGMA {change}")
