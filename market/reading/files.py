@@ -20,6 +20,7 @@ from market.reading.text import to_utf8
 from market.reading.workbooks import check_workbook, is_workbook, read_workbook
 
 _ZIP, _GZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"
+_UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
 def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
@@ -33,7 +34,9 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
         raise InputError(f"it cannot be read ({error.strerror}).") from None
     try:
         return list(_grids(data, encoding, unpack=True))
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+    except InputError:
+        raise
+    except _UNPACKING_ERRORS as error:
         raise InputError(f"it is damaged or has a password ({error}). Export it again.") from None
 
 

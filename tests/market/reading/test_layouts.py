@@ -15,6 +15,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from market.errors import InputError
+
 BERLIN = ZoneInfo("Europe/Berlin")
 # Three local days around each clock change.
 SPRING, AUTUMN = (
@@ -333,10 +335,18 @@ def test_sheets_are_joined_only_when_asked(read):
     rows = rows_of(60)
     parts = {"March": rows[:71], "October": rows[71:]}
     book = workbook({k: [["t", "v"], *([naive(r), r.value] for r in v)] for k, v in parts.items()})
-    with pytest.raises(ValueError, match=r"'March', 'October'.*--sheet March"):
+    with pytest.raises(InputError, match=r"'March', 'October'.*--sheet March"):
         read(book, "v", **LOCAL)
     assert_is(read(book, "v", sheet="october", **LOCAL), rows[71:])
     assert_is(read(book, "v", sheet="*", **LOCAL), rows)
+
+
+@pytest.mark.parametrize("lost", [slice(100, 105), slice(-30, None), slice(1500, 1501)])
+def test_a_workbook_that_has_lost_bytes_is_refused(read, lost):
+    book = bytearray(FORMATS["workbook"](rows_of(60)))
+    del book[lost]
+    with pytest.raises(InputError, match="damaged"):
+        read(bytes(book), "v", **LOCAL)
 
 
 def test_a_stored_number_is_not_taken_for_a_thousand(read):
