@@ -9,6 +9,7 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -120,7 +121,7 @@ def main() -> None:
                 print(f"| {label} | {part * 1440:,} | {size_mb:,.0f} | {seconds:.2f} |", flush=True)
         print("\n| Past the limit on | CPU seconds to refuse |\n|---|--:|")
         for label, path in oversized(folder).items():
-            print(f"| {label} | {cpu_seconds(lambda path=path: refuse(path)):.2f} |")
+            print(f"| {label} | {cpu_seconds(partial(refuse, path)):.2f} |")
 
 
 if __name__ == "__main__":

@@ -51,8 +51,8 @@ def find_time_columns(table: Table, options: Options, notes: list[str]) -> TimeC
     days = [c for c in dated if c not in stamped]
     if stamped and days:
         # A stamp that changes more slowly than the time of day is a time of publication.
-        parts = _with_time_of_day(TimeColumns(days[:1], days[0].cells), table, None).used[1:]
-        stamped = [c for c in stamped if 2 * _variety(c) >= max(map(_variety, parts), default=0)]
+        of_day = _with_time_of_day(TimeColumns(days[:1], days[0].cells), table, None).used[1:]
+        stamped = [c for c in stamped if 2 * _variety(c) >= max(map(_variety, of_day), default=0)]
         dated = [*stamped, *days]
     if stamped:
         used = [_start_column(stamped, options, notes)]
