@@ -9,11 +9,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forecasting.model import Model
 from forecasting.scores import pinball
+from market.calendar import days
 from simulator.config.loading import load_config
-from simulator.forecast import issue_forecasts
+from simulator.inputs import prepare
+from simulator.models import power_model
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmarks"
+CONFIG = load_config({"plant": {"capacity_mw": 1}})
 
 
 def table_of(zone: pd.DataFrame) -> pd.DataFrame:
@@ -24,27 +28,31 @@ def table_of(zone: pd.DataFrame) -> pd.DataFrame:
     return weather.add_suffix("_forecast").assign(power_mw=zone["power_pu"])
 
 
-def task_loss(table: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> float:
-    """A month's loss, from a table that holds no measurement of that month or later."""
+def task_loss(model: Model, table: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> float:
+    """A month's loss, from a table that holds no measurement of that month or later.
+
+    These are the forecasts of `pvbess forecast` on that table. Using one model for all of a zone's
+    months only spares it from repeating its fits on the past.
+    """
     blind = table.assign(power_mw=table["power_mw"].where(table.index < first))[:last]
-    period = {"start": first.date(), "end": last.date()}
-    power = issue_forecasts(
-        load_config({"period": period, "plant": {"capacity_mw": 1}}), blind
-    ).power
-    assert power is not None
-    return float(pinball(power.to_numpy(), table["power_mw"][first:last].to_numpy()).mean())
+    record = prepare(CONFIG, blind, needs=()).record
+    quantiles = [
+        model.forecast(record.as_of(CONFIG.calendar().gate(day)), day).quantiles
+        for day in days(first.date(), last.date())
+    ]
+    return float(pinball(np.vstack(quantiles), table["power_mw"][first:last].to_numpy()).mean())
 
 
 def main() -> None:
     data = pd.read_csv(DATA / "gefcom2014_solar.csv", index_col="time", parse_dates=True)
-    tables = [table_of(zone) for _, zone in data.groupby("zone")]
+    zones = [(power_model(CONFIG), table_of(zone)) for _, zone in data.groupby("zone")]
     tasks = pd.read_csv(
         DATA / "gefcom2014_solar_tasks.csv", parse_dates=["first_time", "last_time"]
     )
     tasks, means = tasks[tasks["scored"]], []
     print("task  month     zone 1   zone 2   zone 3     mean   winner")
     for task in tasks.itertuples():
-        losses = [task_loss(table, task.first_time, task.last_time) for table in tables]
+        losses = [task_loss(*zone, task.first_time, task.last_time) for zone in zones]
         means.append(np.mean(losses))
         cells = "".join(
             f"{loss:9.5f}" for loss in (*losses, means[-1], task.winner_pinball_published)

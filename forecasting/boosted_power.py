@@ -98,7 +98,7 @@ class BoostedPower:
             forest = fitted_forest(cases, point) if guides else None
             return _Lessons(_last_measured_day(view), guides, cases, point, correction, forest)
 
-        return self._fits.get((view.now, columns), make)
+        return self._fits.get((view.now, columns), make, known.timeline.rows(view.today).stop)
 
     def _past_cases(
         self, known: Known, first_day: date, columns: tuple[str, ...], guides: tuple[str, ...]
@@ -108,7 +108,7 @@ class BoostedPower:
         for day in days(max(first_day, timeline.day_of(0)), _last_measured_day(known)):
             if (draft := self._draft(known, day, columns)) is not None:
                 drafts[day] = draft
-        dark = {known.today: np.zeros((2, timeline.rows_per_day))}
+        dark: dict[date, Floats] = {known.today: np.zeros((2, timeline.rows_per_day))}
         cases = cases_of(known, drafts or dark, columns, guides)
         in_turn = (np.arange(len(cases)) + cases.day) % (timeline.rows_per_day // 24) == 0
         return cases.where(in_turn & (cases.clear > 0) & ~np.isnan(cases.actual))
@@ -116,7 +116,8 @@ class BoostedPower:
     def _draft(self, known: Known, day: date, columns: tuple[str, ...]) -> Floats | None:
         """The ridge forecast and the clear day's output, from the measurements at the gate."""
         at_gate = known.earlier(known.timeline.calendar.gate(day))
-        ranked = self._drafts.get(("guides", at_gate.now), partial(likeliest_guides, at_gate))
+        stop = window(known, day, 1).stop
+        ranked = self._drafts.get(("guides", at_gate.now), partial(likeliest_guides, at_gate), stop)
         names = tuple(name for name in ranked if name in columns)[:_MOST_GUIDES]
 
         def make() -> Floats | None:
@@ -130,7 +131,7 @@ class BoostedPower:
             lag = known.timeline.rows(day).start - at_gate.count("power_mw")
             return np.array(linear_forecast(PowerHistory(power, sun, guides, lag)))
 
-        return self._drafts.get((day, at_gate.now, published_rows(known, day, names)), make)
+        return self._drafts.get((day, at_gate.now, published_rows(known, day, names)), make, stop)
 
     def _simple_rule(self, known: Known, day: date, columns: tuple[str, ...]) -> Forecast:
         rows = window(known, day, _WINDOW_DAYS)

@@ -6,6 +6,7 @@ from datetime import date
 from functools import cache
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from market.arrays import Floats
@@ -20,32 +21,39 @@ class Memo:
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._results: dict[Hashable, Any] = {}
+        self._results: dict[Hashable, tuple[int, Any]] = {}
         self._layout: object = None
         self._seen: dict[str, tuple[range, Floats]] = {}
 
-    def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        result = self._results.pop(key) if key in self._results else make()
-        self._results[key] = result
+    def get(self, key: Hashable, make: Callable[[], _Value], rows_read: int = 0) -> _Value:
+        """The result of `make`, which reads no data from row `rows_read` on."""
+        kept = self._results.pop(key) if key in self._results else (rows_read, make())
+        self._results[key] = kept
         if len(self._results) > self._size:
             del self._results[next(iter(self._results))]
-        return cast(_Value, result)
+        return cast(_Value, kept[1])
 
     def follow(self, known: Known, columns: tuple[str, ...]) -> None:
-        """Forget everything unless `known` shows the data seen so far, or more of it."""
+        """Forget the results that rest on any value which `known` shows differently."""
         layout = (known.timeline, [(name, known.publication(name)) for name in columns])
-        if layout != self._layout or not all(self._agrees(known, name) for name in self._seen):
+        if layout != self._layout:
             self._results, self._seen, self._layout = {}, {}, layout
         for name in columns:
-            count = known.count(name)
-            if name not in self._seen or count > self._seen[name][0].stop:
+            count, revised = known.count(name), self._first_revised(known, name)
+            if revised is not None:
+                self._results = {k: kept for k, kept in self._results.items() if kept[0] <= revised}
+            if revised is not None or name not in self._seen or count > self._seen[name][0].stop:
                 rows = range(max(count - _REACH_DAYS * known.timeline.rows_per_day, 0), count)
                 self._seen[name] = rows, known.values(name, rows)
 
-    def _agrees(self, known: Known, name: str) -> bool:
+    def _first_revised(self, known: Known, name: str) -> int | None:
+        if name not in self._seen:
+            return None
         rows, values = self._seen[name]
-        shared = rows[: max(known.count(name) - rows.start, 0)]
-        return known.values(name, shared).tobytes() == values[: len(shared)].tobytes()
+        rows = rows[: max(known.count(name) - rows.start, 0)]
+        # Comparing the bits makes one missing value equal to another.
+        differs = known.values(name, rows).view(np.int64) != values[: len(rows)].view(np.int64)
+        return rows[int(differs.argmax())] if differs.any() else None
 
 
 def published_rows(known: Known, day: date, columns: tuple[str, ...]) -> Hashable:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasting.boosting import Trees, boosted, predicted
-from forecasting.calibration import error_quantiles
+from forecasting.calibration import error_quantiles, likeness, recalibrated_levels
+from forecasting.model import LEVELS
 from forecasting.power_cases import Cases
-from market.arrays import Floats
+from market.arrays import Bools, Floats
 
 _LEAST_DAYS = 56
 _FOLDS = 3
+_CHECKED_DAYS, _CHECKED_CASES = 42, 1400
 _LARGEST_LESSON = 0.25  # trees that see clipped errors aim near the median
 
 
@@ -60,13 +62,28 @@ def calibrated(past: Cases, past_point: Floats, now: Cases, point: Floats) -> Fl
     age = now.day[0] - past.day
     off_season = np.abs((age + 182) % 365.25 - 182)
     weights = 0.5 ** ((age - age.min()) / 35) + 0.5 ** (1 + off_season / 30) * (age > 182)
-    errors = error_quantiles(
-        (past.actual - past_point) / past.clear,
-        weights,
-        _conditions(past, past_point),
-        _conditions(now, point),
-    )
-    return point[:, None] + now.clear[:, None] * errors
+    errors, then = (past.actual - past_point) / past.clear, _conditions(past, past_point)
+    kept = np.flatnonzero(weights > 0.02)
+    last = kept[-_CHECKED_CASES:]
+    levels = _levels(errors[last], weights[last], then[last], past.day[last], past.actual[last] > 0)
+    conditions = then[kept], _conditions(now, point)
+    quantiles = error_quantiles(errors[kept], weights[kept], *conditions, levels)
+    # The errors' median is half noise, except at dawn and dusk, where zeros shape it.
+    noise = quantiles[:, 49] * np.minimum(2 * now.clear / now.peak, 0.6)
+    quantiles = np.sort(quantiles - np.outer(noise, 1 - np.abs(2 * LEVELS - 1)))
+    return point[:, None] + now.clear[:, None] * quantiles
+
+
+def _levels(errors: Floats, weights: Floats, then: Floats, day: Floats, lit: Bools) -> Floats:
+    """Levels that mend the width by how this method fared on the last weeks, from earlier days."""
+    age = day[-1] - day
+    tried = np.flatnonzero(lit & (age < _CHECKED_DAYS) & (day > day[0] + 7))[::-5]
+    if not len(tried):
+        return LEVELS
+    like = weights * likeness(then, then[tried]) * (day < day[tried, None] - 1)
+    ranks = (like * (np.sign(errors[tried, None] - errors) + 1) / 2).sum(axis=1) / like.sum(axis=1)
+    per_day = len(tried) / len(np.unique(day[tried]))
+    return recalibrated_levels(ranks, 0.5 ** (age[tried] / 21) / per_day)
 
 
 def _conditions(cases: Cases, point: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A quantile regression forest (Meinshausen 2006) from the forecast columns straight to output.
+"""A quantile regression forest from the forecast columns straight to output.
 
 It needs months of data but no recent measurement, and it finds what weather columns hold. It
 cannot follow a plant that changes, so it counts only as far as it did well in the latest weeks.
@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from forecasting.calibration import weighted_quantiles
 from forecasting.power_cases import Cases
-from market.arrays import Floats, Ints
+from market.arrays import Floats
 
 _LEAST_DAYS = 150
 _TRIAL_DAYS = 56
@@ -22,18 +23,15 @@ _GROWTH = 1.25
 
 @dataclass(frozen=True)
 class Forest:
-    """`leaves` has a row for each of `outcomes`, and a column a tree. `share` is its weight."""
+    """`members` shares each leaf out among the sorted `outcomes`. `share` is its weight."""
 
     trees: Any
-    leaves: Ints
+    members: csr_array
     outcomes: Floats
     share: float
 
     def quantiles(self, cases: Cases) -> Floats:
-        weights = np.zeros((len(cases), len(self.outcomes)))
-        for row, reached in enumerate(self.trees.apply(cases.weather)):
-            together = self.leaves == reached
-            weights[row] = together @ (1 / together.sum(axis=0))
+        weights = (_leaves(self.trees, cases.weather) @ self.members).toarray()
         quantiles = weighted_quantiles(self.outcomes, weights)
         return quantiles[:, [49]] + _NARROWING * (quantiles - quantiles[:, [49]])
 
@@ -54,8 +52,17 @@ def fitted_forest(cases: Cases, rival: Floats) -> Forest | None:
     if share < _LEAST_SHARE:
         return None
     trees, order = _grown(cases, 60), np.argsort(cases.actual, kind="stable")
-    leaves = trees.apply(cases.weather[order]).astype(np.int32)
-    return Forest(trees, leaves, cases.actual[order], share)
+    leaves = _leaves(trees, cases.weather[order])
+    members = csr_array((leaves / np.maximum(leaves.sum(axis=0), 1)).T)
+    return Forest(trees, members, cases.actual[order], share)
+
+
+def _leaves(trees: Any, weather: Floats) -> csr_array:
+    """A row a case and a column a node, with a 1 at the leaf that the case reaches in each tree."""
+    firsts = np.cumsum([0, *(tree.tree_.node_count for tree in trees)])
+    reached = trees.apply(weather) + firsts[:-1]
+    starts = np.arange(0, reached.size + 1, len(trees))
+    return csr_array((np.ones(reached.size), reached.ravel(), starts), (len(weather), firsts[-1]))
 
 
 def _grown(cases: Cases, count: int) -> Any:

@@ -93,7 +93,8 @@ class PriceEnsemble:
             return _described(history.latest(90), hourly, kernel, within_hours(known, day, hourly))
 
         now = min(known.now, known.timeline.calendar.gate(day))
-        return self._memo.get((day, now, published_rows(known, day, fresh)), make)
+        key = (day, now, published_rows(known, day, fresh))
+        return self._memo.get(key, make, known.timeline.rows(day).stop)
 
     def _record(
         self, known: Known, day: date, fresh: tuple[str, ...], count: int
@@ -122,7 +123,9 @@ class PriceEnsemble:
                 lessons.clip(-_LARGEST_LESSON, _LARGEST_LESSON).ravel(),
             )
 
-        return self._memo.get(("trees", view.now, fresh), make)
+        return self._memo.get(
+            ("trees", view.now, fresh), make, known.timeline.rows(view.today).stop
+        )
 
 
 def _described(history: PriceHistory, hourly: Floats, kernel: Floats, within: Floats) -> _Draft:

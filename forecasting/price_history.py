@@ -40,7 +40,7 @@ class PriceHistory:
 
 @dataclass(frozen=True)
 class Squeeze:
-    """The asinh transform of Uniejewski, Weron and Ziel (2018), which tames spikes for a fit.
+    """An asinh transform, which tames spikes for a fit.
 
     Prices within `softness` deviations of the centre stay nearly as they are. The way back can
     explode, so it stops a deviation beyond the prices seen.

@@ -11,7 +11,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from forecasting.price_history import PriceHistory, Squeeze, pressure, standard
 from forecasting.regression import shifted
-from market.arrays import Floats
+from market.arrays import Floats, Ints
 
 _DAYS = 28  # the cost grows with its cube, and six weeks were hardly better
 _SOFTNESS = 2.5
@@ -52,7 +52,7 @@ def kernel_forecast(history: PriceHistory) -> Floats:
     return squeeze.undo(factor[-24:, :-24] @ surprises)
 
 
-def _covariance(days: Floats, weekdays: Floats, drivers: Floats, load: Floats) -> Floats:
+def _covariance(days: Ints, weekdays: Ints, drivers: Floats, load: Floats) -> Floats:
     """The lower triangle, a day's rows at a time, which keeps the arrays in the cache."""
     count = load.size
     daily = load.mean(axis=1)
@@ -69,7 +69,7 @@ def _covariance(days: Floats, weekdays: Floats, drivers: Floats, load: Floats) -
     for position, day in enumerate(days):
         stop = 24 * (position + 1)
         rows = slice(stop - 24, stop)
-        likeness = (
+        likeness: tuple[Floats | float, ...] = (
             1.0,
             _matern(load[rows, None] - load[:stop], 1.0),
             drivers[:, rows].T @ drivers[:, :stop],

@@ -1,7 +1,6 @@
-"""A ridge model of tomorrow's hourly prices, after LEAR (Lago et al. 2021), refitted every day.
+"""A ridge model of tomorrow's hourly prices, refitted every day.
 
-LEAR lets a lasso choose among 247 inputs for each hour. Here each hour has a few dozen, and the
-hours share what they learn, which needs weeks of data instead of years and has a closed form.
+Each hour has a few dozen inputs, and the hours share what they learn, so weeks of data will do.
 """
 
 import numpy as np

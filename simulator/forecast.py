@@ -64,7 +64,8 @@ def issue_forecasts(
     columns = _columns_to_forecast(inputs)
     times, warnings = inputs.timeline.times(inputs.rows), list(inputs.warnings)
     names = dict(zip(_NAIVE_DAYS, model_names(config, paper=False), strict=True))
-    frames, outcomes, scores = {}, {}, {}
+    outcomes: dict[str, Floats] = {}
+    frames, scores = {}, {}
     for column, (daily, naive) in _issued(inputs, columns, progress).items():
         quantiles = np.concatenate([forecast.quantiles for forecast in daily])
         actual = inputs.record.values(column, inputs.rows)
