@@ -186,9 +186,11 @@ class Follower:
 
     def _send(self, points: SetPoints) -> None:
         status, progress = self._status, self.progress
-        if status.sent is None or math.dist(points, status.sent) > 1e-6:
-            status.log("set_points", dry_run=status.dry_run, **points._asdict())
-        status.sent = points
+        rated_mw = self._connection.found.pv_rated_mw
+        shown = SetPoints(points.battery_mw, min(points.pv_limit_mw, rated_mw))
+        if status.sent is None or math.dist(shown, status.sent) > 1e-6:
+            status.log("set_points", dry_run=status.dry_run, **shown._asdict())
+        status.sent = shown
         if status.dry_run:
             return
         if progress:
