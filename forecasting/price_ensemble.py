@@ -20,6 +20,7 @@ from forecasting.price_history import (
     spread_of,
     standard,
     within_hours,
+    without_idle_drivers,
 )
 from forecasting.price_kernel import kernel_forecast
 from forecasting.price_linear import linear_forecast
@@ -88,8 +89,9 @@ class PriceEnsemble:
             history = price_history(known, day, fresh, _WINDOW_DAYS)
             if history.usable.sum() < LEAST_DAYS:
                 return None
-            kernel = kernel_forecast(history)
-            hourly = _KERNEL_SHARE * kernel + (1 - _KERNEL_SHARE) * linear_forecast(history)
+            telling = without_idle_drivers(history)
+            kernel = kernel_forecast(telling)
+            hourly = _KERNEL_SHARE * kernel + (1 - _KERNEL_SHARE) * linear_forecast(telling)
             return _described(history.latest(90), hourly, kernel, within_hours(known, day, hourly))
 
         now = min(known.now, known.timeline.calendar.gate(day))

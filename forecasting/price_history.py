@@ -13,6 +13,7 @@ from market.known import Known
 
 LEAST_DAYS = 7
 _DRIVER_DAYS = 180
+_ALWAYS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,31 @@ def pressure(drivers: Floats, prices: Floats, weights: Floats) -> Floats:
     gram = moves @ moves.T
     mix = np.linalg.solve(gram[1:, 1:] + 2 * np.eye(len(drivers)), gram[1:, 0])
     return standard(np.tensordot(mix, drivers, 1)[None], weights)[0]
+
+
+def without_idle_drivers(history: PriceHistory) -> PriceHistory:
+    """Drop the fresh drivers that don't move prices, such as most of a plant's weather columns.
+
+    The weakest goes first, until three are left or all have a t-statistic of 3 in a regression of
+    day-to-day changes. Its standard errors are clustered by day, as a day's hours err together.
+    """
+    if history.fresh <= _ALWAYS_KEPT:
+        return history
+    usable, kept = history.usable, list(range(history.fresh))
+    prices = history.prices[usable]
+    moves = np.diff(Squeeze.fitted(prices, 2.0).apply(prices), axis=0)
+    changes = np.diff(standard(history.drivers, usable * 1.0)[:, usable], axis=1)
+    while len(kept) > _ALWAYS_KEPT:
+        flat = changes[kept].reshape(len(kept), -1)
+        inverse = np.linalg.inv(flat @ flat.T + 2 * np.eye(len(kept)))
+        slopes = inverse @ flat @ moves.ravel()
+        pulls = (changes[kept] * (moves - (slopes @ flat).reshape(moves.shape))).sum(axis=2)
+        strength = np.abs(slopes) / (np.linalg.norm(inverse @ pulls, axis=1) + 1e-12)
+        if strength.min() >= 3:
+            break
+        del kept[strength.argmin()]
+    drivers = history.drivers[[*kept, *range(history.fresh, len(history.drivers))]]
+    return replace(history, drivers=drivers, fresh=len(kept))
 
 
 def by_clock(known: Known, columns: tuple[str, ...], day: date, count: int) -> list[Floats]:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from forecasting.boosted_power import BoostedPower
 from forecasting.price_ensemble import PriceEnsemble
+from forecasting.price_history import price_history, without_idle_drivers
 from market.calendar import DAY, Calendar, days
 from market.known import Publication, Record, usual_publication
 from market.table import timeline_of
@@ -204,6 +205,18 @@ def test_prices_follow_their_drivers_and_are_calibrated():
     point, quantiles, actual = issued("price_da", record_of(market(45)), 25, 44)
     assert np.abs(point - actual).mean() < 1.3  # the noise alone leaves √(2/π) = 0.8
     assert 0.72 < ((quantiles[:, 9] <= actual) & (actual <= quantiles[:, 89])).mean() < 0.92
+
+
+def test_columns_that_do_not_move_prices_are_dropped():
+    table, random = market(40)[["price_da", "wind_forecast_mw"]], np.random.default_rng(2)
+    for number in range(8):
+        table[f"noise{number}_forecast"] = np.repeat(random.normal(size=40), 24)
+    day = FIRST + 39 * DAY
+    known = record_of(table).as_of(CALENDAR.gate(day))
+    history = price_history(known, day, known.forecast_columns, 40)
+    telling = without_idle_drivers(history)
+    assert (history.fresh, telling.fresh) == (9, 3)
+    np.testing.assert_array_equal(telling.drivers[0], history.drivers[0])
 
 
 def test_price_quantiles_widen_at_once_when_a_driver_goes_missing():
