@@ -115,7 +115,7 @@ def _step_back(
 def _reach(limits: Limits, level_mwh: float, available: float) -> tuple[float, float, float]:
     """The moves that discharge the most, that just fill the export limit, and that charge most."""
     room = limits.most_mwh - available
-    discharge = min(limits.rated_mwh, limits.most_mwh if limits.may_curtail else max(room, 0.0))
+    discharge = min(limits.rated_mwh, max(room, 0.0))
     charge = min(limits.rated_mwh, available - limits.least_mwh)
     drawn = room / limits.discharge_efficiency if room > 0 else room * limits.charge_efficiency
     return (
