@@ -1,6 +1,7 @@
 """A day's bids as a CSV for a trader. docs/bid.md describes the columns."""
 
 from datetime import date
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from controller.strategy import Offer
 from market.bids import DECIMALS, Curve
 from market.calendar import Timeline
 from market.errors import InputError
+from market.reading.text import to_utf8
 from simulator import accounts
 from simulator.output import csv_text, write_text
 
@@ -48,20 +50,35 @@ def read_bids(path: Path, timeline: Timeline, day: date) -> Offer:
     """A day's offer from a bid file, or from a backtest's bids.csv."""
     cure = f"Give a CSV with {', '.join(_COLUMNS)} for each product of {day}, as pvbess bid writes."
     try:
-        if path.stat().st_size > _LARGEST_BYTES:
-            raise ValueError("it is over 10 MB")
-        table = pd.read_csv(path, usecols=_COLUMNS, dtype={"price": float, "volume_mw": float})
-        if len(table) and pd.Timestamp(table["time"].iloc[0]).tzinfo is None:
-            raise ValueError("its times have no zone")
-        times, curves = pd.to_datetime(table["time"], utc=True, format="ISO8601"), []
+        table, curves = _points(path), []
         for start in timeline.times(timeline.rows(day)[:: timeline.product_rows]):
-            points = table[times == start].sort_values("price")
+            points = table[table["time"] == start].sort_values("price")
             if points.empty:
                 raise ValueError(f"it has no bid for {start:%Y-%m-%dT%H:%MZ}")
             curves.append(Curve(points["price"].tolist(), points["volume_mw"].tolist()))
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as bids: {error}. {cure}") from error
     return Offer(tuple(curves))
+
+
+def _points(path: Path) -> pd.DataFrame:
+    """The file may have been through a spreadsheet, which changes its encoding and separators."""
+    if path.stat().st_size > _LARGEST_BYTES:
+        raise ValueError("it is over 10 MB")
+    text = to_utf8(path.read_bytes())[0].decode().strip()
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    # With no header set apart, a row that has more cells than the first is an error.
+    cells = pd.read_csv(StringIO(text), sep=separator, dtype=str, header=None)
+    table = cells[1:].set_axis(cells.iloc[0].fillna(""), axis=1)
+    table = table.rename(columns=lambda name: name.strip().lower()).dropna(how="all")
+    if absent := [name for name in _COLUMNS if list(table).count(name) != 1]:
+        raise ValueError(f"it needs exactly one column {absent[0]}")
+    times = [pd.Timestamp(time.strip()) for time in table["time"].fillna("")]
+    if any(time.tzinfo is None for time in times):
+        raise ValueError("a time is missing or has no zone")
+    mark = "," if separator == ";" else "."
+    numbers = {name: table[name].str.replace(mark, ".").astype(float) for name in _COLUMNS[1:]}
+    return pd.DataFrame(numbers).assign(time=pd.to_datetime(times, utc=True))
 
 
 def fixed_offer(timeline: Timeline, day: date, volumes_mw: list[float]) -> Offer:

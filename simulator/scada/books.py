@@ -20,7 +20,7 @@ from simulator.scada.metering import Interval
 from simulator.strategies import label
 
 _MEANINGS = {
-    "missed": "have a gap in their readings; its energy is estimated, from any counters that span it",
+    "missed": "have a gap in their readings; its energy is estimated, from counters if any",
     "estimated": "were curtailed with no report of available power, which is estimated",
     "safe_state": "were spent partly in the safe state",
     "tripped": "had the battery off or at fault",

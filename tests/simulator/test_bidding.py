@@ -9,6 +9,8 @@ import pytest
 
 from controller.strategy import Offer, Strategy
 from market.bids import Curve
+from market.calendar import Timeline
+from simulator.bid_file import read_bids
 from simulator.bidding import bids_for
 from simulator.cli.main import main
 from simulator.config.loading import config_text
@@ -74,6 +76,15 @@ def test_the_position_can_be_todays_bid_file(bid):
     given = bid("--soc", "0.7", "--position", "bids-2025-05-04.csv")
     assert "Replayed from 2025-05-04" in replayed[1]
     assert 4.5 < given[2]["volume_mw"][1] == replayed[2]["volume_mw"][1] < 5.5
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_bid_file_may_have_been_through_a_spreadsheet(tmp_path, encoding):
+    rows = [f"2025-05-05T{hour:02d}:00+02:00;-0,5;1,25" for hour in range(24)]
+    path = tmp_path / "saved.csv"
+    path.write_text("\r\n".join(["Time; Price; Volume_MW", *rows, ";;"]), encoding)
+    offer = read_bids(path, Timeline(CONFIG.calendar(), 0, 3600), TOMORROW)
+    assert offer.curves == (Curve((-0.5,), (1.25,)),) * 24
 
 
 def test_the_controllers_state_gives_the_controllers_bids(bid, tmp_path):
