@@ -11,11 +11,11 @@ import numpy as np
 from controller.strategy import Situation
 from market.known import SOLAR_FORECASTS, Known
 
-_SHARE = 0.93
+_SHARE = 0.95
 _RESCALE_DAYS = 14
 _OPENING_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 0.8, 0.25, 4.0
 # Overdrawing by this many days' allowance widens the margin by 1.
-_PATIENCE_DAYS = 6
+_PATIENCE_DAYS = 15
 
 
 def reviewed(situation: Situation) -> dict[str, float]:

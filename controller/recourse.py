@@ -14,7 +14,7 @@ from market.arrays import Floats, Ints
 from market.bids import PRICE_TICK, Curve
 
 _HINGES = 3
-_KNOT_LEVELS = (0.05, 0.35, 0.65, 0.95)
+_KNOT_LEVELS = (0.02, 0.15, 0.38, 0.62, 0.85, 0.98)
 _LEVEL_SIZE = 0.5
 
 
@@ -25,10 +25,10 @@ class Risk:
     weight: float = 0.0
     level: float = 0.9
 
-    def weights(self, profits: Floats) -> Floats:
-        tail = (1 - self.level) * len(profits)
-        in_tail = np.clip(tail - profits.argsort().argsort(), 0, 1)
-        return (1 - self.weight) / len(profits) + self.weight * in_tail / tail
+    def weights(self, profits: Floats, chances: Floats) -> Floats:
+        order, tail = profits.argsort(), np.empty(len(profits))
+        tail[order] = np.diff(np.minimum(chances[order].cumsum() / (1 - self.level), 1), prepend=0)
+        return (1 - self.weight) * chances + self.weight * tail
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,17 @@ class Horizon:
 
     hours: Floats
     products: int
+    weights: Floats
     sold_mwh: Floats  # zero on the delivery day
     available_mwh: Floats
     auction_price: Floats  # without the premium
     prices: Prices
 
     @property
-    def price_size(self) -> float:
-        """The size of the price differences that matter, which scales the solver's steps."""
-        cost = np.abs(self.prices.shortfall - self.prices.surplus).mean() / 2
-        return float(cost + self.prices.day_ahead.std() + 1e-3)
+    def price_sizes(self) -> Floats:
+        """By scenario, the size of the price differences that matter to the solver's steps."""
+        cost = np.abs(self.prices.shortfall - self.prices.surplus).mean(axis=1) / 2
+        return cost + self.prices.day_ahead.std() + 1e-3
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ class RecourseBidder:
         programme, imbalance = second_stage(situation, horizon)
         knots, curves = self.first_stage(situation, horizon, imbalance[-horizon.products :])
         volumes_mwh = programme.solve(
-            curves, horizon.price_size, self.risk.weights if self.risk.weight else None
+            curves,
+            horizon.weights,
+            horizon.price_sizes,
+            self.risk.weights if self.risk.weight else None,
         )
         site, hours = situation.site, horizon.hours[-horizon.products :, None]
         volumes_mw = np.clip((volumes_mwh / hours).round(4), site.least_mw, site.export_limit_mw)
@@ -86,6 +90,7 @@ class RecourseBidder:
         return Horizon(
             hours[running],
             len(products),
+            joint.weights,
             np.add.reduceat(sold_mwh, starts)[running],
             (mean(joint.power_mw) * hours)[:, running],
             mean(joint.price_da)[:, running],

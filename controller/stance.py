@@ -16,7 +16,7 @@ from market.support import Premium
 _SPIKE_MARGIN = 1.0  # on a shortfall: the worst spikes are upward, and rarer than the fit can see
 _LEAST_COST = 0.1
 _DELIBERATE_MARGIN = 0.1
-_SHAPE = 0.5
+_SHAPE = 0
 
 
 class Prices(NamedTuple):

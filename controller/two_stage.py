@@ -15,7 +15,9 @@ from market.arrays import Floats, Ints, compiled
 
 _ROUNDS = 4
 _ROUND_STEPS = 75
-_BALANCE = 0.5
+_PRICE_UNIT = 0.5
+_LOW, _HIGH, _GAIN, _START, _SIZE = range(5)
+_CONSTANT = _GAIN
 
 
 class Curves(NamedTuple):
@@ -81,39 +83,39 @@ class Programme:
         return sparse.csr_array((values, (at_row, at_variable)), shape), variables, rows
 
     def solve(
-        self, curves: Curves, price_size: float, reweigh: Callable[[Floats], Floats] | None = None
+        self,
+        curves: Curves,
+        chances: Floats,
+        price_sizes: Floats,
+        reweigh: Callable[[Floats, Floats], Floats] | None = None,
     ) -> Floats:
-        """The knots' volumes. `reweigh` gives the scenarios' weights from their profits."""
+        """The knots' volumes. `reweigh` turns the scenarios' profits and chances into weights.
+
+        Each scenario counts money in units of its own `price_sizes`, so that one with extreme
+        prices settles as fast as the others.
+        """
         matrix, variables, rows = self.arrays()
-        price_size *= _BALANCE
-        size, magnitude = variables[4, :, 0] / price_size + 1e-12, abs(matrix)
-        knot_size = (curves.high - curves.low).max(axis=1) / 4 / price_size + 1e-12
+        unit = (_PRICE_UNIT * price_sizes).astype(np.float32)
+        variables[_GAIN] /= unit
+        rows[[_LOW, _HIGH, _START]] /= unit
+        variables[_START] = variables[_START].clip(variables[_LOW], variables[_HIGH])
+        curves = curves._replace(price=curves.price / unit)
+        curves = Curves(curves.rows, *(np.array(a, np.float32, order="C") for a in curves[1:]))
+
+        size, magnitude = variables[_SIZE, :, 0] + 1e-12, abs(matrix)
+        knot_size = (curves.high - curves.low).max(axis=1, keepdims=True) / 4 + 1e-12
         reach = magnitude @ size
-        reach[curves.rows] += knot_size
+        reach[curves.rows] += knot_size[:, 0]
         by_variable = _Matrix.of(matrix.T.tocsr(), size / np.maximum(magnitude.sum(axis=0), 1))
         by_row = _Matrix.of(matrix, 1 / np.maximum(reach, 1e-12))
-        curves = Curves(
-            curves.rows, *(np.array(values, np.float32, order="C") for values in curves[1:])
-        )
-        variables[3] = variables[3].clip(variables[0], variables[1])
-        volumes, weights = curves.start, np.ones(self._scenarios, np.float32)
+        volumes, shares = curves.start, chances
         for done in range(_ROUNDS):
-            support = curves.basis @ np.maximum(weights, 1)
-            knot_steps = (knot_size[:, None] / np.maximum(support, 0.05)).astype(np.float32)
-            _iterate(
-                by_variable,
-                by_row,
-                variables,
-                rows,
-                curves,
-                volumes,
-                knot_steps,
-                weights,
-                _ROUND_STEPS,
-            )
+            weights = (shares * unit * self._scenarios / unit.mean()).astype(np.float32)
+            steps = knot_size / np.maximum(curves.basis @ weights, 0.05)
+            _iterate(by_variable, by_row, variables, rows, curves, volumes, steps, weights)
             if reweigh:
-                worst = reweigh(_profits(matrix, variables, rows, curves, volumes))
-                weights += (worst * self._scenarios - weights) / (done + 1.5)
+                profits = unit * _profits(matrix, variables, rows, curves, volumes)
+                shares = shares + (reweigh(profits, chances) - shares) / (done + 1.5)
         return volumes.astype(float)
 
     def _add(self, blocks: list[Floats], count: int, fields: tuple[Floats | float, ...]) -> Ints:
@@ -142,9 +144,9 @@ def _profits(
 ) -> Floats:
     """Each scenario's Lagrangian, which is its profit once the iteration has settled."""
     sold = np.einsum("pks,pk->ps", curves.basis, volumes)
-    activity = matrix @ variables[3] + rows[2]
+    activity = matrix @ variables[_START] + rows[_CONSTANT]
     activity[curves.rows] -= sold
-    parts = (variables[2] * variables[3], rows[3] * activity, curves.price * sold)
+    parts = (variables[_GAIN] * variables[_START], rows[_START] * activity, curves.price * sold)
     return np.sum([part.sum(axis=0) for part in parts], axis=0)
 
 
@@ -158,15 +160,14 @@ def _iterate(
     volumes: Floats,
     knot_steps: Floats,
     weights: Floats,
-    count: int,
 ) -> None:
-    low, high, gain, x = variables[0], variables[1], variables[2], variables[3]
-    least, most, y = rows[0], rows[1], rows[3]
-    constant, ahead = rows[2].copy(), np.empty_like(x)
+    low, high, gain, x = variables[_LOW], variables[_HIGH], variables[_GAIN], variables[_START]
+    least, most, y = rows[_LOW], rows[_HIGH], rows[_START]
+    constant, ahead = rows[_CONSTANT].copy(), np.empty_like(x)
     scenarios, knots = x.shape[1], volumes.shape[1]
     total, moved = np.empty(scenarios, np.float32), np.empty(knots, np.float32)
     pools = np.empty((3, knots), np.float32)
-    for _ in range(count):
+    for _ in range(_ROUND_STEPS):
         for j in range(len(x)):
             _product(by_variable, j, gain, y, total)
             step = by_variable.steps[j]
@@ -176,7 +177,7 @@ def _iterate(
         for p, row in enumerate(curves.rows):
             for s in range(scenarios):
                 total[s] = weights[s] * (curves.price[p, s] - y[row, s])
-                constant[row, s] = rows[2, row, s]
+                constant[row, s] = rows[_CONSTANT, row, s]
             for k in range(knots):
                 slope = np.float32(0)
                 for s in range(scenarios):

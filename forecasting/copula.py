@@ -14,7 +14,6 @@ SCORES = ndtri(LEVELS)
 _MEMORIES_H = np.geomspace(0.25, 64, 17)
 _FIT_HOURS = 10
 _PRIOR_DAYS = 2
-_PRIOR_BLOCK_DAYS = 40
 
 
 class Memory(NamedTuple):
@@ -58,21 +57,6 @@ def fitted_memory(scores: Floats, step_h: float) -> Memory:
     share = np.clip((gap * rest) @ weights / (gap**2 @ weights), 0, 1)
     best = int(((rest - share[:, None] * gap) ** 2 @ weights).argmin())
     return Memory(float(share[best]), float(slow[best]), float(fast[best]))
-
-
-def resampled_scores(past_days: Floats, memory: Memory, noise: Floats, mixing: Floats) -> Floats:
-    """Paths whose correlation is mostly that of past days' scores, and for the rest `memory`'s.
-
-    Price errors come in blocks, such as the solar hours or the evening peak, which no stationary
-    memory describes. `mixing` is white noise with a row a path and a column a past day.
-    """
-    smooth = memory.scores(noise)
-    if not len(past_days):
-        return smooth
-    centred = past_days - past_days.mean(axis=0)
-    share = len(past_days) / (len(past_days) + _PRIOR_BLOCK_DAYS) * centred.any(axis=0)
-    blocks = mixing @ (centred / (np.linalg.norm(centred, axis=0) + 1e-12))
-    return np.sqrt(share) * blocks + np.sqrt(1 - share) * smooth
 
 
 @compiled

@@ -90,8 +90,7 @@ class Forecaster:
         timeline, day = known.timeline, known.latest_gate_day
         if day not in self._errors:
             known, rows = known.earlier(timeline.calendar.gate(day)), timeline.span(day - DAY, day)
-            past = np.concatenate([np.empty(0), *self.power.past_scores(known, day - 2 * DAY)])
-            memory = fitted_memory(past, timeline.step_h)
+            memory = fitted_memory(self.power.past_scores(known, day - 2 * DAY), timeline.step_h)
             random = np.random.default_rng([self._seed, day.toordinal()])
             draws = max(_LEAST_DRAWS, 4 * self._scenarios)
             scores = memory.scores(random.standard_normal((2, draws, len(rows))))

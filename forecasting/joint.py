@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.copula import Memory, fitted_memory, from_scores, resampled_scores
+from forecasting.copula import Memory, fitted_memory, from_scores
 from forecasting.imbalance import assumed_cost
 from forecasting.outlook import Joint
 from forecasting.spreads import SpreadModel, assumed_spreads, fitted_spreads
@@ -15,11 +15,13 @@ from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known
 
-_DRAWS = 124
+_DRAWS = 252
+_WIDE = 1
+_COMMON = 0
 # Products clear one by one, so on a day dearer or cheaper than any foreseen, every curve clears at
 # the same end. Unless a plan has met such days, it then sells the battery's energy several times.
 # Each has a power score, a price score, and extra surplus and shortfall costs in units of noise.
-_SHOCKS = np.array([[-1, 4, 0, 20], [1, 4, 0, 20], [-1, -4, 2, 0], [1, -4, 2, 0]], float)
+_SHOCKS = np.array([[-1, 4, 0, 20, 1], [0, 4, 0, 20, 1], [0, -4, 2, 0, 1], [1, -4, 2, 0, 1]], float)
 
 
 class _Days(NamedTuple):
@@ -66,19 +68,23 @@ class JointScenarios:
         timeline, random = known.timeline, np.random.default_rng([self._seed, day.toordinal(), 1])
         steps, slots = len(timeline.span(day - DAY, day)), timeline.slots(timeline.rows(day))
         power = _mirrored(memory.scores(random.standard_normal((2, _DRAWS // 2, steps))))
-        price = np.tile(self._price_scores(known, day, random), (2, 1))
+        price_memory = fitted_memory(self._price.past_scores(known, known.today), timeline.step_h)
+        price = _mirrored(price_memory.scores(random.standard_normal((2, _DRAWS // 4, len(slots)))))
+        price = _WIDE * (
+            price * np.sqrt(1 - _COMMON)
+            + np.sqrt(_COMMON) * _mirrored(random.standard_normal((_DRAWS // 4, 1)))
+        )
         power_mw = to_power(np.vstack([power, np.outer(_SHOCKS[:, 0], np.ones(steps))]))
-        price = np.vstack([price, np.outer(_SHOCKS[:, 1], np.ones(len(slots)))])
+        price = np.vstack([price, price, np.outer(_SHOCKS[:, 1], np.ones(len(slots)))])
         drawn = from_scores(self._price.at_gate(known, day).quantiles, price)
 
-        weights = np.full(len(drawn), 1 / len(drawn))
+        weights = np.append(np.ones(_DRAWS), _SHOCKS[:, 4])
+        weights /= weights.sum()
         joint, span = (
             self.in_real_time(known, day, weights, power_mw, price_da),
             self._span(known, day),
         )
-        moved = span.spreads.usual(drawn, slots, timeline.step_h)
-        moved[0, _DRAWS:] += _SHOCKS[:, 2:3] * moved[2, _DRAWS:]
-        moved[1, _DRAWS:] += _SHOCKS[:, 3:] * moved[2, _DRAWS:]
+        moved = span.spreads.usual(drawn, slots)
         moved -= span.usual[:, None, -len(slots) :]
         arrays = np.array(
             np.broadcast_arrays(
@@ -87,6 +93,7 @@ class JointScenarios:
         )
         arrays[:3, :, -len(slots) :] += moved
         arrays[3, :, -len(slots) :] = drawn
+        arrays[:2, _DRAWS:] += _SHOCKS.T[2:4, :, None] * arrays[2, _DRAWS:]
         return Joint(weights, power_mw, arrays[3], arrays[0], arrays[1], arrays[2])
 
     def _learnt(self, known: Known) -> SpreadModel:
@@ -99,18 +106,6 @@ class JointScenarios:
             self._spreads[day] = fitted or assumed_spreads(cost, known.timeline)
         return self._spreads[day]
 
-    def _price_scores(self, known: Known, day: date, random: np.random.Generator) -> Floats:
-        timeline, past = known.timeline, self._price.past_scores(known, known.today)
-        whole = [s for s in past if len(s) == timeline.rows_per_day and np.isfinite(s).all()]
-        slots = timeline.slots(timeline.rows(day))
-        scores = resampled_scores(
-            np.reshape(whole, (-1, timeline.rows_per_day))[:, slots],
-            fitted_memory(np.concatenate([np.empty(0), *past]), timeline.step_h),
-            random.standard_normal((2, _DRAWS // 4, len(slots))),
-            random.standard_normal((_DRAWS // 4, len(whole))),
-        )
-        return _mirrored(scores)
-
     def _span(self, known: Known, last_day: date) -> _Days:
         timeline, first_day = known.timeline, known.today - DAY
         rows = timeline.span(first_day, last_day)
@@ -121,9 +116,7 @@ class JointScenarios:
             prices = [self._price.best_known(known, day) for day in covered]
             usual = np.hstack(
                 [
-                    spreads.usual(price[None], timeline.slots(timeline.rows(day)), timeline.step_h)[
-                        :, 0
-                    ]
+                    spreads.usual(price[None], timeline.slots(timeline.rows(day)))[:, 0]
                     for day, price in zip(covered, prices, strict=True)
                 ]
             )

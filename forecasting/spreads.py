@@ -1,8 +1,8 @@
 """What this plant's imbalance costs, learnt from the market's past.
 
 Solar plants miss their forecasts together, so imbalance prices move against a plant just when it
-needs them. The model is linear in the day-ahead price and its shape, the plant's own error and the
-latest published spreads, with a pattern by time of day.
+needs them. The model is linear in the day-ahead price, the plant's own error and the latest
+published spreads, with a pattern by time of day.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,8 @@ from market.calendar import Timeline
 from market.known import Known
 from market.table import PRICES
 
-_RIDGE_HOURS = 100
+_RIDGE_HOURS = 300
 _TAIL = 0.005
-_SMOOTHING_H = (0.5, 2.0)
 _HORIZONS_H = np.array([0, 1, 2, 3, 5, 8, 12, 24, 48])
 
 
@@ -29,12 +28,12 @@ class SpreadModel:
     by_slot: Floats  # 2 × the rows of a day
     by_error: Floats  # 2: on the plant's error in MW
     by_latest: Floats  # 2 × rows ahead: on the latest residual, and on the last day's mean one
-    noise: Floats  # the mean size of what is left unexplained, on the first three terms
+    noise: Floats  # the mean size of what is left unexplained, on the same terms
     price_marks: Floats  # a low, the middle and a high price of the past
 
-    def usual(self, price_da: Floats, slots: Ints, step_h: float) -> Floats:
+    def usual(self, price_da: Floats, slots: Ints) -> Floats:
         """Both costs and their noise, stacked, for paths of one day's prices and no error."""
-        terms = _price_terms(price_da, self.price_marks, step_h)
+        terms = _price_terms(price_da, self.price_marks)
         costs = np.tensordot(self.by_price, terms, 1) + self.by_slot[:, None, slots]
         # The costs stop at the prices that were seen; the doubt about them does not.
         gap = price_da - self.price_marks[1]
@@ -62,13 +61,13 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
     # One spike in two months would otherwise set the whole fit.
     costs = costs.clip(*np.quantile(costs, [_TAIL, 1 - _TAIL], axis=1, keepdims=True))
     marks = np.quantile(price[usable], [0.01, 0.5, 0.99])
-    terms = _price_terms(price[usable], marks, timeline.step_h)
+    terms = _price_terms(price[usable], marks)
     features = np.vstack([terms, np.nan_to_num(error_mw[usable])])
     coefficients = _ridge(features, costs.T, timeline.step_h).T
     left, slots = costs - coefficients @ features, timeline.slots(rows)[usable]
     by_slot = np.array([_daily_pattern(values, slots, timeline) for values in left])
     left -= by_slot[:, slots]
-    noise = _ridge(terms[:3], np.abs(left).mean(axis=0), timeline.step_h)
+    noise = _ridge(terms, np.abs(left).mean(axis=0), timeline.step_h)
     residual = np.zeros(len(rows))
     residual[usable] = (left[1] - left[0]) / 2
     by_latest = _persistence(residual, timeline)
@@ -78,20 +77,16 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
 def assumed_spreads(cost: float, timeline: Timeline) -> SpreadModel:
     """With no history: the same cost on both sides, at all times."""
     by_price, by_slot = (
-        np.zeros((2, 3 + len(_SMOOTHING_H))),
+        np.zeros((2, 3)),
         np.full((2, timeline.rows_per_day), cost),
     )
     return SpreadModel(by_price, by_slot, np.zeros(2), np.zeros((2, 0)), np.zeros(3), np.zeros(3))
 
 
-def _price_terms(price: Floats, marks: Floats, step_h: float) -> Floats:
-    """1, the price's distance from the middle, its size, and how far it stands out in time.
-
-    Imbalance prices do not follow the auction's peaks and troughs, where a plan would lean on them.
-    """
+def _price_terms(price: Floats, marks: Floats) -> Floats:
+    """1, the price's distance from the middle of the past's, and the size of that distance."""
     gap = price.clip(marks[0], marks[2]) - marks[1]
-    bumps = [gap - gaussian_filter1d(gap, h / step_h, mode="nearest") for h in _SMOOTHING_H]
-    return np.array([np.ones(price.shape), gap, np.abs(gap), *bumps])
+    return np.array([np.ones(price.shape), gap, np.abs(gap)])
 
 
 def _daily_pattern(values: Floats, slots: Ints, timeline: Timeline) -> Floats:

@@ -42,9 +42,10 @@ class TrackRecord:
             values[missing] = self.at_gate(known, day).point[missing]
         return values
 
-    def past_scores(self, known: Known, last_day: date) -> list[Floats]:
-        """The normal scores of what happened, a day at a time, over the last two months."""
-        return [self._day_scores(known, day) for day in _past_days(known, last_day)]
+    def past_scores(self, known: Known, last_day: date) -> Floats:
+        """The normal scores of what happened over the last two months."""
+        by_day = [self._day_scores(known, day) for day in _past_days(known, last_day)]
+        return np.concatenate([np.empty(0), *by_day])
 
     def past_errors(self, known: Known) -> tuple[range, Floats]:
         """The last two months' rows up to tonight, and each outcome less its gate's forecast."""

@@ -1,6 +1,8 @@
 """The `pvbess` command: its subcommands and its exit codes."""
 
+import io
 import os
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -47,6 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input or usage, and 1 for any other failure."""
     from simulator.cli.terminal import complain
 
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every terminal has € or −.
     try:
         app(arguments, prog_name="pvbess")
     except SystemExit as stop:

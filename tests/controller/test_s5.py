@@ -114,7 +114,9 @@ def test_the_first_order_solver_comes_within_a_percent_of_the_simplex_method(gri
     horizon = bidder.horizon(situation, 1)
     programme, imbalance = second_stage(situation, horizon)
     _, curves = bidder.first_stage(situation, horizon, imbalance)
-    found = exact_value(programme, curves, programme.solve(curves, horizon.price_size))
+    found = exact_value(
+        programme, curves, programme.solve(curves, horizon.weights, horizon.price_sizes)
+    )
     best, idle = exact_value(programme, curves), exact_value(programme, curves, curves.start)
     assert best - found <= 0.01 * (best - idle)
 

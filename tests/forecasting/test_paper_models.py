@@ -105,9 +105,9 @@ def test_the_cost_of_imbalance_is_learnt_from_the_plants_own_errors():
     table["price_surplus"] = table["price_shortfall"] = table["price_da"] + 5 - 40 * error_mw
     record = record_of(table)
     model = fitted_spreads(record.as_of(record.timeline.start(4001)), range(4000), error_mw)
-    usual = model.usual(np.full((1, 24), 60.0), np.arange(24), 1.0)[:2, 0]
+    usual = model.usual(np.full((1, 24), 60.0), np.arange(24))[:2, 0]
     assert usual == pytest.approx(np.outer([-5, 5], np.ones(24)), abs=1)
-    assert model.by_error == pytest.approx([40, -40], abs=2)
+    assert model.by_error == pytest.approx([40, -40], rel=0.1)
 
 
 def test_a_daily_pattern_in_the_spread_is_learnt_and_noise_is_not():

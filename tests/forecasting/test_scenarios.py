@@ -11,7 +11,6 @@ from forecasting.copula import (
     conditioned,
     fitted_memory,
     from_scores,
-    resampled_scores,
     to_scores,
 )
 from forecasting.medoids import medoids
@@ -54,15 +53,6 @@ def test_scores_are_normal_deviations_of_a_normal_forecast():
     assert from_scores(quantiles, scores[None])[0] == pytest.approx(5 + 2 * scores, abs=0.01)
     assert to_scores(quantiles, 5 + 2 * scores) == pytest.approx(scores)
     assert np.isnan(to_scores(np.zeros((1, 99)), np.zeros(1))).all()
-
-
-def test_resampled_paths_keep_the_blocks_of_past_errors():
-    random = np.random.default_rng(0)
-    past = np.repeat(random.standard_normal((1000, 2)), 2, axis=1)
-    paths = resampled_scores(
-        past, MEMORY, random.standard_normal((2, 4000, 4)), random.standard_normal((4000, 1000))
-    )
-    assert np.cov(paths.T)[1] == pytest.approx([1, 1, 0, 0], abs=0.1)
 
 
 @given(st.integers(0, 1000), st.integers(1, 4))
