@@ -43,10 +43,10 @@ if __name__ == "__main__":
         for years in (1, 10):
             period = f"period={{start: 2015-01-01, end: {2014 + years}-12-31}}"
             measure(
-                f"S4 and S5, {years} synthetic hourly years",
+                f"S5, {years} synthetic hourly years",
                 "run",
                 "--set",
                 period,
                 "--set",
-                "strategies=S4,S5",
+                "strategies=S5",
             )

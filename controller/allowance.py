@@ -1,7 +1,7 @@
-"""How much imbalance S5 allows itself: less than the plant would have with no battery and no model.
+"""How much imbalance S5 allows itself: less than the plant would have with no battery or model.
 
-The yardstick bids the published solar forecast, rescaled on the past two weeks. The more of that
-allowance S5 has used, the wider the margin that it adds to the cost of imbalance.
+That yardstick bids the published solar forecast, rescaled on the past two weeks. The nearer S5's
+own imbalance comes to it, the wider the margin that S5 adds to the cost of imbalance.
 """
 
 from collections.abc import Mapping
@@ -11,31 +11,33 @@ import numpy as np
 from controller.strategy import Situation
 from market.known import SOLAR_FORECASTS, Known
 
-_SHARE = 0.95
 _RESCALE_DAYS = 14
-_OPENING_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 0.8, 0.25, 4.0
-# Overdrawing by this many days' allowance widens the margin by 1.
-_PATIENCE_DAYS = 15
+_OPENING_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 0.8, 0.1, 10.0
+# The margin steers gently for the first share of the yardstick, and hard away from the second. It
+# widens by 1 for each so many days' worth of imbalance beyond them.
+_AIM, _AIM_DAYS = 0.96, 15
+_LIMIT, _LIMIT_DAYS = 0.99, 3
 
 
 def reviewed(situation: Situation) -> dict[str, float]:
-    """At a gate, the offer's memo: the allowance so far, and the margin until the next gate."""
+    """At a gate, the offer's memo: the yardstick so far, and the margin until the next gate."""
     state = situation.state
-    if "allowance_mwh" not in state.memo:
-        return {"allowance_mwh": state.imbalance_mwh, "margin": _OPENING_MARGIN}
-    latest_mwh, daily_mwh = _plain_imbalance_mwh(situation.known)
-    allowance_mwh = state.memo["allowance_mwh"] + _SHARE * latest_mwh
-    overdrawn_days = (state.imbalance_mwh - allowance_mwh) / (daily_mwh + 1e-3)
-    margin = _OPENING_MARGIN + overdrawn_days / _PATIENCE_DAYS
-    return {"allowance_mwh": allowance_mwh, "margin": min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)}
+    if "yardstick_mwh" not in state.memo:
+        return {"yardstick_mwh": state.imbalance_mwh, "margin": _OPENING_MARGIN}
+    latest_mwh, daily_mwh = _yardstick_mwh(situation.known)
+    yardstick_mwh = state.memo["yardstick_mwh"] + latest_mwh
+    gentle = (state.imbalance_mwh - _AIM * yardstick_mwh) / _AIM_DAYS
+    hard = max(state.imbalance_mwh - _LIMIT * yardstick_mwh, 0) / _LIMIT_DAYS
+    margin = _OPENING_MARGIN + (gentle + hard) / (daily_mwh + 1e-3)
+    return {"yardstick_mwh": yardstick_mwh, "margin": min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)}
 
 
 def margin_in(memo: Mapping[str, float]) -> float:
     return memo.get("margin", _OPENING_MARGIN)
 
 
-def _plain_imbalance_mwh(known: Known) -> tuple[float, float]:
-    """The yardstick's imbalance over the last 24 measured hours, and its mean a day before that."""
+def _yardstick_mwh(known: Known) -> tuple[float, float]:
+    """The yardstick's imbalance over the last 24 measured hours, and on a mean recent day."""
     timeline, stop = known.timeline, known.count("power_mw")
     rows = range(stop - (_RESCALE_DAYS + 1) * timeline.rows_per_day, stop)
     shape = (_RESCALE_DAYS + 1, timeline.rows_per_day)

@@ -98,7 +98,8 @@ def _terms(problem: Problem, scenario: int, t: int) -> tuple[float, float, float
     if surplus > shortfall:
         surplus = shortfall = (surplus + shortfall) / 2
     wanted = np.inf if surplus >= 0 else problem.position_mwh[t] if shortfall >= 0 else -np.inf
-    spare = available if limits.may_curtail else max(available - limits.most_mwh, 0.0)
+    forced = max(available - limits.most_mwh, 0.0) if surplus >= 0 else 0.0
+    spare = available if limits.may_curtail else forced
     return spare, min(max(wanted, limits.least_mwh), limits.most_mwh), surplus, shortfall
 
 

@@ -56,7 +56,7 @@ def dispatch(limits: Limits, p: Parameters, position: Any, grid_from: int = 0) -
         curtailed <= p["spare"],
         discharge <= p["headroom"] + leeway,
         delivered >= limits.least_mwh - leeway,
-        delivered <= limits.most_mwh + leeway,
+        delivered <= p["most"] + leeway,
         imbalance == delivered - position,
         short >= -imbalance,
         outside >= p["floor"] - stored,
@@ -100,13 +100,14 @@ def problem_data(problem: Problem, wear_per_mwh: Floats) -> dict[str, Floats]:
     surplus = np.minimum(problem.price_surplus, middle)
     draw_cost = limits.draw_cost(surplus, problem.discharge_cost, wear_per_mwh)
     intercepts, slopes = problem.terminal.lines()
-    opening = problem.stored_mwh
+    opening, spare = problem.stored_mwh, limits.spare_mwh(available, surplus)
     data = {
         "weights": problem.weights,
         "opening": opening * everywhere[:, :1],
         "range": np.array([min(limits.min_mwh, opening), max(limits.max_mwh, opening)]),
         "available": available,
-        "spare": limits.spare_mwh(available),
+        "spare": spare,
+        "most": np.maximum(limits.most_mwh, available - spare),
         "headroom": np.maximum(limits.most_mwh - available, 0),
         "position": problem.position_mwh * everywhere,
         "floor": problem.floor_mwh * everywhere,
@@ -185,8 +186,8 @@ class LpEngine:
             surplus[:, 0] = shortfall[:, 0] = price
             data = _data(problem._replace(price_surplus=surplus, price_shortfall=shortfall))
             # The battery alone: in the first interval, no grid limit may bind and no PV be cut.
-            data["available"], data["spare"] = data["available"].copy(), data["spare"].copy()
-            data["available"][:, 0] = data["spare"][:, 0] = 0
+            for name in ("available", "spare"):
+                data[name] = data[name] * (np.arange(surplus.shape[1]) > 0)
             solved = solve(_free_first_move, problem.limits, data, self._solver)
             flows[price] = _first_flow(problem, solved)
         return np.array([flows[price] for price in prices.tolist()])

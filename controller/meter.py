@@ -12,7 +12,9 @@ from controller.site import Command
 from controller.stance import Stance, joint_scenarios
 from controller.strategy import Situation
 
-_W = 1.25
+# Real-time moves deepen cycles that the bid has begun, where wear costs more than on average.
+# One rate serves the whole horizon: a dearer first move would put every discharge off.
+_WEAR_FACTOR = 1.25
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class MeterController:
                 weights=joint.weights,
                 position_mwh=position_mwh,
                 discharge_cost=prices.discharge_cost,
-                wear_per_mwh=_W * wear_per_mwh(site.battery),
+                wear_per_mwh=_WEAR_FACTOR * wear_per_mwh(site.battery),
                 terminal=situation.terminal(max(state.positions_mwh)),
                 draw_caps=draw_caps(site.battery, timeline, rows, state.drawn_today_mwh),
             )

@@ -50,9 +50,11 @@ class Limits(NamedTuple):
         discharged, charged = np.maximum(flow_mwh, 0), np.minimum(flow_mwh, 0)
         return discharged / self.discharge_efficiency + charged * self.charge_efficiency
 
-    def spare_mwh(self, available_mwh: Floats) -> Floats:
-        """How much may be curtailed: all of it, or only what is over the export limit."""
-        return available_mwh if self.may_curtail else np.maximum(available_mwh - self.most_mwh, 0)
+    def spare_mwh(self, available_mwh: Floats, lowest_price: Floats) -> Floats:
+        """How much may be curtailed: all of it, or only what the export limit forces."""
+        if self.may_curtail:
+            return available_mwh
+        return np.maximum(available_mwh - self.most_mwh, 0) * (lowest_price >= 0)
 
     def draw_cost(
         self, lowest_price: Floats, discharge_cost: Floats, wear: Floats | float
@@ -69,9 +71,10 @@ class Problem(NamedTuple):
     Arrays are float64, a row a scenario and a column an interval; `position_mwh` and the two soft
     bounds have only the columns. With no position and equal prices, this is plain arbitrage.
 
-    Where the true reward is not concave, two stated rules lower it until it is: inverted imbalance
-    prices are both replaced by their mean, and discharging at a negative price is charged just
-    enough that burning energy in the losses never pays.
+    Where the true reward is not concave, three stated rules lower it until it is. Inverted
+    imbalance prices are both replaced by their mean. Discharging at a negative price is charged
+    just enough that burning energy in the losses never pays. And a plant that may not curtail counts
+    on paying a negative price for all its output, even what the export limit cuts off.
     """
 
     limits: Limits

@@ -13,10 +13,9 @@ from market.errors import InputError
 from market.support import Premium
 
 # All in units of the usual noise in the imbalance price.
-_SPIKE_MARGIN = 1.0  # on a shortfall: the worst spikes are upward, and rarer than the fit can see
+_SPIKE_MARGIN = 0.7  # on a shortfall: the worst spikes are upward, and rarer than the fit can see
 _LEAST_COST = 0.1
 _DELIBERATE_MARGIN = 0.1
-_SHAPE = 0
 
 
 class Prices(NamedTuple):
@@ -37,8 +36,7 @@ class Stance:
 
     def prices(self, situation: Situation, joint: Joint, margin: float) -> Prices:
         """Imbalance costs what is expected, plus `margin` times the noise in that expectation."""
-        # Half the noise is the horizon's mean, so that no hour looks nearly free of risk.
-        noise = _SHAPE * joint.cost_noise + (1 - _SHAPE) * joint.cost_noise.mean()
+        noise = float(joint.cost_noise.mean())
         if self.deliberate:
             below = joint.surplus_cost + _DELIBERATE_MARGIN * noise
             above = joint.shortfall_cost + (_DELIBERATE_MARGIN + _SPIKE_MARGIN) * noise

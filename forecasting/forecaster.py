@@ -74,6 +74,7 @@ class Forecaster:
             notes = [forecasts[-1].fallback, price.fallback, by_day[-1][1]]
         if self._joint and at_gate:
             joint = self._joint.at_gate(known, last_day, errors.memory, to_power, prices[0])
+            notes[-1] = self._joint.fallback(known)
         elif self._joint:
             joint = self._joint.in_real_time(known, last_day, errors.weights, power_mw, prices[0])
         return Outlook(

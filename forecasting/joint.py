@@ -15,13 +15,13 @@ from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known
 
-_DRAWS = 252
-_WIDE = 1
-_COMMON = 0
+# Fewer draws serve short steps, whose errors average out over the hour, and they cost less time.
+_HOURLY_DRAWS, _SHORT_STEP_DRAWS = 252, 124
 # Products clear one by one, so on a day dearer or cheaper than any foreseen, every curve clears at
 # the same end. Unless a plan has met such days, it then sells the battery's energy several times.
 # Each has a power score, a price score, and extra surplus and shortfall costs in units of noise.
-_SHOCKS = np.array([[-1, 4, 0, 20, 1], [0, 4, 0, 20, 1], [0, -4, 2, 0, 1], [1, -4, 2, 0, 1]], float)
+_SHOCKS = np.array([[-0.5, 4, 0, 20], [0.5, -4, 2, 0]])
+NO_SPREADS = "too little recent imbalance price history: a cost of 20 % of the price"
 
 
 class _Days(NamedTuple):
@@ -67,19 +67,15 @@ class JointScenarios:
         """
         timeline, random = known.timeline, np.random.default_rng([self._seed, day.toordinal(), 1])
         steps, slots = len(timeline.span(day - DAY, day)), timeline.slots(timeline.rows(day))
-        power = _mirrored(memory.scores(random.standard_normal((2, _DRAWS // 2, steps))))
+        draws = _HOURLY_DRAWS if timeline.step_h == 1 else _SHORT_STEP_DRAWS
+        power = _mirrored(memory.scores(random.standard_normal((2, draws // 2, steps))))
         price_memory = fitted_memory(self._price.past_scores(known, known.today), timeline.step_h)
-        price = _mirrored(price_memory.scores(random.standard_normal((2, _DRAWS // 4, len(slots)))))
-        price = _WIDE * (
-            price * np.sqrt(1 - _COMMON)
-            + np.sqrt(_COMMON) * _mirrored(random.standard_normal((_DRAWS // 4, 1)))
-        )
+        price = _mirrored(price_memory.scores(random.standard_normal((2, draws // 4, len(slots)))))
         power_mw = to_power(np.vstack([power, np.outer(_SHOCKS[:, 0], np.ones(steps))]))
         price = np.vstack([price, price, np.outer(_SHOCKS[:, 1], np.ones(len(slots)))])
         drawn = from_scores(self._price.at_gate(known, day).quantiles, price)
 
-        weights = np.append(np.ones(_DRAWS), _SHOCKS[:, 4])
-        weights /= weights.sum()
+        weights = np.full(len(drawn), 1 / len(drawn))
         joint, span = (
             self.in_real_time(known, day, weights, power_mw, price_da),
             self._span(known, day),
@@ -93,8 +89,11 @@ class JointScenarios:
         )
         arrays[:3, :, -len(slots) :] += moved
         arrays[3, :, -len(slots) :] = drawn
-        arrays[:2, _DRAWS:] += _SHOCKS.T[2:4, :, None] * arrays[2, _DRAWS:]
+        arrays[:2, draws:] += _SHOCKS.T[2:, :, None] * arrays[2, draws:]
         return Joint(weights, power_mw, arrays[3], arrays[0], arrays[1], arrays[2])
+
+    def fallback(self, known: Known) -> str | None:
+        return NO_SPREADS if self._learnt(known).assumed else None
 
     def _learnt(self, known: Known) -> SpreadModel:
         """The model of imbalance costs as fitted at the latest gate."""

@@ -110,8 +110,17 @@ class TreeForecaster:
         drivers = [name for name in known.forecast_columns if name != "power_forecast_mw"]
         rows = known.timeline.span(first, last)
         values = np.array([known.values(name, rows) for name in measured + drivers[:_MOST_DRIVERS]])
+        values[0] = _without_spikes(values[0])
         series = list(in_slots(known.timeline, values, first, last, SLOTS))
         return History(first, *series[: len(measured)]), series[len(measured) :]
+
+
+def _without_spikes(price: Floats) -> Floats:
+    """A few hours at the price cap would otherwise be expected back for weeks."""
+    if np.isnan(price).all():
+        return price
+    low, high = np.nanquantile(price, [0.01, 0.99])
+    return price.clip(low - (high - low) / 2, high + (high - low) / 2)
 
 
 def _mean_day(history: History) -> TreeOutlook:

@@ -17,6 +17,7 @@ from market.table import PRICES
 
 _RIDGE_HOURS = 300
 _TAIL = 0.005
+_LEAST_NOISE = 0.05  # of the price: margins are counted in noise, so it must not vanish
 _HORIZONS_H = np.array([0, 1, 2, 3, 5, 8, 12, 24, 48])
 
 
@@ -30,6 +31,7 @@ class SpreadModel:
     by_latest: Floats  # 2 × rows ahead: on the latest residual, and on the last day's mean one
     noise: Floats  # the mean size of what is left unexplained, on the same terms
     price_marks: Floats  # a low, the middle and a high price of the past
+    assumed: bool = False
 
     def usual(self, price_da: Floats, slots: Ints) -> Floats:
         """Both costs and their noise, stacked, for paths of one day's prices and no error."""
@@ -68,6 +70,7 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
     by_slot = np.array([_daily_pattern(values, slots, timeline) for values in left])
     left -= by_slot[:, slots]
     noise = _ridge(terms, np.abs(left).mean(axis=0), timeline.step_h)
+    noise[0] = max(noise[0], _LEAST_NOISE * np.abs(price[usable]).mean())
     residual = np.zeros(len(rows))
     residual[usable] = (left[1] - left[0]) / 2
     by_latest = _persistence(residual, timeline)
@@ -80,7 +83,8 @@ def assumed_spreads(cost: float, timeline: Timeline) -> SpreadModel:
         np.zeros((2, 3)),
         np.full((2, timeline.rows_per_day), cost),
     )
-    return SpreadModel(by_price, by_slot, np.zeros(2), np.zeros((2, 0)), np.zeros(3), np.zeros(3))
+    noise = np.array([cost, 0, 0])
+    return SpreadModel(by_price, by_slot, np.zeros(2), np.zeros((2, 0)), noise, np.zeros(3), True)
 
 
 def _price_terms(price: Floats, marks: Floats) -> Floats:

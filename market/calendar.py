@@ -33,7 +33,8 @@ class Calendar:
 
     def results(self, day: date) -> int:
         """When the prices for delivery on `day` come out."""
-        return self.instant(day - DAY, self.results_at)
+        # A gate in the hour that the clock skips must still come first.
+        return max(self.instant(day - DAY, self.results_at), self.gate(day) + 60)
 
 
 @dataclass(frozen=True)

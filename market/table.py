@@ -100,8 +100,9 @@ def fill_short_holes(
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Fill holes in measured columns from earlier values only, and count the filled intervals.
 
-    Power repeats the same time of the day before, and the rest their last value. Interpolating
-    would show a strategy the value that ends the hole before it is published.
+    Power repeats the same time of the day before, an imbalance price its last distance from the
+    day-ahead price, and the rest their last value. Interpolating would show a strategy the value
+    that ends the hole before it is published.
     """
     table, filled = table.copy(), {}
     for column in [name for name in table if name in columns and not is_forecast(name)]:
@@ -114,6 +115,8 @@ def fill_short_holes(
                     source = row - timeline.rows_per_day
                     repeats = column == "power_mw" and source >= 0 and not np.isnan(values[source])
                     values[row] = values[source if repeats else row - 1]
+                    if column in PRICES[1:] and "price_da" in table:
+                        values[row] += np.diff(table["price_da"].iloc[row - 1 : row + 1])[0]
                 count += len(hole)
         if count:
             table[column], filled[column] = values, count

@@ -130,7 +130,7 @@ class Backtest:
 
     def result(self) -> Result:
         inputs, config = self._inputs, self._inputs.config
-        battery, timeline = config.storage(), inputs.timeline
+        battery, timeline = config.site().battery, inputs.timeline
         ledgers, totals = {}, {}
         for name, (desk, plant) in self._traders.items():
             ledgers[name] = accounts.ledger(
@@ -147,7 +147,9 @@ class Backtest:
             for name in shown:
                 totals[name] |= accounts.against(totals[name], benchmark)
         if cautious := totals.get(_CAUTIOUS):
-            totals["S5"]["deliberate_imbalance_gain"] = totals["S5"]["net"] - cautious["net"]
+            totals["S5"]["deliberate_imbalance_gain"] = (
+                totals["S5"]["net_with_premium"] - cautious["net_with_premium"]
+            )
         desks = [desk for desk, _ in self._traders.values()]
         seconds = {stage: sum(desk.seconds[stage] for desk in desks) for stage in desks[0].seconds}
         families = {desk.strategy.paper_forecasts for desk in desks if desk.used_forecasts}
@@ -243,6 +245,13 @@ def _notices(inputs: Inputs, ledgers: Mapping[str, pd.DataFrame]) -> list[str]:
     battery, notices = inputs.config.battery, []
     if battery.max_cycles_per_day is not None and {"S2", "S4", "S5"} & set(ledgers):
         notices += [CAP_NOTICE] if inputs.config.controller.engine == "fast" else []
+    opening_mwh = inputs.config.storage().initial_mwh
+    spent_mwh = opening_mwh - min(ledger["stored_mwh"].iloc[-1] for ledger in ledgers.values())
+    if spent_mwh > 0.05 * battery.energy_mwh:
+        notices.append(
+            f"Up to {spent_mwh:.3g} MWh of the opening charge was sold, and nothing was paid for "
+            "it. To leave that gain out, start the battery at battery.soc_min."
+        )
     if battery.soc_final is not None and battery.energy_mwh:
         for name, ledger in ledgers.items():
             reached = ledger["stored_mwh"].iloc[-1] / battery.energy_mwh

@@ -27,7 +27,6 @@ from simulator.forecasts import Forecasts
 log = logging.getLogger("pvbess")
 _Answer = TypeVar("_Answer")
 _MOST_SAVED_FAILURES = 20
-_FINAL_PENALTY = 1e5
 
 
 def final_value(config: Config) -> ValueCurve | None:
@@ -35,8 +34,10 @@ def final_value(config: Config) -> ValueCurve | None:
     if config.battery.soc_final is None:
         return None
     wanted_mwh = config.battery.soc_final * config.battery.energy_mwh
-    slopes = np.array([_FINAL_PENALTY, -_FINAL_PENALTY])
-    return ValueCurve(np.array([wanted_mwh]), slopes, -_FINAL_PENALTY * wanted_mwh)
+    # Above any price, in any currency in which the battery is priced.
+    penalty = max(1e5, 500 * config.battery.cost_per_kwh)
+    slopes = np.array([penalty, -penalty])
+    return ValueCurve(np.array([wanted_mwh]), slopes, -penalty * wanted_mwh)
 
 
 class Terminals:

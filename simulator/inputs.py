@@ -14,7 +14,15 @@ from market.calendar import DAY, Timeline
 from market.checks import check_table
 from market.errors import InputError
 from market.known import Publication, Record, is_forecast, usual_publication
-from market.table import MEASURED, fill_short_holes, in_layout, runs, scale_prices, timeline_of
+from market.table import (
+    MEASURED,
+    PRICES,
+    fill_short_holes,
+    in_layout,
+    runs,
+    scale_prices,
+    timeline_of,
+)
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.sources import load_table
@@ -83,7 +91,15 @@ def prepare(
     at_plant, doubts = _at_plant(table, config)
     record = Record(at_plant, timeline, _publications(config, table, timeline))
     resolved = _resolved(config, timeline, first_day, last_day)
-    return Inputs(resolved, table, record, first_day, last_day, filled, warnings + doubts)
+    return Inputs(
+        resolved,
+        table,
+        record,
+        first_day,
+        last_day,
+        filled,
+        warnings + doubts + _cautions(config, table),
+    )
 
 
 def _read(config: Config) -> tuple[pd.DataFrame, list[str]]:
@@ -166,6 +182,27 @@ def _at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[s
     )
     clipped = {column: table[column].clip(0, plant.capacity_mw) for column in powers}
     return table.assign(**clipped), doubts
+
+
+def _cautions(config: Config, table: pd.DataFrame) -> list[str]:
+    """Settings and data that are allowed, but change what the figures mean."""
+    market, cautions = config.market, []
+    if market.price_scale != 1 or market.spread_scale != 1:
+        cautions.append(
+            f"These are what-if prices: day-ahead prices are multiplied by {market.price_scale:g} "
+            f"and imbalance spreads by {market.spread_scale:g}. table.csv holds them as scaled."
+        )
+    if all(name in table and table[name].equals(table.get("price_da")) for name in PRICES):
+        cautions.append(
+            "Imbalance prices equal day-ahead prices, so forecast errors cost nothing. "
+            "Results are higher than a real market would allow."
+        )
+    if config.plant and config.battery.energy_mwh:
+        if config.battery.grid_charging and not config.plant.import_limit_mw:
+            cautions.append("battery.grid_charging has no effect while plant.import_limit_mw is 0.")
+        if not config.site().export_limit_mw:
+            cautions.append("Nothing can be exported. Set plant.export_limit_mw above 0.")
+    return cautions
 
 
 def _publications(

@@ -5,7 +5,7 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -67,8 +67,12 @@ def check_destination(out: Path) -> None:
         raise InputError(f"{folder} is a file. Give --out a folder.")
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder} is not writable. Give --out another folder.")
+    _check_unowned(out, (SUMMARY, "config.yaml", "table.csv", "report.html"))
+
+
+def _check_unowned(out: Path, names: Iterable[str]) -> None:
     owned = _owned_files(out)
-    for name in (SUMMARY, "config.yaml", "table.csv", "report.html"):
+    for name in names:
         if (out / name).exists() and name not in owned:
             raise InputError(
                 f"{out / name} is not part of an earlier result and would be overwritten. "
@@ -100,6 +104,7 @@ def result_folder(out: Path) -> Iterator[Path]:
         summary = json.loads((draft / SUMMARY).read_text(encoding="utf-8"))
         (draft / SUMMARY).unlink()
         files = sorted(p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file())
+        _check_unowned(out, files)
         stale = set(_owned_files(out)) - {SUMMARY, *files}
         moving = {"format": FORMAT, "incomplete": True, "files": [*files, *stale]}
         write_text(out / SUMMARY, json.dumps(moving))

@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -21,10 +20,8 @@ COMMANDS = {
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _panel, _names in COMMANDS.items():
     for _name in _names:
-        if find_spec(f"simulator.cli.{_name}"):
-            app.command(rich_help_panel=_panel)(
-                getattr(import_module(f"simulator.cli.{_name}"), _name)
-            )
+        _command = getattr(import_module(f"simulator.cli.{_name}"), _name)
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -89,4 +89,7 @@ class Config(Section):
             raise InputError("The config has no `plant` section. Add one, with its capacity_mw.")
         plant, battery = self.plant, self.storage()
         export_mw = plant.capacity_mw if plant.export_limit_mw is None else plant.export_limit_mw
+        battery = replace(
+            battery, grid_charging=battery.grid_charging and plant.import_limit_mw > 0
+        )
         return Site(battery, plant.capacity_mw, export_mw, plant.import_limit_mw, plant.curtailment)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,12 +7,15 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
+from controller.allowance import reviewed
 from controller.battery import Battery
 from controller.kernel import FastEngine
 from controller.meter import MeterController
-from controller.recourse import RecourseBidder, Risk, second_stage
+from controller.recourse import RecourseBidder, Risk
+from controller.second_stage import second_stage
 from controller.site import Site
 from controller.stance import Stance, joint_scenarios
+from controller.strategy import Offer
 from controller.worth import ValueCurve
 from market.support import Premium
 from tests.controller.problems import sites
@@ -166,3 +171,18 @@ def test_it_counts_on_a_favourable_imbalance_price_only_when_allowed():
     for deliberate, flow in ((False, 0), (True, 1)):
         command = MeterController(FastEngine(), Stance(Premium(), deliberate)).command(situation)
         assert site.respond(command, 0, 1, 1.0).battery_mwh == pytest.approx(flow)
+
+
+def test_it_does_not_count_on_curtailment_that_the_plant_would_refuse():
+    # 6 MW of sun less 1 MW of charging is still over the limit of 4, so 4 is delivered.
+    site = Site(Battery(4, 1), 10, 4, curtailment=False)
+    offer = RecourseBidder(STANCE).bid(at_gate(site, 6 * NOON, np.where(NOON, -20, 50)))
+    assert sold(offer, -20)[12] == pytest.approx(4, abs=0.02)
+
+
+@pytest.mark.parametrize(("imbalance_mwh", "margin"), [(0, 0.1), (96, 0.8), (200, 10)])
+def test_the_margin_widens_as_the_allowance_is_used(imbalance_mwh, margin):
+    situation = at_gate(SOLAR, 0, np.zeros(24))
+    offers = {situation.known.today: Offer((), memo={"yardstick_mwh": 100})}
+    state = replace(situation.state, offers=offers, imbalance_mwh=imbalance_mwh)
+    assert reviewed(replace(situation, state=state))["margin"] == pytest.approx(margin)

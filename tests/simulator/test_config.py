@@ -113,3 +113,9 @@ def test_with_no_period_some_history_is_left_to_learn_from():
         load_config(PLAIN), hourly_table(np.arange(24 * 100 + 5), start="2024-01-01T01:00Z")
     )
     assert (str(inputs.first_day), str(inputs.last_day)) == ("2024-01-30", "2024-04-09")
+
+
+def test_a_hole_in_imbalance_prices_keeps_the_spread():
+    table = hourly_table(np.arange(96) ** 2, spread=7)
+    table.iloc[60:62, 2:] = np.nan
+    assert list(prepared(table).table.iloc[61]) == [0, 61**2, 61**2 - 7, 61**2 + 7]

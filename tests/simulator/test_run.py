@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvbess
-from simulator.backtest import make_forecasts, simulate
+from simulator.backtest import Forecasts, make_forecasts, simulate
 from simulator.cli.main import main
+from simulator.desk import Terminals
 from simulator.output import result_folder
 from tests.support import SYNTHETIC, backtest, hourly_table, synthetic_inputs
 
@@ -208,3 +209,44 @@ def test_help_loads_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"
+
+
+def test_no_file_of_the_users_is_overwritten_whatever_its_name(tmp_path):
+    (tmp_path / "forecasts.csv").write_text("mine")
+    assert main(["run", *SHORT, "--out", str(tmp_path), "--strategy", "S0"]) == 2
+    assert contents(tmp_path) == {"forecasts.csv": b"mine"}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"market.price_scale": 2}, "day-ahead prices are multiplied by 2"),
+        ({"market.spread_scale": 0}, "forecast errors cost nothing"),
+        ({"plant.import_limit_mw": 0}, "grid_charging has no effect"),
+        ({"plant.export_limit_mw": 0}, "Nothing can be exported"),
+        ({"battery.soc_initial": 1}, "2 MWh of the opening charge was sold"),
+    ],
+)
+def test_what_changes_the_meaning_of_a_figure_is_said(overrides, words):
+    assert words in " ".join(backtest(hourly_table([50] * 24), overrides).summary["warnings"])
+
+
+def test_s5_counts_an_assumed_cost_of_imbalance_as_a_fallback():
+    late = {"strategies": "S5", "market.imbalance_delay_hours": 1488, "period.end": "2025-05-01"}
+    table = synthetic_inputs({"period.start": "2025-04-01"}).table
+    counts = simulate(synthetic_inputs(late, table)).summary["strategies"]["S5"]["fallback_counts"]
+    assert counts == {"too little recent imbalance price history: a cost of 20 % of the price": 1}
+
+
+def test_one_past_spike_barely_moves_the_terminal_value():
+    inputs, worths = synthetic_inputs(), []
+    spiked = inputs.table.copy()
+    spiked.loc["2025-04-11 17:00":"2025-04-11 19:00", "price_da"] = 15000
+    for table in (inputs.table, spiked):
+        inputs = synthetic_inputs(table=table)
+        known = inputs.record.as_of(inputs.timeline.start(inputs.rows.start))
+        curve, _ = Terminals(inputs.config, Forecasts(inputs.config)).after(
+            known, known.today, True
+        )
+        worths.append(curve.value(9.5))
+    assert worths[1] == pytest.approx(worths[0], rel=0.15)

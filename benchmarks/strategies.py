@@ -1,0 +1,108 @@
+"""Shares on the reference cases: `python -m benchmarks.strategies PART [CASE ...]`.
+
+cases        every strategy, written out and checked by the reference data's audit
+variants     S4 with no terminal value; S5 with deliberate imbalance, and with late forecasts
+ingredients  S5 with one part taken out at a time
+"""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.common import CASES, case, share, yardstick
+from controller import meter, recourse, second_stage
+from controller.site import Command
+from controller.strategy import Situation
+from forecasting import joint, spreads
+from simulator.backtest import Forecasts, Result, simulate
+
+EVERY = "S0,S1,S2,S3,S4,S5,oracle"
+LATE = ("power_forecast_mw", "solar_forecast_mw", "wind_forecast_mw")
+_FOLLOWING = meter.MeterController.command
+
+
+def show(name: str, label: str, result: Result) -> None:
+    for strategy, figures in result.figures["strategies"].items():
+        imbalance = figures["imbalance_mwh"] / yardstick(name)["baseline_imbalance_mwh"]
+        print(
+            f"{name} | {label} | {strategy} | share {share(name, figures['net']):.3f} | "
+            f"net {figures['net']:,.0f} | imbalance {figures['imbalance_mwh']:,.0f} MWh, "
+            f"{imbalance:.2f} of the baseline's",
+            flush=True,
+        )
+
+
+def cases(name: str) -> None:
+    result = simulate(case(name, {"strategies": EVERY}))
+    show(name, "as configured", result)
+    print(result.table().filter(like="_pct").round(2), result.figures["seconds"])
+    with tempfile.TemporaryDirectory() as out:
+        result.write(out)
+        audit = [sys.executable, CASES.parent / "tools" / "audit.py", CASES / f"{name}.yaml", out]
+        subprocess.run(list(map(str, audit)), check=True)
+
+
+def variants(name: str) -> None:
+    other = "sdp" if case(name).config.controller.terminal == "none" else "none"
+    late = {column: "18:00" for column in LATE if column in case(name).table}
+    for label, overrides in {
+        f"terminal {other}": {"strategies": "S4", "controller.terminal": other},
+        "deliberate": {"strategies": "S5", "market.deliberate_imbalance": True},
+        "forecasts at 18:00": {"strategies": "S5", "market.published": late},
+    }.items():
+        show(name, label, simulate(case(name, overrides)))
+
+
+def _set_point(controller: meter.MeterController, situation: Situation) -> Command:
+    """The flow that following the meter would give at the expected output, held whatever comes."""
+    command, outlook = _FOLLOWING(controller, situation), situation.outlook()
+    step_h = situation.known.timeline.step_h
+    expected_mwh = outlook.weights @ outlook.power_mw[:, 0] * step_h
+    flow = situation.site.respond(
+        command, expected_mwh, situation.state.stored_mwh, step_h
+    ).battery_mwh
+    return Command(0.0, flow, flow, command.curtail_above_mwh)
+
+
+def ingredients(name: str) -> None:
+    forecasts = Forecasts(case(name).config)
+
+    def without(
+        label: str, change: AbstractContextManager[Any], settings: Mapping[str, Any]
+    ) -> None:
+        inputs = case(name, {"strategies": "S5", **settings})
+        own = Forecasts(inputs.config)
+        own._records = forecasts._records  # The gate's forecasts are the same throughout.
+        own._trees = {} if "forecast.price" in settings else forecasts._trees
+        with change:
+            show(name, f"without {label}", simulate(inputs, own))
+
+    def no_pattern(values: object, slots: object, timeline: Any) -> Any:
+        return np.zeros(timeline.rows_per_day)
+
+    without("nothing", nullcontext(), {})
+    without(
+        "the better forecasts", nullcontext(), {"forecast.power": "analog", "forecast.price": "svr"}
+    )
+    without("the terminal value", nullcontext(), {"controller.terminal": "none"})
+    without("curtailment", nullcontext(), {"plant.curtailment": False})
+    without("curves, but for the limit at 0", patch.object(recourse, "_KNOT_LEVELS", ()), {})
+    without("shock days", patch.object(joint, "_SHOCKS", np.zeros((0, 4))), {})
+    without("rainflow wear in bids", patch.object(second_stage, "_HINGES", 1), {})
+    without("following the meter", patch.object(meter.MeterController, "command", _set_point), {})
+    without("the allowance", patch.object(recourse, "reviewed", lambda situation: {}), {})
+    without("the daily pattern of costs", patch.object(spreads, "_daily_pattern", no_pattern), {})
+
+
+if __name__ == "__main__":
+    parts = {"cases": cases, "variants": variants, "ingredients": ingredients}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+        sys.exit(__doc__)
+    for chosen in sys.argv[2:] or ("fr_paper", "fr_year", "dk1", "de_15min"):
+        parts[sys.argv[1]](chosen)
