@@ -41,7 +41,7 @@ def show(name: str, label: str, result: Result) -> None:
 def cases(name: str) -> None:
     result = simulate(case(name, {"strategies": EVERY}))
     show(name, "as configured", result)
-    print(result.table().filter(like="_pct").round(2), result.figures["seconds"])
+    print(result.table().filter(like="_pct").round(2).to_string(), result.figures["seconds"])
     with tempfile.TemporaryDirectory() as out:
         result.write(out)
         audit = [sys.executable, CASES.parent / "tools" / "audit.py", CASES / f"{name}.yaml", out]

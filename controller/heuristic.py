@@ -23,7 +23,8 @@ def one_cycle(terms: Terms, day: Conditions) -> Plan:
     )
     flow = limits.flow_mwh(drawn)
     wanted = np.where(surplus >= 0, limits.most_mwh, np.where(shortfall < 0, limits.least_mwh, 0))
-    curtailed = np.clip(available + flow - wanted, 0, limits.spare_mwh(available))
+    curtailed = np.clip(available + flow - wanted, 0, limits.spare_mwh(available, surplus))
+    curtailed = np.maximum(curtailed, available + flow - limits.most_mwh)
     stored = battery.min_mwh - drawn.cumsum(axis=1)
     return Plan(flow, curtailed, stored, np.zeros_like(flow), np.zeros_like(flow))
 

@@ -66,7 +66,9 @@ def schedules(problem: Problem) -> tuple[Floats, Floats, Floats]:
             flow[scenario, t], stored[scenario, t] = _flow(problem.limits, drawn), level
             available = problem.available_mwh[scenario, t]
             spare, wanted, _, _ = _terms(problem, scenario, t)
-            curtailed[scenario, t] = min(max(available + flow[scenario, t] - wanted, 0.0), spare)
+            offered = available + flow[scenario, t]
+            forced = max(offered - problem.limits.most_mwh, 0.0)
+            curtailed[scenario, t] = max(min(offered - wanted, spare), forced)
     return flow, curtailed, stored
 
 

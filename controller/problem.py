@@ -50,7 +50,7 @@ class Limits(NamedTuple):
         discharged, charged = np.maximum(flow_mwh, 0), np.minimum(flow_mwh, 0)
         return discharged / self.discharge_efficiency + charged * self.charge_efficiency
 
-    def spare_mwh(self, available_mwh: Floats, lowest_price: Floats) -> Floats:
+    def spare_mwh(self, available_mwh: Floats, lowest_price: Floats | float = 0.0) -> Floats:
         """How much may be curtailed: all of it, or only what the export limit forces."""
         if self.may_curtail:
             return available_mwh
@@ -73,8 +73,8 @@ class Problem(NamedTuple):
 
     Where the true reward is not concave, three stated rules lower it until it is. Inverted
     imbalance prices are both replaced by their mean. Discharging at a negative price is charged
-    just enough that burning energy in the losses never pays. And a plant that may not curtail counts
-    on paying a negative price for all its output, even what the export limit cuts off.
+    just enough that burning energy in the losses never pays. And a plant that may not curtail
+    counts on paying a negative price for all its output, even what the export limit cuts off.
     """
 
     limits: Limits

@@ -119,8 +119,11 @@ class _Programme:
         gain[at["discharge"]] = price - draw_cost / limits.discharge_efficiency
         kept = available - limits.spare_mwh(available)
         gain[at["produced"]], lower[at["produced"]], upper[at["produced"]] = price, kept, available
+        # As in `Problem`: a plant that may not curtail pays a negative price on all its output.
+        paid_in_full = limits.spare_mwh(available, price) < available - kept
+        gain[at["produced"]] = np.where(paid_in_full, 1e-6, price)
         # Bounding discharge alone stops the LP from burning what the grid cannot take.
-        upper[at["outlet"]] = np.clip(limits.most_mwh - kept, 0, limits.rated_mwh)
+        upper[at["outlet"]] = np.clip(limits.most_mwh - available, 0, limits.rated_mwh)
         gain[at["imported"]] = price - problem.price_shortfall[i]
         lower[at["stored"]], upper[at["stored"]] = limits.min_mwh, limits.max_mwh
         for row, name in enumerate(("positive", "negative")):
@@ -129,7 +132,7 @@ class _Programme:
             upper[at[name]] = np.where(gain[at[name]] > 0, limits.rated_mwh / self._step_h, 0)
         edges = np.concatenate([[0], end.kinks_mwh, [np.inf]]).clip(limits.min_mwh, limits.max_mwh)
         gain[at["left"]], upper[at["left"]] = end.slopes, np.diff(edges)
-        self._offset = float(end.value(limits.min_mwh))
+        self._offset = float(end.value(limits.min_mwh) + (price * available)[paid_in_full].sum())
 
         self._highs.changeColsCost(len(gain), self._all, gain)
         self._highs.changeColsBounds(len(gain), self._all, lower, upper)

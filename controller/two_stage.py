@@ -183,10 +183,9 @@ def _iterate(
                 for s in range(scenarios):
                     slope += curves.basis[p, k, s] * total[s]
                 moved[k] = volumes[p, k] + knot_steps[p, k] * slope
-            _make_rising(moved, knot_steps, p, pools)
+            _make_rising(moved, knot_steps, curves, p, pools)
             for k in range(knots):
-                new = min(max(moved[k], curves.low[p, k]), curves.high[p, k])
-                leading, volumes[p, k] = new + new - volumes[p, k], new
+                leading, volumes[p, k] = moved[k] + moved[k] - volumes[p, k], moved[k]
                 for s in range(scenarios):
                     constant[row, s] -= curves.basis[p, k, s] * leading
         for i in range(len(y)):
@@ -207,16 +206,18 @@ def _product(matrix: _Matrix, i: int, constant: Floats, values: Floats, total: F
 
 
 @compiled
-def _make_rising(values: Floats, steps: Floats, p: int, pools: Floats) -> None:
-    """Pool adjacent violators: the nearest rising values, weighted by the inverse steps."""
+def _make_rising(values: Floats, steps: Floats, curves: Curves, p: int, pools: Floats) -> None:
+    """Pool adjacent violators: the nearest rising values in bounds, weighted by inverse steps."""
     count = 0
     for k in range(len(values)):
-        mean, weight, first = values[k], np.float32(1) / steps[p, k], np.float32(k)
-        while count and pools[0, count - 1] > mean:
+        mean, weight, first = float(values[k]), 1 / steps[p, k], k
+        bounded = min(max(mean, curves.low[p, k]), curves.high[p, k])
+        while count and values[first - 1] > np.float32(bounded):
             count -= 1
             mean = (mean * weight + pools[0, count] * pools[1, count]) / (weight + pools[1, count])
-            weight, first = weight + pools[1, count], pools[2, count]
+            weight, first = weight + pools[1, count], int(pools[2, count])
+            bounded = min(max(mean, curves.low[p, k]), curves.high[p, first])
         pools[0, count], pools[1, count], pools[2, count] = mean, weight, first
         count += 1
-        for pooled in range(int(first), k + 1):
-            values[pooled] = mean
+        for pooled in range(first, k + 1):
+            values[pooled] = bounded

@@ -108,7 +108,7 @@ def _read(config: Config) -> tuple[pd.DataFrame, list[str]]:
         return in_layout(table, "data"), notes
     if not config.synthetic:
         raise InputError("The config has no `data`. Name a table, or set `synthetic: true`.")
-    return synthetic_table(config), []
+    return in_layout(synthetic_table(config), "the synthetic table"), []
 
 
 def _missing_column(column: str, table: pd.DataFrame) -> str:

@@ -58,7 +58,6 @@ def test_a_schedule_is_feasible_and_earns_at_least_its_stated_value(problem):
     flow, curtailed, stored = (values[0] for values in schedules(problem))
     forced = problem.available_mwh[0] + flow - limits.most_mwh
     assert limits.may_curtail or (curtailed <= forced.clip(0) + 1e-9).all()
-    curtailed = np.maximum(curtailed, forced)
     delivered = problem.available_mwh[0] - curtailed + flow
     assert np.abs(flow).max() <= limits.rated_mwh + 1e-9
     assert limits.least_mwh - 1e-9 <= delivered.min() <= delivered.max() <= limits.most_mwh + 1e-9

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
+from controller import two_stage
 from controller.allowance import reviewed
 from controller.battery import Battery
 from controller.kernel import FastEngine
@@ -107,7 +108,9 @@ def exact_value(programme, curves, volumes=None):
 
 
 @pytest.mark.parametrize("grid_charging", [False, True])
-def test_the_first_order_solver_comes_within_a_percent_of_the_simplex_method(grid_charging):
+@pytest.mark.parametrize(("rounds", "gap"), [(two_stage._ROUNDS, 0.01), (100, 0.002)])
+def test_the_first_order_solver_nears_the_simplex_method(grid_charging, rounds, gap, monkeypatch):
+    monkeypatch.setattr(two_stage, "_ROUNDS", rounds)
     random, hours = np.random.default_rng(1), np.arange(24)
     sun = np.sin((hours - 6) * np.pi / 12).clip(0)
     battery = Battery(
@@ -123,7 +126,7 @@ def test_the_first_order_solver_comes_within_a_percent_of_the_simplex_method(gri
         programme, curves, programme.solve(curves, horizon.weights, horizon.price_sizes)
     )
     best, idle = exact_value(programme, curves), exact_value(programme, curves, curves.start)
-    assert best - found <= 0.01 * (best - idle)
+    assert best - found <= gap * (best - idle)
 
 
 @settings(max_examples=150)

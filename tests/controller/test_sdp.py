@@ -140,6 +140,7 @@ def test_every_plan_keeps_to_the_battery_and_the_grid(market):
                 0
                 <= cut
                 <= (available if site.curtailment else max(available - site.export_limit_mw, 0))
+                + 1e-12
             )
             assert site.least_mw + down - 1e-6 <= available - cut + flow
             assert available - cut + flow <= site.export_limit_mw - up + 1e-6
