@@ -1,0 +1,48 @@
+"""What users stored in format 1 opens in every later release."""
+
+import json
+import shutil
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pvbess
+from simulator.bidding import bids_for
+from simulator.cli.main import main
+from simulator.scada.operate import operate
+from tests.simulator.scada.rig import mocked, rows_of
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return Path(shutil.copytree(Path(__file__).parent / "format1", tmp_path / "format1"))
+
+
+@pytest.mark.parametrize("config", ["plant.yaml", "result/config.yaml"])
+def test_a_config_still_runs(stored, config):
+    ledger = pvbess.backtest(stored / config).ledgers["S5"]
+    kept = pd.read_csv(stored / "result" / "S5" / "ledger.csv")
+    assert set(kept) <= {"time", *ledger}
+    assert ledger["available_mwh"].to_numpy() == pytest.approx(kept["available_mwh"])
+
+
+def test_a_result_still_gives_its_report(stored):
+    assert main(["report", str(stored / "result")]) == 0
+    net = json.loads((stored / "result" / "summary.json").read_text())["strategies"]["S5"]["net"]
+    assert f"{net:,.0f}" in (stored / "result" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_controller_resumes_from_its_state_and_keeps_its_bids(stored):
+    config, state = pvbess.load_config(stored / "plant.yaml"), stored / "state"
+    bids, intervals = rows_of(state, "bids"), rows_of(state, "intervals")
+    offered_mw = [volumes[-1] for _, volumes in json.loads(bids[-1][1])["curves"]]
+    table = bids_for(config, date(2025, 5, 5), state=state).table
+    assert list(table.groupby("product")["unrounded_mw"].last()) == pytest.approx(offered_mw)
+    with mocked(config) as rig:
+        rig.pass_time(intervals[-1][0] + 2 * 3600)
+        operate(rig.config, state)
+    assert rows_of(state, "bids") == bids
+    assert rows_of(state, "intervals")[: len(intervals)] == intervals
+    assert len(pd.read_csv(state / "" / "S5" / "ledger.csv")) == 48
