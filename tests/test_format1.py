@@ -42,7 +42,7 @@ def test_a_controller_resumes_from_its_state_and_keeps_its_bids(stored):
     assert list(table.groupby("product")["unrounded_mw"].last()) == pytest.approx(offered_mw)
     with mocked(config) as rig:
         rig.pass_time(intervals[-1][0] + 2 * 3600)
-        operate(rig.config, state)
+        result = operate(rig.config, state)
     assert rows_of(state, "bids") == bids
     assert rows_of(state, "intervals")[: len(intervals)] == intervals
-    assert len(pd.read_csv(state / "" / "S5" / "ledger.csv")) == 48
+    assert len(result.ledgers["S5"]) == 48
