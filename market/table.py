@@ -41,10 +41,17 @@ def in_layout(frame: pd.DataFrame, where: str) -> pd.DataFrame:
 
 
 def _utc_times(index: pd.Index, where: str) -> pd.DatetimeIndex:
-    cure = "Give a `time` column or index of interval starts that carry their zone."
+    cure = (
+        "Give a `time` column or index of interval starts that carry their zone, "
+        "as in 2025-06-01T10:00+02:00."
+    )
+    # pandas takes a time with no zone as UTC, even among zoned ones, and 01/02 as January.
+    each = index[:1] if isinstance(index, pd.DatetimeIndex) else index
     try:
-        zoned = len(index) > 0 and pd.Timestamp(index[0]).tzinfo is not None
-        times = pd.DatetimeIndex(pd.to_datetime(index, utc=True), name="time")
+        zoned = len(index) > 0 and all(pd.Timestamp(time).tzinfo is not None for time in each)
+        times = pd.DatetimeIndex(
+            pd.to_datetime(index, utc=True, format="ISO8601") if zoned else [], name="time"
+        )
     except (ValueError, TypeError) as error:
         raise InputError(f"{where}: the times cannot be read. {cure}") from error
     if not zoned or times.hasnans:
