@@ -147,7 +147,9 @@ class _Cluster:
         try:
             import distributed
         except ImportError:
-            raise InputError("--scheduler needs Dask. Install the extra pvbess[cluster].") from None
+            raise InputError(
+                "--scheduler needs Dask. In your clone of pvbess, run: pip install '.[cluster]'"
+            ) from None
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -171,7 +173,14 @@ class _Cluster:
         return task
 
     def next_done(self) -> Task:
-        return next(self._running)
+        task = next(self._running)
+        # Dask cancels every task when its scheduler goes, and such a task reports no exception.
+        if task.cancelled():
+            raise RuntimeError(
+                "The Dask scheduler was lost or restarted. Finished points are kept: "
+                "repeat the command."
+            )
+        return task
 
     def close(self) -> None:
         self._client.close()

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -71,17 +72,29 @@ def test_a_killed_sweep_leaves_no_process_and_recomputes_no_finished_point(tmp_p
     assert list(study.results["revenue"]) == REVENUES
 
 
-def test_dask_gives_the_pools_results_though_a_worker_is_killed(tmp_path, start):
+def start_cluster(start, folder, size):
+    """The address of a new Dask scheduler, its process, and those of its workers."""
     pytest.importorskip("distributed", reason="the extra pvbess[cluster] is not installed")
-    world, card = write_world(tmp_path), tmp_path / "scheduler.json"
+    card = folder / "scheduler.json"
     private = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    start("dask", "scheduler", *private, "--port", "0", "--scheduler-file", card)
+    scheduler = start("dask", "scheduler", *private, "--port", "0", "--scheduler-file", card)
     address = json.loads(wait_for(lambda: card.exists() and card.read_text()))["address"]
-    on_disk = ("--local-directory", tmp_path)
-    fleet = [
-        start("dask", "worker", address, *private, *on_disk, "--nthreads", "1", "--no-nanny")
-        for _ in range(2)
-    ]
+    worker = (address, *private, "--local-directory", folder, "--nthreads", "1", "--no-nanny")
+    return address, scheduler, [start("dask", "worker", *worker) for _ in range(size)]
+
+
+def test_a_task_whose_scheduler_dies_does_not_pass_for_done(tmp_path, start):
+    address, scheduler, _ = start_cluster(start, tmp_path, 1)
+    with open_workers(scheduler=address) as cluster:
+        cluster.submit(time.sleep, 600)
+        scheduler.kill()
+        with pytest.raises(RuntimeError, match="scheduler was lost"):
+            cluster.next_done()
+
+
+def test_dask_gives_the_pools_results_though_a_worker_is_killed(tmp_path, start):
+    address, _, fleet = start_cluster(start, tmp_path, 2)
+    world = write_world(tmp_path)
     both = {"strategies": ["tests.simulator.sweep.world:clockwork", "S1"]}
     sweep(world, VARY, tmp_path / "pool", overrides=both, execution=Execution(workers=2))
     (tmp_path / "log").unlink()
