@@ -220,10 +220,7 @@ def make_forecasts(inputs: Inputs) -> Forecasts:
 def _line_up(inputs: Inputs, own: Mapping[str, Strategy]) -> dict[str, Strategy]:
     """The strategies by label, and a hidden twin of S5 where its deliberate gain is to be told."""
     config, strategies = inputs.config, {}
-    if "timezone" not in config.market.model_fields_set:
-        raise InputError(
-            "market.timezone is missing. Add the market's zone, such as Europe/Berlin."
-        )
+    config.require_timezone()
     named = [
         (label(name), oracle(inputs) if name == "oracle" else strategy_named(name, config))
         for name in config.strategies

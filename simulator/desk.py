@@ -76,7 +76,7 @@ class Desk:
         self.failures: dict[int, dict[str, Floats]] = {}
         self.seconds = {"forecast": 0.0, "bid": 0.0, "dispatch": 0.0}
         self.used_forecasts = False
-        self._market, self._forecasts, self._terminals = config.market, forecasts, terminals
+        self._market, self.forecasts, self.terminals = config.market, forecasts, terminals
         self._noted: set[tuple[str, date]] = set()
 
     def bid(self, known: Known, day: date) -> Offer:
@@ -143,7 +143,7 @@ class Desk:
     def _situation(self, known: Known, day: date, last_day: date, at_gate: bool) -> Situation:
         def outlook() -> Outlook:
             started = perf_counter()
-            made = self._forecasts.outlook(known, last_day, self.strategy.paper_forecasts, at_gate)
+            made = self.forecasts.outlook(known, last_day, self.strategy.paper_forecasts, at_gate)
             self.seconds["forecast"] += perf_counter() - started
             self.used_forecasts = True
             for fallback in made.fallbacks:
@@ -152,13 +152,13 @@ class Desk:
 
         def terminal(ending: date) -> ValueCurve:
             started = perf_counter()
-            curve, fallback = self._terminals.after(known, ending, self.strategy.paper_forecasts)
+            curve, fallback = self.terminals.after(known, ending, self.strategy.paper_forecasts)
             self.seconds["forecast"] += perf_counter() - started
             if fallback:
                 self._note_once(fallback, ending)
             return curve
 
-        return Situation(known, self.site, self.state, day, outlook, terminal, self._note)
+        return Situation(known, self.site, self.state, day, outlook, terminal, self.note)
 
     def _timed(
         self, stage: str, decide: Callable[[Situation], _Answer], situation: Situation
@@ -170,16 +170,16 @@ class Desk:
         finally:
             self.seconds[stage] += perf_counter() - self.seconds["forecast"] - started
 
-    def _note(self, fallback: str) -> None:
+    def note(self, fallback: str) -> None:
         self.fallbacks[fallback] += 1
 
     def _note_once(self, fallback: str, day: date) -> None:
         if (fallback, day) not in self._noted:
             self._noted.add((fallback, day))
-            self._note(fallback)
+            self.note(fallback)
 
     def _failed(self, known: Known, error: SolverError, fallback: str) -> None:
-        self._note(fallback)
+        self.note(fallback)
         if len(self.failures) < _MOST_SAVED_FAILURES:
             self.failures[known.now] = error.data
             when = np.datetime64(known.now, "s")

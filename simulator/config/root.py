@@ -67,6 +67,13 @@ class Config(Section):
                 )
         return tuple(dict.fromkeys(names))
 
+    def require_timezone(self) -> None:
+        """Trading needs the market's own clock: the default, UTC, would move every gate."""
+        if "timezone" not in self.market.model_fields_set:
+            raise InputError(
+                "market.timezone is missing. Add the market's zone, such as Europe/Berlin."
+            )
+
     def calendar(self) -> Calendar:
         return Calendar(self.market.timezone, self.market.gate_closure, self.market.results_at)
 

@@ -28,10 +28,7 @@ def live_strategy(config: Config) -> str:
 def for_period(feed: Feed, first_day: date, last_day: date) -> Config:
     """The feed's config with its period settled and its one strategy chosen."""
     config = feed.inputs.config
-    if "timezone" not in config.market.model_fields_set:
-        raise InputError(
-            "market.timezone is missing. Add the market's zone, such as Europe/Berlin."
-        )
+    config.require_timezone()
     period = {"start": first_day, "end": last_day}
     return load_config(config, {"period": period, "strategies": [live_strategy(config)]})
 
@@ -69,10 +66,10 @@ class FeedDesk(Desk):
 
     def cleared(self, known: Known, day: date, price_da: Floats) -> None:
         if (missing := np.isnan(price_da)).any():
-            price = self._forecasts.forecaster(self.strategy.paper_forecasts).price
+            price = self.forecasts.forecaster(self.strategy.paper_forecasts).price
             price_da = np.where(missing, price.at_gate(known, day).point, price_da)
             if day not in self.unpriced:
-                self._note(LATE_PRICES)
+                self.note(LATE_PRICES)
             self.unpriced.add(day)
         else:
             self.unpriced.discard(day)
@@ -83,8 +80,8 @@ class FeedDesk(Desk):
 
     def forget_forecasts(self) -> None:
         """They were made from data that has since changed."""
-        self._forecasts = Forecasts(self.config)
-        self._terminals = Terminals(self.config, self._forecasts)
+        self.forecasts = Forecasts(self.config)
+        self.terminals = Terminals(self.config, self.forecasts)
 
     def restore(self, journal: Journal) -> int | None:
         """Take up a journal's state. Returns the instant to go on from, if there is one."""

@@ -81,7 +81,7 @@ class LiveDesk(FeedDesk):
             bid = Bid(self._fresh_offer(known, day), MADE)
         else:
             bid = Bid(fixed_offer(self._timeline, day, [0.0]), NOT_BID)
-            self._note("gate missed: nothing bid")
+            self.note("gate missed: nothing bid")
             self._not_bid.add(day)
             message = (
                 f"The gate for {day} was missed, so its position is zero. "
@@ -151,7 +151,7 @@ class LiveDesk(FeedDesk):
         self._outdated = False
         self._match_plant(known)
         for column in self.feed.late_forecasts(known, day):
-            self._note(f"{column} was late: bid without it")
+            self.note(f"{column} was late: bid without it")
             message = f"{column} has not come for {day}; bidding without it."
             self._status.log("late_forecast", message, warning=True, column=column, day=day)
         return super().bid(known, day)

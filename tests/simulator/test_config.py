@@ -119,3 +119,9 @@ def test_a_hole_in_imbalance_prices_keeps_the_spread():
     table = hourly_table(np.arange(96) ** 2, spread=7)
     table.iloc[60:62, 2:] = np.nan
     assert list(prepared(table).table.iloc[61]) == [0, 61**2, 61**2 - 7, 61**2 + 7]
+
+
+def test_trading_needs_a_time_zone_to_be_stated_even_if_it_is_utc():
+    load_config({"market": {"timezone": "UTC"}}).require_timezone()
+    with pytest.raises(InputError, match="timezone is missing"):
+        load_config({}).require_timezone()
