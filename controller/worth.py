@@ -1,12 +1,10 @@
 """The worth of stored energy: a concave, piecewise-linear function."""
 
-from datetime import date
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from market.arrays import Floats
-from market.known import Known
 
 
 class ValueCurve(NamedTuple):
@@ -47,12 +45,3 @@ class ValueCurve(NamedTuple):
 
 
 WORTHLESS = ValueCurve.flat(0.0)
-
-
-class TerminalValue(Protocol):
-    def after(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:
-        """The worth of energy stored when `day` ends, and the name of any fallback behind it.
-
-        `day` is today or tomorrow. The answer depends on the arguments alone.
-        """
-        ...

@@ -17,11 +17,6 @@ DAYS_PER_YEAR = 365.0
 _RATES_ABOVE_ZERO = np.concatenate([[0.0], np.geomspace(0.005, 1e4, 80)])
 
 
-def discount_factor(rate: float, years: float) -> float:
-    """What one unit of money, paid `years` from now, is worth today: (1 + r)^−n."""
-    return math.pow(1 + rate, -years)
-
-
 def annuity_factor(rate: float, years: float) -> float:
     """What one unit at the end of each of `years` years is worth today: (1 − (1 + r)^−n) / r."""
     if abs(rate) < 1e-12:
@@ -74,8 +69,3 @@ def payback_years(cash_flows: CashFlows, rate: float = 0.0) -> float:
         return 0.0
     year = int(owing[-1])
     return math.inf if year == len(flows) - 1 else year - float(totals[year] / flows[year + 1])
-
-
-def roi(returns: float, investment: float) -> float:
-    """Return on investment: (returns − investment) / investment, or NaN with no investment."""
-    return (returns - investment) / investment if investment else math.nan

@@ -8,16 +8,14 @@ from pytest import approx
 from simulator.economics import (
     annuity_factor,
     capital_recovery_factor,
-    discount_factor,
     irr,
     npv,
     payback_years,
-    roi,
 )
 
 
 def test_factors_match_the_interest_tables():
-    assert discount_factor(0.05, 10) == approx(0.6139, abs=5e-5)
+    assert npv(0.05, [0] * 10 + [1]) == approx(0.6139, abs=5e-5)
     assert annuity_factor(0.05, 10) == approx(7.7217, abs=5e-5)
     assert capital_recovery_factor(0.08, 20) == approx(0.10185, abs=5e-6)
     assert annuity_factor(0, 10) == 10
@@ -56,8 +54,3 @@ def test_payback_is_when_the_total_stays_positive():
     assert payback_years([-100, 40, 40]) == math.inf
     assert payback_years([0, 1]) == 0
     assert payback_years([-100, 55, 121], rate=0.1) == approx(1.5)
-
-
-def test_roi():
-    assert roi(150, 100) == 0.5
-    assert math.isnan(roi(150, 0))
