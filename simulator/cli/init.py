@@ -33,9 +33,9 @@ def init(
     """Look at your files, and write a commented config that runs on them."""
     from simulator.cli.terminal import say, warn
     from simulator.config.loading import parse_overrides
-    from simulator.drafting import draft_config
+    from simulator.drafting.draft import draft_config
+    from simulator.drafting.starter import NAME
     from simulator.output import write_text
-    from simulator.starter import NAME
 
     if out.is_dir() or not out.suffix:
         out = out / NAME

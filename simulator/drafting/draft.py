@@ -21,10 +21,10 @@ from market.table import MEASURED, PRICES
 from simulator.config.loading import load_config
 from simulator.config.sources import Data, Sources, anchored
 from simulator.config.yaml_file import parse_yaml
+from simulator.drafting.proposal import OUR_NAME, Candidate, candidates, is_power_forecast, ranked
+from simulator.drafting.starter import comment, entry, starter_config
 from simulator.inputs import prepare
-from simulator.proposal import OUR_NAME, Candidate, candidates, is_power_forecast, ranked
 from simulator.sources import load_table
-from simulator.starter import comment, entry, starter_config
 
 _NO_ZONE = "CHECK: the file names no zone"
 _NOT_DATA = (".yaml", ".yml", ".md", ".py", ".pdf", ".png", ".jpg", ".docx", ".toml", ".ipynb")
