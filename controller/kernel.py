@@ -230,11 +230,12 @@ def _tilt(pieces: Floats, count: int, split: float, below: float, above: float) 
 
 @compiled
 def _first_interval(
-    problem: Problem, lowest: float, highest: float, with_reward: bool
+    problem: Problem, lowest: float, highest: float, with_reward: np.bool_
 ) -> tuple[Floats, int, float]:
     """The expected objective by energy drawn in the first interval, from `lowest` to `highest`.
 
     Returns a list of (position, change of slope), its count, and the objective at `lowest`.
+    The flag is numpy's, since numba would compile the function again for each plain constant.
     """
     stored, wear = problem.stored_mwh, problem.first_wear
     work, starts = _workspace(problem)

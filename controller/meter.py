@@ -11,6 +11,7 @@ from controller.problem import Engine, Limits, Problem, draw_caps
 from controller.site import Command
 from controller.stance import Stance, joint_scenarios
 from controller.strategy import Situation
+from market.arrays import Floats
 
 # Real-time moves deepen cycles that the bid has begun, where wear costs more than on average.
 # One rate serves the whole horizon: a dearer first move would put every discharge off.
@@ -39,7 +40,8 @@ class MeterController:
         shortfall = float(joint.weights @ prices.shortfall[:, 0])
         if surplus > shortfall:
             surplus = shortfall = (surplus + shortfall) / 2
-        limits, flows_mwh = Limits.of(site, timeline.step_h), np.zeros(3)
+        limits = Limits.of(site, timeline.step_h)
+        flows_mwh: Floats = np.zeros(3)
         if limits.rated_mwh:
             problem = Problem.build(
                 limits,

@@ -152,7 +152,7 @@ def _tidy(by_interval: Floats, min_mwh: float, max_mwh: float, prices: Floats) -
         by_interval[2, t] = max(min(by_interval[2, t], max_mwh), by_interval[1, t])
     dearest = 0.0
     for price in prices.flat:
-        dearest = max(dearest, abs(price))
+        dearest = max(dearest, abs(float(price)))
     return dearest
 
 

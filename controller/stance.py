@@ -44,7 +44,8 @@ class Stance:
             least = _LEAST_COST * noise + 0.01
             below = np.maximum(joint.surplus_cost + margin * noise, least)
             above = np.maximum(joint.shortfall_cost + (margin + _SPIKE_MARGIN) * noise, least)
-        price, discharge_cost = joint.price_da, np.zeros(1)
+        price = joint.price_da
+        discharge_cost: Floats = np.zeros(1)
         if self.premium.per_mwh:
             known, per_day = situation.known, situation.known.timeline.rows_per_day
             # A run of negative prices may have begun before now.

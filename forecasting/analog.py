@@ -24,8 +24,8 @@ _MEMBERS = 25
 class _Library(NamedTuple):
     """One day's candidates: a row an interval of the day, a column a candidate."""
 
-    first_row: int  # of `index`
-    index: Floats  # measured over reference power in the history, standardised
+    first_row: int  # of `ratios`
+    ratios: Floats  # measured over reference power in the history, standardised
     horizon_weights: Floats
     rows: Ints
     distance: Floats  # by forecasts and clear sky; infinite where there is no candidate
@@ -179,7 +179,7 @@ def _quantiles(library: _Library, first_horizon: int, first: int, index: float) 
         for c in range(library.rows.shape[1]):
             distance, then = library.distance[t, c], library.rows[t, c] - horizon
             if informative:
-                gap = library.index[then] - index if then >= 0 else np.nan
+                gap = library.ratios[then] - index if then >= 0 else np.nan
                 distance += library.horizon_weights[horizon] * (gap * gap if gap == gap else 2.0)
             if distance < (nearest[-1] if count == _MEMBERS else np.inf):
                 count = min(count + 1, _MEMBERS)

@@ -108,7 +108,7 @@ class Forecaster:
     def _day_prices(self, known: Known, day: date) -> tuple[Floats, str | None]:
         """The day-ahead price and its `Regulation`: made at the gate, and again at the results."""
         calendar, rows = known.timeline.calendar, known.timeline.rows(day)
-        key = (day, np.count_nonzero(np.isfinite(known.values("price_da", rows))))
+        key = (day, int(np.isfinite(known.values("price_da", rows)).sum()))
         if key not in self._prices:
             price = self.price.best_known(known, day)
             then = known.earlier(calendar.results(day) if key[1] else calendar.gate(day))

@@ -219,7 +219,8 @@ def make_forecasts(inputs: Inputs) -> Forecasts:
 
 def _line_up(inputs: Inputs, own: Mapping[str, Strategy]) -> dict[str, Strategy]:
     """The strategies by label, and a hidden twin of S5 where its deliberate gain is to be told."""
-    config, strategies = inputs.config, {}
+    config = inputs.config
+    strategies: dict[str, Strategy] = {}
     config.require_timezone()
     named = [
         (label(name), oracle(inputs) if name == "oracle" else strategy_named(name, config))
