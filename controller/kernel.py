@@ -18,13 +18,14 @@ _TINY = 1e-12
 _TIE = 1e-9
 _REWARD_PIECES = 6
 _LENGTH, _SLOPE = 0, 1
+_Interval = tuple[float, float, float, float, float]
 
 
 class FastEngine:
     def first_move(self, problem: Problem) -> Move:
         # numba takes plain tuples in half the time of nested named ones.
-        limits, *arrays, first_wear, terminal, caps = problem
-        return Move(*_first_move(limits[:], tuple(arrays), first_wear[:], terminal[:], caps))
+        limits, wear, terminal = problem.limits[:], problem.first_wear[:], problem.terminal[:]
+        return Move._make(_first_move(limits, problem[1:-3], wear, terminal, problem.draw_caps))
 
     def moves_at(self, problem: Problem, prices: Floats) -> Floats:
         return _moves_at(problem, prices)
@@ -59,13 +60,14 @@ def schedules(problem: Problem) -> tuple[Floats, Floats, Floats]:
         _backward(problem, scenario, 0, work, starts)
         level = problem.stored_mwh
         for t in range(shape[1]):
-            count, drawn, _ = _reward(problem, scenario, t, problem.wear_per_mwh, reward)
+            interval = _interval(problem, scenario, t)
+            count, drawn, _ = _reward(problem.limits, interval, problem.wear_per_mwh, reward)
             for piece in range(count):
                 drawn += min(max(level - starts[t, piece], 0.0), reward[_LENGTH, piece])
             level -= drawn
             flow[scenario, t], stored[scenario, t] = _flow(problem.limits, drawn), level
             available = problem.available_mwh[scenario, t]
-            spare, wanted, _, _ = _terms(problem, scenario, t)
+            spare, wanted, _, _ = _terms(problem.limits, interval)
             offered = available + flow[scenario, t]
             forced = max(offered - problem.limits.most_mwh, 0.0)
             curtailed[scenario, t] = max(min(offered - wanted, spare), forced)
@@ -93,13 +95,24 @@ def _workspace(problem: Problem) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _terms(problem: Problem, scenario: int, t: int) -> tuple[float, float, float, float]:
+def _interval(problem: Problem, scenario: int, t: int) -> _Interval:
+    """Plain numbers, because passing the whole problem around costs more than the arithmetic."""
+    return (
+        problem.available_mwh[scenario, t],
+        problem.position_mwh[t],
+        problem.price_surplus[scenario, t],
+        problem.price_shortfall[scenario, t],
+        problem.discharge_cost[scenario, t],
+    )
+
+
+@compiled
+def _terms(limits: Limits, interval: _Interval) -> tuple[float, float, float, float]:
     """What may be curtailed, the delivery that pays best, and the two concave prices."""
-    limits, available = problem.limits, problem.available_mwh[scenario, t]
-    surplus, shortfall = problem.price_surplus[scenario, t], problem.price_shortfall[scenario, t]
+    available, position, surplus, shortfall, _ = interval
     if surplus > shortfall:
         surplus = shortfall = (surplus + shortfall) / 2
-    wanted = np.inf if surplus >= 0 else problem.position_mwh[t] if shortfall >= 0 else -np.inf
+    wanted = np.inf if surplus >= 0 else position if shortfall >= 0 else -np.inf
     forced = max(available - limits.most_mwh, 0.0) if surplus >= 0 else 0.0
     spare = available if limits.may_curtail else forced
     return spare, min(max(wanted, limits.least_mwh), limits.most_mwh), surplus, shortfall
@@ -114,13 +127,12 @@ def _draw_cost(limits: Limits, lowest_price: float, discharge_cost: float, wear:
 
 @compiled
 def _reward(
-    problem: Problem, scenario: int, t: int, wear: float, pieces: Floats
+    limits: Limits, interval: _Interval, wear: float, pieces: Floats
 ) -> tuple[int, float, float]:
     """Fill `pieces`; return their count, the least energy drawn, and the reward at that point."""
-    limits, position = problem.limits, problem.position_mwh[t]
-    available = problem.available_mwh[scenario, t]
-    spare, wanted, surplus, shortfall = _terms(problem, scenario, t)
-    draw_cost = _draw_cost(limits, surplus, problem.discharge_cost[scenario, t], wear)
+    available, position, _, _, discharge_cost = interval
+    spare, wanted, surplus, shortfall = _terms(limits, interval)
+    draw_cost = _draw_cost(limits, surplus, discharge_cost, wear)
     flow = max(-limits.rated_mwh, limits.least_mwh - available)
     highest = min(limits.rated_mwh, max(limits.most_mwh - available, 0.0))
 
@@ -162,7 +174,8 @@ def _backward(
             count = _tilt(later, count, problem.ceiling_mwh[t] - bottom, 0.0, -problem.penalty)
         if t < first:
             break
-        rewards, drawn, earned = _reward(problem, scenario, t, problem.wear_per_mwh, reward)
+        interval = _interval(problem, scenario, t)
+        rewards, drawn, earned = _reward(problem.limits, interval, problem.wear_per_mwh, reward)
         value += earned
         at, i, j, kept = bottom + drawn, 0, 0, 0
         while i < count or j < rewards:
@@ -257,7 +270,9 @@ def _first_interval(
             at -= length
         if with_reward:
             rate = 0.0 if len(wear.rate) else problem.wear_per_mwh
-            used, at, earned = _reward(problem, scenario, 0, rate, work[2])
+            used, at, earned = _reward(
+                problem.limits, _interval(problem, scenario, 0), rate, work[2]
+            )
             value, before = value + earned, 0.0
             for i in range(used):
                 length, slope = work[2, _LENGTH, i], work[2, _SLOPE, i]

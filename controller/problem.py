@@ -1,5 +1,6 @@
 """The dispatch problem that both engines solve. docs/methods.md gives its equations."""
 
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -114,25 +115,23 @@ class Problem(NamedTuple):
     ) -> "Problem":
         """Broadcast to the shape of `available_mwh`, and put the soft bounds before profit."""
         available_mwh = np.array(available_mwh, float, order="C", ndmin=2)
-        shape = available_mwh.shape
-        prices = np.empty((3, *shape))
-        prices[0], prices[1], prices[2] = price_surplus, price_shortfall, discharge_cost
-        by_interval = np.empty((3, shape[1]))
-        by_interval[0], by_interval[1], by_interval[2] = position_mwh, floor_mwh, ceiling_mwh
-        dearest = _tidy(by_interval, limits.min_mwh, limits.max_mwh, prices)
-        if weights is None:
-            weights = np.array([1 / shape[0]] * shape[0])
+        scenarios, steps = shape = available_mwh.shape
+        surplus, shortfall, cost = np.empty(shape), np.empty(shape), np.empty(shape)
+        position, floor, ceiling = np.empty(steps), np.empty(steps), np.empty(steps)
+        surplus[...], shortfall[...], cost[...] = price_surplus, price_shortfall, discharge_cost
+        position[...], floor[...], ceiling[...] = position_mwh, floor_mwh, ceiling_mwh
+        dearest = _tidy(floor, ceiling, limits.min_mwh, limits.max_mwh, surplus, shortfall, cost)
         return cls(
             limits,
             float(stored_mwh),
-            weights,
+            _equal_weights(scenarios) if weights is None else weights,
             available_mwh,
-            prices[0],
-            prices[1],
-            prices[2],
-            by_interval[0],
-            by_interval[1],
-            by_interval[2],
+            surplus,
+            shortfall,
+            cost,
+            position,
+            floor,
+            ceiling,
             1 + 4 * (dearest / limits.charge_efficiency + float(wear_per_mwh)),
             float(wear_per_mwh),
             first_wear,
@@ -141,18 +140,26 @@ class Problem(NamedTuple):
         )
 
 
+@lru_cache(maxsize=16)
+def _equal_weights(scenarios: int) -> Floats:
+    return np.full(scenarios, 1 / scenarios)
+
+
 @compiled
-def _tidy(by_interval: Floats, min_mwh: float, max_mwh: float, prices: Floats) -> float:
-    """Put the soft bounds in order and within the band, and return the largest price's size.
+def _tidy(
+    floor: Floats, ceiling: Floats, low: float, high: float, a: Floats, b: Floats, c: Floats
+) -> float:
+    """Put the soft bounds in order between two levels; return the largest size in three arrays.
 
     In numpy this would take longer than solving a small problem.
     """
-    for t in range(by_interval.shape[1]):
-        by_interval[1, t] = min(max(by_interval[1, t], min_mwh), max_mwh)
-        by_interval[2, t] = max(min(by_interval[2, t], max_mwh), by_interval[1, t])
+    for t in range(len(floor)):
+        floor[t] = min(max(floor[t], low), high)
+        ceiling[t] = max(min(ceiling[t], high), floor[t])
     dearest = 0.0
-    for price in prices.flat:
-        dearest = max(dearest, abs(float(price)))
+    for prices in (a, b, c):
+        for price in prices.flat:
+            dearest = max(dearest, abs(float(price)))
     return dearest
 
 

@@ -55,6 +55,8 @@ class Forecasts:
         return self._trees[paper]
 
     def outlook(self, known: Known, last_day: date, paper: bool, at_gate: bool) -> Outlook:
+        if paper and not at_gate:
+            last_day = known.today  # The paper's controllers stop at midnight.
         key, forecaster = (known.now, last_day, paper, at_gate), self.forecaster(paper)
         if key not in self._outlooks:
             latest_key = self._latest.pop(paper, None)
