@@ -58,6 +58,6 @@ def published_with(column: str) -> list[str]:
     """
     match = _OUTPUT.fullmatch(column)
     if not match:
-        return []
+        return [column]
     ending = "_forecast_mw" if match[2] else "_mw"
     return [column, match[1] + ending, "power" + ending]

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from market.checks import check_table
 from market.errors import InputError
 from market.generators import Generator
 from market.table import TIME_FORMAT, in_order
-from simulator.config.plant_and_market import PlantSection
+from simulator.config.root import Config
+from simulator.data.stand_ins import is_battery_alone
 
 _METERING_SHARE = 0.05  # of the capacity; cables and transformers lose less
 
@@ -35,9 +37,22 @@ def with_total(table: pd.DataFrame, parts: Sequence[Generator]) -> tuple[pd.Data
     return in_order(table.assign(power_mw=metered)), warnings
 
 
-def plant_limits_mw(
-    table: pd.DataFrame, plant: PlantSection, parts: Sequence[Generator]
-) -> dict[str, float | None]:
-    """The columns that hold or forecast the plant's output, each with the most that it can be."""
-    whole = Generator(plant.kind, plant.most_mw)
-    return {name: each.capacity_mw for each in (*parts, whole) for name in each.own(table)}
+def at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[str]]:
+    """The table with power scaled and clipped to the plant, and what looks wrong in it."""
+    plant = config.plant
+    if plant is None:
+        return table, check_table(table, capacity_mw=None, latitude=None, longitude=None)
+    generators = (*config.generators(), Generator(plant.kind, plant.most_mw))
+    limits_mw = {name: each.capacity_mw for each in generators for name in each.own(table)}
+    powers = list(limits_mw)
+    table = table.assign(**{column: table[column] * plant.power_scale for column in powers})
+    checked = table.drop(columns=powers) if is_battery_alone(config) else table
+    doubts = check_table(
+        checked,
+        capacity_mw=plant.capacity_mw,
+        latitude=plant.latitude,
+        longitude=plant.longitude,
+        generators=config.generators(),
+    )
+    clipped = {column: table[column].clip(0, limits_mw[column]) for column in powers}
+    return table.assign(**clipped), doubts

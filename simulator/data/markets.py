@@ -10,15 +10,9 @@ import pandas as pd
 from controller.reserve import room_mw
 from market.calendar import Timeline, days
 from market.errors import InputError
-from market.known import Publication, Record
+from market.known import Record
 from market.stages import Continuous, DayAhead, Reserve, Round, Stage
 from simulator.config.root import Config
-
-
-def stage_publications(stages: Sequence[Stage], imbalance: Publication) -> dict[str, Publication]:
-    publications = {column: p for stage in stages for column, p in stage.publications().items()}
-    reserves = (stage for stage in stages if isinstance(stage, Reserve))
-    return publications | {stage.energy_price_column: imbalance for stage in reserves}
 
 
 def with_scaled_markets(table: pd.DataFrame, stages: Sequence[Stage], scale: float) -> pd.DataFrame:

@@ -7,16 +7,14 @@ from datetime import date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 import yaml
 
-from market.calendar import DAY, Calendar
 from market.reading.text import tidy
-from market.table import IMBALANCE_PRICES, MEASURED, fill_short_holes, runs, timeline_of
+from market.table import IMBALANCE_PRICES
 from simulator.config.plant_and_market import BatterySection, MarketSection
-from simulator.data.inputs import HISTORY_DAYS
 from simulator.data.late_forecasts import USUAL_TIME, operators_forecasts
+from simulator.data.period import runnable_period
 
 NAME = "pvbess.yaml"
 _REMARK_COLUMN = 32
@@ -186,20 +184,3 @@ def _period_lines(table: pd.DataFrame, timezone: str) -> list[str]:
         entry("start", period[0]),
         entry("end", period[1]),
     ]
-
-
-def runnable_period(table: pd.DataFrame, timezone: str) -> tuple[date, date] | None:
-    """The most whole days in a row that have every measured column, less some history."""
-    timeline = timeline_of(table, Calendar(timezone), None)
-    measured = table[[name for name in MEASURED if name in table]]
-    filled, _ = fill_short_holes(measured, timeline, MarketSection().max_hole_hours, set(measured))
-    whole = filled.notna().all(axis=1).to_numpy()
-    if not whole.any():
-        return None
-    rows = max(reversed(runs(whole)), key=len)
-    first, last = timeline.day_of(rows.start - 1) + DAY, timeline.day_of(rows.stop) - DAY
-    earlier_days = int(np.sum(whole[: rows.start])) // timeline.rows_per_day
-    history_days = min(HISTORY_DAYS - earlier_days, (last - first).days // 3)
-    # Even after a hole, the first bid needs a day or two to look back on.
-    first += max(history_days, min(2, (last - first).days // 3), 0) * DAY
-    return (first, last) if first <= last else None

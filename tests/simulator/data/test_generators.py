@@ -148,3 +148,10 @@ def test_a_hybrid_decides_nothing_on_output_that_is_not_yet_measured(parts):
     before = slice(None, gate - pd.Timedelta(hours=1))
     assert one.ledgers["S5"].loc[before].equals(other.ledgers["S5"].loc[before])
     assert not one.ledgers["S5"].equals(other.ledgers["S5"])
+
+
+def test_a_time_for_the_plants_forecast_holds_for_parts_that_alone_have_one(parts):
+    late = {"market.published": {"power_forecast_mw": "18:00"}}
+    assert "power_forecast_mw" not in parts
+    publications = synthetic_inputs(HYBRID | late, parts).record.publications
+    assert str(publications["power_wind_forecast_mw"]) == "18:00 on the day before"
