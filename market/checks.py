@@ -11,6 +11,7 @@ import pandas as pd
 from market.arrays import Bools, Floats
 from market.generators import SOLAR, Generator, Kind, quantile_level
 from market.known import is_forecast
+from market.reading.series import utc_text
 from market.sun import clear_sky
 from market.table import PRICES, runs
 
@@ -109,10 +110,6 @@ def _quantiles(table: pd.DataFrame, generator: Generator) -> list[str]:
     return warnings
 
 
-def _when(time: pd.Timestamp) -> str:
-    return f"{time:%Y-%m-%d %H:%M} UTC"
-
-
 def _coverage(table: pd.DataFrame) -> list[str]:
     """Holes in measured columns stop a run, or are filled and counted. Forecasts may have any."""
     warnings = []
@@ -124,8 +121,8 @@ def _coverage(table: pd.DataFrame) -> list[str]:
             hole = max(runs(missing), key=len)
             warnings.append(
                 f"{name} covers only {1 - missing.mean():.0%} of the data. Its longest hole "
-                "is from "
-                f"{_when(table.index[hole.start])} to {_when(table.index[hole.stop - 1])}."
+                f"is from {utc_text(table.index[hole.start])} to "
+                f"{utc_text(table.index[hole.stop - 1])}."
             )
     return warnings
 
@@ -158,7 +155,7 @@ def _size(
         return [f"{found}{energy} Check its unit and plant.power_scale."]
     if power.max() > 3 * capacity_mw:
         return [
-            f"{name} jumps to {power.max():,.4g} MW at {_when(power.idxmax())}, which is cut to "
+            f"{name} jumps to {power.max():,.4g} MW at {utc_text(power.idxmax())}, which is cut to "
             "the capacity. If it is a logger's error code, name it under `missing`."
         ]
     return []
@@ -168,7 +165,7 @@ def _against_sun(power: pd.Series, sun: Floats, step_s: int, longitude: float) -
     output = power.clip(lower=0).to_numpy()
     if not np.nansum(output) > 0:
         return []
-    shifts = daily_shifts_h(power, sun, longitude)
+    shifts = _daily_shifts_h(power, sun, longitude)
     cure = "Check its time zone and label (start or end), and the plant's longitude."
     night = np.nansum(output[sun == 0]) / np.nansum(output)
     shift = shifts.median() if len(shifts) >= _FEWEST_DAYS else 0.0
@@ -193,7 +190,7 @@ def _against_sun(power: pd.Series, sun: Floats, step_s: int, longitude: float) -
     return []
 
 
-def daily_shifts_h(power: pd.Series, sun: Floats, longitude: float) -> pd.Series:
+def _daily_shifts_h(power: pd.Series, sun: Floats, longitude: float) -> pd.Series:
     """For each whole solar day, how long after the sun's day the plant's day is centred.
 
     Both are capped at a tenth of their peak. That leaves dawn and dusk to decide, which depend
@@ -223,7 +220,7 @@ def _stuck_output(column: pd.Series, kind: Kind, step_s: int) -> list[str]:
     if dark and peak > 0:
         warnings.append(
             f"{column.name} is zero for {len(dark[0]) * step_s // 86400} days from "
-            f"{_when(column.index[dark[0].start])}. Was the plant down, or its logger?"
+            f"{utc_text(column.index[dark[0].start])}. Was the plant down, or its logger?"
         )
     # Nights and calms are flat. So is output at its limit, for half a day of sun or days of gale,
     # and a farm with some turbines down has a lower limit.
@@ -243,7 +240,7 @@ def _stuck(column: pd.Series, same: Bools, longest_h: int, step_s: int) -> list[
     others = f", and is as flat {len(stuck) - 1} more time(s)" if len(stuck) > 1 else ""
     return [
         f"{column.name} stays at {column.iloc[run.start]:g} for {(len(run) + 1) * step_s / 3600:g} "
-        f"hours from {_when(column.index[run.start - 1])}{others}. Is the value stuck?"
+        f"hours from {utc_text(column.index[run.start - 1])}{others}. Is the value stuck?"
     ]
 
 
@@ -262,7 +259,7 @@ def _price_sizes(table: pd.DataFrame) -> list[str]:
         # Limits are set in euros, and a large typical price shows a smaller currency.
         elif (largest := table[name].abs().max()) > _PRICE_LIMIT and largest > 100 * size:
             warnings.append(
-                f"{name} reaches {largest:,.0f} in size at {_when(table[name].abs().idxmax())}, "
+                f"{name} reaches {largest:,.0f} in size at {utc_text(table[name].abs().idxmax())}, "
                 f"beyond the usual limit of {_PRICE_LIMIT:,}. Check that it is a price."
             )
     return warnings

@@ -11,7 +11,7 @@ import pandas as pd
 from market.calendar import DAY, Calendar
 from market.errors import InputError
 from market.fetching import services
-from market.fetching.client import Client, Service
+from market.fetching.client import SETTLED_AFTER_S, Client, Service
 from market.fetching.services import ELIA, ENERGINET, ENERGY_CHARTS, OPEN_METEO, Row, instant
 from market.reading.align import aligned, common_step
 from market.reading.series import Series
@@ -21,7 +21,6 @@ from market.table import MEASURED, PRICES, in_order
 # Belgium's solar fleet is scaled to a plant of this size.
 PLANT_MW = 10.0
 _WEATHER_FROM = instant("2024-01-01")
-_LONGEST_LAG_S = 45 * 86400
 _PRIVATE_USE = "Energy-Charts.info; this zone's prices are for private and internal use only"
 
 
@@ -142,7 +141,7 @@ def _fetched(
     found = services.to_series(list(fetch()), span, service)
     if found and not np.isnan(found[0].values).all():
         return found
-    if span.start < client.now() - _LONGEST_LAG_S:
+    if span.start < client.now() - SETTLED_AFTER_S:
         raise InputError(
             f"{service.name} has no {what} for these days. Give another --start or --end."
         )

@@ -24,7 +24,7 @@ _TRIES = 5
 _BUSY = (408, 429, 500, 502, 503, 504)
 _CACHE_FORMAT = 1
 # Publishers revise recent values: a reply about the last weeks is kept for an hour only.
-_SETTLED_AFTER_S = 45 * 86400
+SETTLED_AFTER_S = 45 * 86400
 _FRESH_FOR_S = 3600
 # One that reaches into the future may lack what the next auction brings.
 _OPEN_FOR_S = 300
@@ -79,7 +79,7 @@ class Client:
         if file and not self.refresh:
             with suppress(OSError, ValueError, LookupError, TypeError):
                 kept = json.loads(file.read_bytes())
-                settled = kept["fetched_s"] > until_s + _SETTLED_AFTER_S
+                settled = kept["fetched_s"] > until_s + SETTLED_AFTER_S
                 lasts_s = _FRESH_FOR_S if kept["fetched_s"] >= until_s else _OPEN_FOR_S
                 fresh = self.now() < kept["fetched_s"] + lasts_s
                 if kept["format"] == _CACHE_FORMAT and (settled or fresh):

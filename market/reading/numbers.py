@@ -19,7 +19,7 @@ _PLACEHOLDER_WORDS = """
     null none nil <na> (null) missing unknown unavailable undefined nodata #n/a #na #nv #n/d #n/b
     #value! #wert! #valeur! #div/0! #ref! #num! #name? #null!
 """
-PLACEHOLDERS = frozenset({"", "no data", "not available", *_PLACEHOLDER_WORDS.split()})
+_PLACEHOLDERS = frozenset({"", "no data", "not available", *_PLACEHOLDER_WORDS.split()})
 
 # Written for both `re` and Arrow's RE2.
 _EXPONENT = r"(?:e[+-]?\d+)?$"
@@ -59,7 +59,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_placeholder(cell: str) -> bool:
-    return cell.lower().replace("–", "-").replace("—", "-").replace("−", "-") in PLACEHOLDERS
+    return cell.lower().replace("–", "-").replace("—", "-").replace("−", "-") in _PLACEHOLDERS
 
 
 def decimal_shown(cells: Iterable[str]) -> DecimalMark | None:
@@ -119,8 +119,8 @@ def parse_numbers(
         if decimal is None:
             raise InputError(
                 f"{first(either)}, and nothing shows whether that mark is for decimals or "
-                "thousands. "
-                f"Give {options.spell('decimal', 'point')} or {options.spell('decimal', 'comma')}."
+                f"thousands. Give {options.spell('decimal', 'point')} or "
+                f"{options.spell('decimal', 'comma')}."
             )
     decimal = decimal or "point"
     if (bad := ~(missing | fits[decimal])).any():
@@ -164,7 +164,7 @@ def _bare_texts(texts: Text, missing: tuple[str, ...]) -> tuple[Text, list[str]]
     beside = pc.extract_regex(texts, rf"(?i)[\d)] ?(?P<unit>{_UNIT})$").drop_null()
     units = sorted(beside.field("unit").unique().to_pylist())
     texts = pc.utf8_lower(texts)
-    markers = text_array([*PLACEHOLDERS, *(marker.strip().lower() for marker in missing)])
+    markers = text_array([*_PLACEHOLDERS, *(marker.strip().lower() for marker in missing)])
     texts = pc.if_else(pc.is_in(texts, markers), None, texts)
     if pc.any(pc.match_substring_regex(texts, r"[^\d.,-]|\d-")).as_py():
         for pattern, replacement in _REWRITES:

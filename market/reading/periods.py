@@ -38,10 +38,8 @@ def read_period(text: str) -> Period | None:
     return Period(int(found[1]), (found[2] or "").upper(), int(found[3] or 0))
 
 
-def period_times(
-    days: Ints, labels: Coded, zone: tzinfo, *, hours: bool
-) -> tuple[Ints, Floats, Ints]:
-    """Each row's clock time, its offset where the count fixes it (else NaN), and its step.
+def period_times(days: Ints, labels: Coded, zone: tzinfo, *, hours: bool) -> tuple[Ints, Floats]:
+    """Each row's clock time, and its offset where the count fixes it (else NaN).
 
     On the day of a clock change, some publishers count the 23 or 25 periods that elapse, and
     others number the hours of the clock face. The day's labels show which.
@@ -74,7 +72,7 @@ def period_times(
             f"{np.datetime64(int(dates[day]), 'D')} has {counts[day]} periods, more than that day "
             f"holds in {zone}. Check the time zone."
         )
-    return days * DAY_S + number * steps_s[date_of], offset_s, steps_s[date_of]
+    return days * DAY_S + number * steps_s[date_of], offset_s
 
 
 def _steps(counts: Ints, lengths_s: Ints, named_s: int | None) -> Ints:

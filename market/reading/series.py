@@ -54,7 +54,9 @@ def utc_index(seconds: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="time")
 
 
-def utc_text(instant_s: int | np.integer) -> str:
+def utc_text(instant: int | np.integer | pd.Timestamp) -> str:
+    """Of a time, or of seconds since 1970."""
+    instant_s = instant.timestamp() if isinstance(instant, pd.Timestamp) else instant
     return f"{np.datetime64(int(instant_s), 's')}"[:16].replace("T", " ") + " UTC"
 
 

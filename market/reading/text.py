@@ -20,7 +20,6 @@ _CODE_PAGES = (
     *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949, 950)),
     *("gbk", "euc-jp", "mac-roman", "iso8859-2", "iso8859-15", "utf-8"),
 )
-FALLBACK_ENCODING = "windows-1252"
 
 
 def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str]:
@@ -40,7 +39,7 @@ def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str]:
     except UnicodeDecodeError:
         if (text := _japanese_text(data)) is not None:
             return text.encode(), "cp932"
-        return _legacy_text(data).encode(), FALLBACK_ENCODING
+        return _legacy_text(data).encode(), "windows-1252"
     return data, "utf-8"
 
 

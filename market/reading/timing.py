@@ -74,7 +74,7 @@ def to_instants(
         zone = standard
     if times.periods is not None:
         hours = named.HOUR.within(heading)
-        wall_s, offset_s, _ = period_times(wall_s // DAY_S, times.periods, zone, hours=hours)
+        wall_s, offset_s = period_times(wall_s // DAY_S, times.periods, zone, hours=hours)
         open_rows = np.isnan(offset_s)
     local = _localise(table, times.rows, wall_s, zone, ends=ends)
     offset_s = np.where(open_rows, local.offset_s, offset_s)
@@ -176,7 +176,7 @@ def _note_loose_name(stated: Stated, options: Options, notes: list[str]) -> None
 
 def _repeats_hour(wall_s: Ints, zone: tzinfo) -> bool:
     """Whether the times repeat just where the zone's clock goes back, and skip where it skips."""
-    distinct, counts = np.unique(wall_s, return_counts=True)
-    before, after = offsets(distinct, zone)
+    stamps_s, counts = np.unique(wall_s, return_counts=True)
+    before, after = offsets(stamps_s, zone)
     twice: Bools = before > after
     return bool(twice.any() and not (before < after).any() and ((counts > 1) == twice).all())

@@ -38,16 +38,15 @@ END = Words(
     "intervalend hourending eind einde eindtijd"
 )
 # These mean "end" only as a name's last word.
-END_LAST = frozenset({"to", "do", "au"})
+_END_LAST = frozenset({"to", "do", "au"})
 ISSUED = Words(
     "publish published publication created creation issue issued updated update modified run "
     "version fetched retrieved exported erstellt stand generated downloaded printed"
 )
 TOTAL = Words(
     "total totals totale totaal totalt sum summe summa suma somme gesamt gesamtsumme "
-    "subtotal razem "
-    "celkem average avg mean mittelwert durchschnitt moyenne media min max minimum maximum "
-    "base baseload peak peakload offpeak"
+    "subtotal razem celkem average avg mean mittelwert durchschnitt moyenne media min max minimum "
+    "maximum base baseload peak peakload offpeak"
 )
 DELIVERY = Words("delivery liefertag lieferdatum lieferung livraison entrega consegna levering")
 LOCAL = Words("local loc lokal lokalzeit ortszeit locale")
@@ -56,4 +55,4 @@ UNIT = Words("unit units einheit unite unidad unita eenheid enhet currency wahru
 
 def is_end(name: str) -> bool:
     last = words(name.split("(")[0].split("[")[0])[-1:]
-    return (END.within(name) or bool(END_LAST.intersection(last))) and not START.within(name)
+    return (END.within(name) or bool(_END_LAST.intersection(last))) and not START.within(name)

@@ -181,9 +181,8 @@ class Localised:
     """Offsets from UTC, NaN for a time that never was; and what the clock changes showed."""
 
     offset_s: Floats
-    # Rows in the hour that occurs twice, and those of them placed in its second pass.
+    # Rows in the hour that occurs twice.
     twice: Bools
-    second_pass: Bools
 
 
 def localise(wall_s: Ints, zone: tzinfo, contents: Callable[[int], Hashable]) -> Localised:
@@ -200,7 +199,7 @@ def localise(wall_s: Ints, zone: tzinfo, contents: Callable[[int], Hashable]) ->
     for rows in nights.values():
         second_pass[_second_pass(rows, wall_s, contents)] = True
     offset_s = np.where(before < after, np.nan, np.where(second_pass, after, before))
-    return Localised(offset_s, before > after, second_pass)
+    return Localised(offset_s, before > after)
 
 
 def _second_pass(rows: list[int], wall_s: Ints, contents: Callable[[int], Hashable]) -> list[int]:

@@ -1,5 +1,6 @@
 """`pvbess convert`: look into any supported file, or write one of its columns as `time,value`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -111,8 +112,6 @@ def _describe(file: Path, options: "Options") -> None:
 
 
 def _column_rows(sheet: "Sheet") -> list[tuple[str, ...]]:
-    from contextlib import suppress
-
     from market.reading.stamps import is_clock, is_stamp
 
     rows: list[tuple[str, ...]] = []

@@ -1,9 +1,8 @@
 """`pvbess fetch`: open data for a bidding zone, with a config that runs on it."""
 
 import os
-import re
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from market.fetching.areas import Area, Download
+    from market.fetching.credits import Credits
 
 _DATA, _CREDITS = "data.csv", "SOURCES.md"
 
@@ -64,8 +64,8 @@ def fetch(
             f"--mirror {mirror}: give an address that starts with http:// or https://."
         )
     out = out or Path(name.lower())
-    _check_folder(out)
-    kept = _kept_table(out, name, chosen)
+    earlier = _earlier_credits(out)
+    kept = _kept_table(out, name, chosen, earlier)
     first = max(last - timedelta(days=364), chosen.first_day)
     if start:
         first = start.date()
@@ -84,33 +84,53 @@ def fetch(
         raise typer.Exit(1) from None
     for note in fetched.notes:
         warn(note)
-    _write(out, name, chosen, fetched if kept is None else _with_kept(out, kept, fetched))
+    if earlier and kept is not None:
+        fetched = _with_kept(out, kept, earlier, fetched)
+    _write(out, name, chosen, fetched)
 
 
-def _kept_table(out: Path, name: str, area: "Area") -> "pd.DataFrame | None":
+def _earlier_credits(out: Path) -> "Credits | None":
+    """Refuses a folder that cannot be written to, or whose files no fetch wrote."""
+    from market.fetching.credits import read_credits
+
+    folder = next(path for path in (out, *out.resolve().parents) if path.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{folder} is not a folder that can be written to. Give another --out.")
+    page = out / _CREDITS
+    earlier = read_credits(page.read_text("utf-8", "replace")) if page.is_file() else None
+    for path in (out / _DATA, page):
+        if path.exists() and earlier is None:
+            raise InputError(f"{path} is not from an earlier fetch. Give --out another folder.")
+    return earlier
+
+
+def _kept_table(
+    out: Path, name: str, area: "Area", earlier: "Credits | None"
+) -> "pd.DataFrame | None":
     from market.table import in_layout
     from simulator.data.sources import load_table
 
-    if not (out / _DATA).exists():
+    if earlier is None or not (out / _DATA).exists():
         return None
-    if f" for {name} from " not in (out / _CREDITS).read_text("utf-8", "replace"):
+    if earlier.area != name:
         raise InputError(f"{out / _DATA} is not for {name}. Give --out another folder.")
     return in_layout(load_table(out / _DATA, area.timezone)[0], str(out / _DATA))
 
 
-def _with_kept(out: Path, kept: "pd.DataFrame", fetched: "Download") -> "Download":
+def _with_kept(
+    out: Path, kept: "pd.DataFrame", earlier: "Credits", fetched: "Download"
+) -> "Download":
     """The earlier fetch's rows and credits too. One column must not join two places."""
     from market.fetching.extending import extended
 
-    text = (out / _CREDITS).read_text("utf-8", "replace")
-    origins = dict(re.findall(r"(?m)^- `(\w+)`: (.*)$", text))
+    origins = dict(earlier.origins)
     for column, origin in fetched.origins.items():
         if origins.setdefault(column, origin) != origin:
             raise InputError(
                 f"{column} in {out / _DATA} is from {origins[column]!r}, not {origin!r}. Give the "
                 "same --municipality, --latitude and --longitude as before, or another --out."
             )
-    credits = list(dict.fromkeys([*re.findall(r"(?m)^- ([^`].*)$", text), *fetched.credits]))
+    credits = list(dict.fromkeys([*earlier.credits, *fetched.credits]))
     return replace(fetched, table=extended(kept, fetched.table), origins=origins, credits=credits)
 
 
@@ -131,19 +151,9 @@ def _placed(area: "Area", municipality: int | None, position: tuple[float, float
     )
 
 
-def _check_folder(out: Path) -> None:
-    folder = next(path for path in (out, *out.resolve().parents) if path.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"{folder} is not a folder that can be written to. Give another --out.")
-    credits = out / _CREDITS
-    ours = credits.is_file() and b"pvbess fetch" in credits.read_bytes()
-    for path in (out / _DATA, credits):
-        if path.exists() and not ours:
-            raise InputError(f"{path} is not from an earlier fetch. Give --out another folder.")
-
-
 def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
     from market.fetching.areas import PLANT_MW
+    from market.fetching.credits import credits_text
     from market.table import MEASURED
     from simulator.cli.terminal import say, show_table, warn
     from simulator.data.drafting.starter import NAME, entry, starter_config
@@ -163,16 +173,7 @@ def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
         position=area.position,
         published=_published(name, area, table),
     )
-    credits = [
-        f"# Sources of {_DATA}\n",
-        f"Written by `pvbess fetch` on {date.today()}, for {name} from {days}. Times are UTC "
-        "interval",
-        "starts, and the values are resampled to one step.\n",
-        *(f"- `{column}`: {origin}" for column, origin in fetched.origins.items()),
-        "\nWhen you pass on the data or results from it, credit:\n",
-        *(f"- {credit}" for credit in fetched.credits),
-    ]
-    write_text(out / _CREDITS, "\n".join(credits) + "\n")
+    write_text(out / _CREDITS, credits_text(fetched, _DATA, name, days))
     write_text(out / _DATA, csv_text(table))
     if (out / NAME).exists():
         say(f"{out / NAME} is kept as it is, with its period.")
