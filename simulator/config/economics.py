@@ -4,16 +4,11 @@ See docs/sizing.md.
 """
 
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from simulator.config.section import Count, Fraction, NonNegative, Positive, Section
-
-
-def _one_or_many(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
+from simulator.config.section import ONE_OR_MANY, Count, Fraction, NonNegative, Positive, Section
 
 Rate = Annotated[Fraction, Field(le=0.5)]
 Years = Annotated[Count, Field(le=100)]
@@ -33,9 +28,9 @@ class EconomicsSection(Section):
     warranty_capacity: Annotated[tuple[Fraction, ...], _BY_YEAR] | None = None
     warranty_cycles_per_year: Annotated[Positive, Field(le=10_000)] = 365.0
     replacement_cost_fraction: Factor = 1.0
-    income_path: dict[
-        str, Annotated[tuple[Factor, ...], _BY_YEAR, BeforeValidator(_one_or_many)]
-    ] = Field(default_factory=dict)
+    income_path: dict[str, Annotated[tuple[Factor, ...], _BY_YEAR, ONE_OR_MANY]] = Field(
+        default_factory=dict
+    )
     tax_rate: Fraction = 0.0
     depreciation_years: Years = 10
     debt_fraction: Annotated[Fraction, Field(lt=1)] = 0.0

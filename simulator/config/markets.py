@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from market.stages import Auction, Continuous, Reserve
 from simulator.config.contracts import ContractsSection
-from simulator.config.section import Clock, Count, NonNegative, Number, Section
+from simulator.config.section import BlockHours, Clock, Count, NonNegative, Number, Section
 
 EUROPEAN = "european"
 # Europe's three auctions, on Central European time.
@@ -19,7 +19,7 @@ EUROPEAN_AUCTIONS: dict[str, dict[str, Any]] = {
     "ida2": {"gate": "22:00"},
     "ida3": {"gate": "10:00", "days_before": 0, "delivery_from": "12:00"},
 }
-MOST_MARKETS, MOST_RESERVES = 24, 8
+_MOST_MARKETS, MOST_RESERVES = 24, 8
 # Each would give a column, or a source of income, the name of one that is always there.
 _OURS = (
     "da", "day_ahead", "surplus", "shortfall", "imbalance", "fees", "available", "curtailed",
@@ -60,7 +60,7 @@ class ReserveMarketSection(Section):
     days_before: Annotated[int, Field(ge=1, le=7)] = 1
     results_minutes: _ResultsMinutes = 30
     direction: Literal["up", "down", "both"]
-    block_hours: Literal[1, 2, 3, 4, 6, 8, 12, 24] = 4
+    block_hours: BlockHours = 4
     pay_as_bid: bool = False
     hours_held: Annotated[NonNegative, Field(le=24)] = 1.0
     power_factor: Annotated[Number, Field(ge=1, le=10)] = 1.0
@@ -92,8 +92,8 @@ def with_european(intraday: Any, timezone: Any) -> Any:
 
 def check_names(names: Iterable[str]) -> None:
     names = list(names)
-    if len(names) > MOST_MARKETS:
-        raise ValueError(f"there are more than the limit of {MOST_MARKETS} markets")
+    if len(names) > _MOST_MARKETS:
+        raise ValueError(f"there are more than the limit of {_MOST_MARKETS} markets")
     for name in names:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
             raise ValueError(f"{name!r:.50} cannot name a market; use letters, digits and _")

@@ -16,6 +16,7 @@ from simulator.config.markets import (
     with_european,
 )
 from simulator.config.section import (
+    UNQUOTED,
     Clock,
     Count,
     Day,
@@ -148,7 +149,7 @@ class MarketSection(Section):
     currency: Annotated[str, Field(min_length=1, max_length=8)] = "EUR"
     gate_closure: Clock = time(12)
     results_at: Clock = time(13)
-    product_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
+    product_minutes: Annotated[Literal[5, 6, 10, 12, 15, 20, 30, 60], UNQUOTED] | None = None
     imbalance_delay_hours: Annotated[NonNegative, Field(le=8784)] = 1.0
     assumed_imbalance_spread: NonNegative | None = None
     deliberate_imbalance: bool = False

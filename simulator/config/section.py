@@ -1,7 +1,7 @@
 """What all sections of the config have in common."""
 
 from datetime import date, time
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
@@ -37,6 +37,16 @@ def _day(value: Any) -> Any:
     return typed_day(str(value)) if isinstance(value, str | int) else value
 
 
+def _unquoted(value: Any) -> Any:
+    """Pydantic takes "15" for a number, but not for one of a choice of numbers."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else _not_a_flag(value)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+UNQUOTED, ONE_OR_MANY = BeforeValidator(_unquoted), BeforeValidator(_as_list)
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-1e12, le=1e12)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
@@ -44,3 +54,4 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 Clock = Annotated[time, BeforeValidator(_clock), PlainSerializer(lambda t: f"{t:%H:%M}")]
 Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1)), BeforeValidator(_day)]
+BlockHours = Annotated[Literal[1, 2, 3, 4, 6, 8, 12, 24], UNQUOTED]

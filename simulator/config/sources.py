@@ -19,16 +19,12 @@ from market.known import is_forecast
 from market.reading.options import DateOrder, DecimalMark, Label
 from market.reading.units import parse_unit
 from market.reading.zones import zone_named
-from simulator.config.section import Number, Positive, Section
+from simulator.config.section import ONE_OR_MANY, UNQUOTED, Number, Positive, Section
 
 
 def _as_text(value: Any) -> Any:
     """YAML reads a column called 6, or the marker -999, as a number."""
     return str(value) if isinstance(value, int | float) else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _zone(name: str) -> str:
@@ -48,8 +44,8 @@ def _unit(text: str) -> str:
 
 
 Name = Annotated[str, BeforeValidator(_as_text)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
-Files = Annotated[tuple[Path, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], ONE_OR_MANY]
+Files = Annotated[tuple[Path, ...], ONE_OR_MANY, Field(min_length=1)]
 
 
 class FileKeys(Section):
@@ -92,7 +88,7 @@ class Sources(FileKeys):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Source] = Field(init=False)
 
-    step_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None
+    step_minutes: Annotated[Literal[5, 10, 15, 20, 30, 60], UNQUOTED] | None = None
 
     @property
     def columns(self) -> dict[str, Source]:

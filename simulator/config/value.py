@@ -1,12 +1,12 @@
 """Settings of the long-run valuation. See docs/value.md."""
 
-from datetime import date, time
-from typing import Annotated, Any, Literal
+from datetime import time
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from market.stages import Reserve
-from simulator.config.section import Count, NonNegative, Positive, Section
+from simulator.config.section import BlockHours, Count, Day, NonNegative, Positive, Section
 
 Factor = Annotated[NonNegative, Field(le=100)]
 
@@ -24,7 +24,7 @@ class ReserveSection(Section):
 
     positive_column: str | None = None
     negative_column: str | None = None
-    block_hours: Literal[1, 2, 3, 4, 6, 8, 12, 24] = 4
+    block_hours: BlockHours = 4
     energy_hours: Annotated[NonNegative, Field(le=24)] = 4.0
 
     @property
@@ -52,7 +52,7 @@ class ChargesSection(Section):
 
 
 class ValueSection(Section):
-    start: date | None = None
+    start: Day | None = None
     days: Annotated[Count, Field(le=366)] | None = None
     paths: Annotated[Count, Field(le=20_000)] = 1000
     clusters: Annotated[Count, Field(le=200)] = 20

@@ -125,3 +125,8 @@ def test_trading_needs_a_time_zone_to_be_stated_even_if_it_is_utc():
     load_config({"market": {"timezone": "UTC"}}).require_timezone()
     with pytest.raises(InputError, match="timezone is missing"):
         load_config({}).require_timezone()
+
+
+def test_every_date_and_choice_of_numbers_is_taken_as_typed():
+    config = load_config({"value": {"start": "04.03.2025"}, "market": {"product_minutes": "15"}})
+    assert (str(config.value.start), config.market.product_minutes) == ("2025-03-04", 15)
