@@ -32,7 +32,7 @@ from simulator.data.markets import check_columns, check_rules, with_scaled_marke
 from simulator.data.period import HISTORY_DAYS, check_coverage, chosen_period
 from simulator.data.publications import publications, stated_under
 from simulator.data.quote import check_quote
-from simulator.data.sources import Roles, capacity_prices, load_table
+from simulator.data.sources import Roles, load_table
 from simulator.data.stand_ins import (
     is_battery_alone,
     spread_assumption,
@@ -147,7 +147,7 @@ def _read(config: Config) -> tuple[pd.DataFrame, list[str]]:
         roles = Roles(
             solar_columns(config.generators()),
             [f"price_{name}" for name in market.intraday or ()],
-            capacity_prices(market.reserve or ()),
+            list(market.reserve or ()),
         )
         table, notes = load_table(config.data, market.timezone, market.currency, roles)
         return in_layout(table, "data"), notes

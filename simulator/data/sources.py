@@ -1,7 +1,7 @@
 """Loading the table that a config names, from one file or from a source for each column."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -38,12 +38,17 @@ class Roles:
     # Output in which a hole at night is none.
     solar: Collection[str] = ("power_mw",)
     intraday_prices: Collection[str] = ()
-    # Per MW and hour.
-    capacity_prices: Collection[str] = ()
+    reserves: Collection[str] = ()
 
+    @property
+    def capacity_prices(self) -> set[str]:
+        """Per MW and hour."""
+        return {f"price_{name}{end}" for name in self.reserves for end in ("", "_mean")}
 
-def capacity_prices(reserves: Iterable[str]) -> list[str]:
-    return [f"price_{name}{end}" for name in reserves for end in ("", "_mean")]
+    def is_per_mwh(self, name: str) -> bool:
+        """Whether a price is one of energy that money rests on."""
+        called = (f"price_{reserve}_energy" for reserve in self.reserves)
+        return is_ours(name) or name in (*self.intraday_prices, *called)
 
 
 def load_table(
@@ -67,7 +72,7 @@ def load_table(
         with about(f"data.{name}"):
             columns[name] = laid_on(columns[name], _priced_span(columns))
     # Blocks of several hours are no step of a table.
-    step_s = 60 * (sources.step_minutes or 60 * (columns.keys() <= {*roles.capacity_prices}))
+    step_s = 60 * (sources.step_minutes or 60 * (columns.keys() <= roles.capacity_prices))
     with about("data"):
         table, changes = aligned(with_both_sides(columns), timezone, step_s, roles.intraday_prices)
     return table, [*loader.notes, *_notes(columns), *changes]
@@ -144,7 +149,7 @@ class _Loader:
             strange = unit.text
         elif not (strange := series.strange_unit):
             return series
-        if is_ours(name) or name in (*roles.intraday_prices, *roles.capacity_prices):
+        if roles.is_per_mwh(name) or name in roles.capacity_prices:
             cure = Options(config_key=f"data.{name}").spell("unit", "EUR/MWh")
             raise InputError(
                 f"the unit in {quoted(strange)} is not understood as a price per MWh or kWh. Give "
@@ -169,7 +174,12 @@ class _Loader:
             priced = not series.unit or series.unit.kind == "price"
             if _kind(name) == "price" and priced and not source.unit:
                 series = self._checked_price(name, series)
-            series = _converted(name, series, source, options)
+            unit = _unit(name, series, source, options)
+            if unit and unit.per_block and self._roles.is_per_mwh(name):
+                note = f"It is a price of energy, so {unit.text} is taken to mean {unit.text}h."
+                series = replace(series, notes=[*series.notes, note])
+                unit = replace(unit, per_block=False)
+            series = _converted(name, series, unit, source, options)
             terms.append(
                 with_dark_nights(series, self._timezone) if name in self._roles.solar else series
             )
@@ -207,8 +217,9 @@ def _kind(name: str) -> str | None:
     return "power" if name.endswith("_mw") else "price" if name.startswith("price") else None
 
 
-def _converted(name: str, series: Series, source: Source, options: Options) -> Series:
-    unit = _unit(name, series, source, options)
+def _converted(
+    name: str, series: Series, unit: Unit | None, source: Source, options: Options
+) -> Series:
     is_energy = unit is not None and unit.kind == "energy"
     if source.counter:
         if not is_energy:

@@ -14,7 +14,7 @@ from market.reading.text import words
 from simulator.config.markets import EUROPEAN_AUCTIONS
 from simulator.data.drafting.proposal import FoundColumn, in_area
 from simulator.data.drafting.starter import comment, entry, from_cet
-from simulator.data.sources import Roles, capacity_prices
+from simulator.data.sources import Roles
 
 _AFRR = {"gate": "09:00", "hours_held": 1, "pay_as_bid": True, "lot_mw": 1}
 # Europe's auctions and Germany's terms for batteries, on Central European time.
@@ -33,7 +33,7 @@ _REMARKS = {
 }
 ROLES = Roles(
     intraday_prices=[f"price_{name}" for name in _RULES["intraday"]],
-    capacity_prices=capacity_prices(_RULES["reserve"]),
+    reserves=list(_RULES["reserve"]),
 )
 _AUCTION = r"\b(?:ida|intraday auction) ([123])\b"
 

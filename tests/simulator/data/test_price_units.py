@@ -6,7 +6,7 @@ import pytest
 
 from market.errors import InputError
 from simulator.config.loading import load_config
-from simulator.data.sources import load_table
+from simulator.data.sources import Roles, load_table
 
 
 @pytest.fixture(params=["layout", "source"])
@@ -50,3 +50,22 @@ def test_a_title_counts_only_if_it_names_a_rate(tmp_path, title, refused):
     path.write_text(f"{title}\n\ntime;price_da\n2024-01-01T00:00Z;5\n2024-01-01T01:00Z;6")
     with pytest.raises(InputError, match="not understood") if refused else nullcontext():
         assert load_table(path, "UTC")[0]["price_da"].tolist() == [5, 6]
+
+
+def quarter_hours(tmp_path, header):
+    path = tmp_path / "p.csv"
+    path.write_text(f"time;{header}\n2024-01-01T00:00Z;80\n2024-01-01T00:15Z;60")
+    return path
+
+
+def test_an_energy_price_given_per_mw_is_not_spread_over_its_quarter_hour(tmp_path):
+    source = {"file": str(quarter_hours(tmp_path, "spot")), "unit": "EUR/MW"}
+    table, notes = load_table(load_config({"data": {"price_da": source}}).data, "UTC")
+    assert table["price_da"].tolist() == [80, 60]
+    assert "taken to mean EUR/MWh" in notes[0]
+
+
+def test_the_price_of_called_energy_needs_a_unit_that_is_understood(tmp_path):
+    path = quarter_hours(tmp_path, "price_afrr_energy (kEUR/MWh)")
+    with pytest.raises(InputError, match="not understood"):
+        load_table(path, "UTC", roles=Roles(reserves=["afrr"]))
