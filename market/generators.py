@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Kind = Literal["solar", "wind", "other"]
 
@@ -32,6 +32,7 @@ class Generator:
 
 
 SOLAR = (Generator(),)
+PARTS = tuple(Generator(kind, stem=f"power_{kind}") for kind in get_args(Kind))
 
 
 def stem_of(column: str) -> str | None:

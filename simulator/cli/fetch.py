@@ -156,6 +156,7 @@ def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
     from market.fetching.credits import credits_text
     from market.table import MEASURED
     from simulator.cli.terminal import say, show_table, warn
+    from simulator.data.drafting.plant import Plant
     from simulator.data.drafting.starter import NAME, entry, starter_config
     from simulator.results.folder import csv_text, write_text
 
@@ -169,6 +170,7 @@ def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
         [entry("data", _DATA, indent=0)],
         table,
         market={"timezone": area.timezone},
+        plant=Plant(),
         capacity_mw=PLANT_MW if name == "BE" else None,
         position=area.position,
         published=_published(name, area, table),

@@ -81,7 +81,7 @@ def with_european(intraday: Any, timezone: Any) -> Any:
         raise ValueError("intraday.european takes only fee_per_mwh and results_minutes")
     if twice := set(EUROPEAN_AUCTIONS) & set(intraday):
         raise ValueError(f"intraday.{min(twice)} is part of intraday.european; keep one")
-    if not _is_central_european(timezone):
+    if not is_central_european(timezone):
         raise ValueError(
             "intraday.european closes on Central European time, which `timezone` is not on; "
             "name each auction with its local gate"
@@ -103,7 +103,7 @@ def check_names(names: Iterable[str]) -> None:
             raise ValueError(f"two markets are named {name}; rename one")
 
 
-def _is_central_european(timezone: Any) -> bool:
+def is_central_european(timezone: Any) -> bool:
     try:
         zones = ZoneInfo(timezone), ZoneInfo("Europe/Brussels")
     except (KeyError, ValueError, OSError, TypeError):

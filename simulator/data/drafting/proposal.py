@@ -4,7 +4,7 @@ These are proposals: `pvbess init` writes each into the config, with its rivals 
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from market.errors import InputError
+from market.generators import PARTS
 from market.reading.options import Options
 from market.reading.sheet import Sheet
 from market.reading.table import Column
@@ -43,9 +44,12 @@ _OUTPUT = (
 _POWER = r"power|leistung|puissance|poten[cz]|vermogen|effekt|energ|output"
 _NOT_OUTPUT = (
     r"dc\b|phs|phase|\bl [123]\b|mppt|string|reactive|apparent|factor|load|last\b|consum|consomm"
-    r"|verbrauch|bezug|import|wind|eolien|batter|imbalance|desequilibre|volume|capacity|compra|venta"
-    r"|\bbid\b|\bmcv\b"
+    r"|verbrauch|bezug|import|batter|imbalance|desequilibre|volume|capacity|compra|venta|\bbid\b"
+    r"|\bmcv\b|speed|geschwind|vitesse|direction|richtung|theoret"
 )
+WIND = r"\b[wv]ind(?!ow)|eoli[ec]"
+# A publisher's column of output is a country's; these write a plant's own.
+_LOGGERS = ("", "SMA", "PVGIS", "PVsyst", "PVWatts", "Enedis")
 _FORECAST = r"forecast|prognos|previs|day ?ahead|intraday|\bcurrent\b"
 # How Nord Pool and regelleistung.net open the names of a country's columns.
 _AREAS = {
@@ -89,6 +93,15 @@ def candidates(path: Path, sheets: Sequence[Sheet]) -> Iterator[FoundColumn]:
                 unit = sheet.unit_of(column)
             if column.sample:
                 yield FoundColumn(path, sheet, column, unit)
+
+
+def output_roles(found: Sequence[FoundColumn], given: Collection[str]) -> list[str]:
+    """`power_mw`, or a hybrid's parts if the files or the user have our names for two."""
+    names = set(given)
+    if "power_mw" not in given:
+        names |= {layout_name(candidate.column.name) for candidate in found}
+    parts = [part.column for part in PARTS if part.column in names]
+    return [*parts, *names & {"power_mw"}] if len(parts) > 1 else ["power_mw"]
 
 
 def ranked(role: str, found: Sequence[FoundColumn], zone: str) -> list[tuple[int, FoundColumn]]:
@@ -135,7 +148,7 @@ def in_area(candidate: FoundColumn, zone: str) -> bool:
 
 
 def _merit(role: str, candidate: FoundColumn) -> int:
-    if (name := layout_name(candidate.column.name)) in MEASURED:
+    if (name := layout_name(candidate.column.name)) in MEASURED or role not in MEASURED:
         return OUR_NAME * (name == role)
     if name == SINGLE_PRICE:
         return OUR_NAME * (role in IMBALANCE_PRICES)
@@ -168,15 +181,8 @@ def _output_merit(candidate: FoundColumn, kind: str | None, *, plain: bool) -> i
         return 0
     if not named and candidate.file_says(f"{_IMBALANCE}|{_PRICE}|load"):
         return 0
-    # A publisher's solar column is a country's; a plant's own log is what the user means.
-    own = candidate.sheet.table.publisher.name in (
-        "",
-        "SMA",
-        "PVGIS",
-        "PVsyst",
-        "PVWatts",
-        "Enedis",
-    )
-    return (
-        1 + 4 * named + 2 * (kind == "power") + (kind is not None) + 4 * own if own or named else 0
-    )
+    own, windy = candidate.sheet.table.publisher.name in _LOGGERS, candidate.says(WIND)
+    if not (own or (named and not windy)):
+        return 0
+    # Of a file with both, solar is taken and wind is named as its rival.
+    return 1 + 4 * named + 2 * (kind == "power") + (kind is not None) + 6 * own - windy

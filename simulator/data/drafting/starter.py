@@ -10,9 +10,12 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 import yaml
 
+from market.generators import solar_columns
 from market.reading.text import tidy
 from market.table import IMBALANCE_PRICES
+from simulator.config.markets import is_central_european
 from simulator.config.plant_and_market import BatterySection, MarketSection
+from simulator.data.drafting.plant import Plant, rounded_peak_mw
 from simulator.data.late_forecasts import USUAL_TIME, operators_forecasts
 from simulator.data.period import runnable_period
 
@@ -21,6 +24,11 @@ _REMARK_COLUMN = 32
 _BATTERY_ALONE = (10.0, 5.0)
 # Of the mean price: about what forecast errors cost under dual pricing in France and Denmark, 2017.
 _SPREAD_SHARE = 0.15
+_NO_POSITION = [
+    "  # CHECK: add the position. Forecasts gain by it, and it shows up a wrong time zone.",
+    "  # latitude: 50.1",
+    "  # longitude: 8.7",
+]
 
 
 def comment(text: str, indent: int = 0) -> list[str]:
@@ -53,6 +61,7 @@ def starter_config(
     table: pd.DataFrame,
     *,
     market: Mapping[str, Any],
+    plant: Plant,
     capacity_mw: float | None = None,
     position: tuple[float, float] | None = None,
     published: Mapping[str, tuple[Any, str]] | None = None,
@@ -65,10 +74,13 @@ def starter_config(
     """
     capacity_remark = "AC; output above it is cut off"
     if capacity_mw is None:
-        capacity_mw, capacity_remark = _capacity_mw(table), "CHECK: taken from the highest output"
+        capacity_mw, capacity_remark = (
+            rounded_peak_mw(table),
+            "CHECK: taken from the highest output",
+        )
     energy_mwh, power_mw = (capacity_mw, capacity_mw / 2) if capacity_mw else _BATTERY_ALONE
     grid_charging = grid_charging or not capacity_mw
-    battery, usual = BatterySection(), MarketSection()
+    battery = BatterySection()
     place = [entry(k, v) for k, v in zip(("latitude", "longitude"), position or (), strict=False)]
     sections = [
         comment(f"{heading} Paths are relative to this file. docs/config.md lists every key."),
@@ -76,8 +88,9 @@ def starter_config(
         _period_lines(table, market["timezone"]),
         [
             "plant:",
+            *(_kind_lines(plant) if capacity_mw else ()),
             entry("capacity_mw", capacity_mw, capacity_remark),
-            *(place or _NO_POSITION * bool(capacity_mw)),
+            *(place or (_NO_POSITION if capacity_mw and solar_columns(plant.generators) else ())),
             entry("export_limit_mw", capacity_mw or power_mw, "at the grid connection"),
             entry("import_limit_mw", power_mw, "CHECK: what the connection may draw")
             if grid_charging
@@ -101,12 +114,7 @@ def starter_config(
         [
             "market:",
             *(entry(key, value) for key, value in market.items()),
-            entry(
-                "gate_closure",
-                f"{usual.gate_closure:%H:%M}",
-                "the day before; Europe's auction is at 12:00 CET",
-            ),
-            entry("results_at", f"{usual.results_at:%H:%M}"),
+            *_auction_lines(market["timezone"]),
             *_product_lines(table),
             *_spread_lines(table),
             *_published_lines(table, market["timezone"], published or {}),
@@ -120,21 +128,23 @@ def starter_config(
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
-_NO_POSITION = [
-    "  # CHECK: add the position. Forecasts gain by it, and it shows up a wrong time zone.",
-    "  # latitude: 50.1",
-    "  # longitude: 8.7",
-]
+def _kind_lines(plant: Plant) -> list[str]:
+    if len(plant.generators) > 1:
+        sizes_mw = {part.kind: part.capacity_mw for part in plant.generators}
+        return [entry("generators_mw", sizes_mw, "CHECK: taken from the highest outputs")]
+    remark = f"CHECK: {plant.doubt}" if plant.doubt else "or wind, or other"
+    return [entry("kind", plant.generators[0].kind, remark)]
 
 
-def _capacity_mw(table: pd.DataFrame) -> float:
-    """The peak, but for the odd spike, rounded up to two digits."""
-    power = table.get("power_mw", pd.Series(dtype=float))
-    peak = min(power.max(), 1.25 * power.quantile(0.999))
-    if not peak > 0:
-        return 1.0
-    digits = 1 - math.floor(math.log10(peak))
-    return float(round(math.ceil(peak * 10**digits) / 10**digits, digits))
+def _auction_lines(timezone: str) -> list[str]:
+    usual = MarketSection()
+    gate, results = (f"{clock:%H:%M}" for clock in (usual.gate_closure, usual.results_at))
+    check = "" if is_central_european(timezone) else "CHECK: "
+    remark = f"{check}the day before; Europe's auction is at {gate} CET"
+    return [
+        entry("gate_closure", from_cet(gate, timezone), remark),
+        entry("results_at", from_cet(results, timezone)),
+    ]
 
 
 def _product_lines(table: pd.DataFrame) -> list[str]:

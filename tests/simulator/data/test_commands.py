@@ -9,6 +9,7 @@ from simulator.cli.main import main
 from simulator.config.loading import load_config
 from simulator.data.inputs import prepare
 from simulator.results.folder import csv_text
+from tests.support import synthetic_inputs
 
 AREAS = """Zeit;Gebiet;Preis [ct/kWh]
 27.10.2024 04:00;SE3;1.234,5
@@ -104,6 +105,58 @@ def test_init_starts_a_battery_alone_from_prices(raw_files):
     assert main(["init", "prices.csv", "--capacity-mw", "0"]) == 0
     site = prepare(load_config("pvbess.yaml")).config.site()
     assert site.battery.grid_charging and site.export_limit_mw == site.battery.power_mw > 0
+
+
+def drafted(folder, *options):
+    assert main(["init", str(folder), "--out", str(folder), *options]) == 0
+    return load_config(folder / "pvbess.yaml")
+
+
+@pytest.mark.parametrize(
+    ("made_as", "file", "header", "kind"),
+    [
+        ("solar", "windmill hill.csv", "Power (kW)", "solar"),
+        ("wind", "windpark.csv", "Power (kW)", "wind"),
+        ("wind", "log.csv", "Wind power (kW)", "wind"),
+        ("wind", "log.csv", "Power (kW)", "other"),
+    ],
+)
+def test_init_tells_the_kind_of_plant(tmp_path, capsys, made_as, file, header, kind):
+    table = synthetic_inputs({"plant.kind": made_as}).table
+    log = pd.DataFrame({"Wind speed (m/s)": 7.0, header: 1000 * table["power_mw"]})
+    (tmp_path / file).write_text(csv_text(log))
+    (tmp_path / "market.csv").write_text(csv_text(table[["price_da"]]))
+    config = drafted(tmp_path, "--timezone", "Europe/Berlin")
+    assert config.plant.kind == kind
+    assert config.data.columns["power_mw"].column == (header,)
+    assert (f"plant.kind is set to {kind}" in capsys.readouterr().err) == (kind != "solar")
+
+
+def test_init_takes_no_hole_in_a_calm_night_for_darkness(tmp_path):
+    table = synthetic_inputs({"plant.kind": "wind"}).table
+    power_mw, day = table["power_mw"].copy(), table.index[240].floor("D")
+    power_mw[day - pd.Timedelta(hours=6) : day + pd.Timedelta(hours=6)] = 0.1
+    power_mw[day - pd.Timedelta(hours=5) : day + pd.Timedelta(hours=5)] = None
+    (tmp_path / "wind.csv").write_text(csv_text(power_mw.to_frame("Output (MW)")))
+    (tmp_path / "market.csv").write_text(csv_text(table[["price_da"]]))
+    assert drafted(tmp_path, "--timezone", "UTC").period.start > day.date()
+
+
+def test_init_keeps_every_part_of_a_hybrid(tmp_path):
+    table = synthetic_inputs({"plant.generators_mw": {"solar": 4, "wind": 8}}).table
+    (tmp_path / "t.csv").write_text(csv_text(table.drop(columns="power_mw")))
+    config = drafted(tmp_path, "--timezone", "Europe/Berlin")
+    assert config.plant.generators_mw.keys() == {"solar", "wind"}
+    assert config.plant.generators_mw["wind"] == pytest.approx(8, rel=0.05)
+    total_mw = table["power_solar_mw"] + table["power_wind_mw"]
+    assert prepare(config).table["power_mw"].tolist() == pytest.approx(total_mw.tolist())
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("Berlin", 12), ("Lisbon", 11), ("Helsinki", 13)])
+def test_init_puts_europes_auction_on_the_local_clock(truth, tmp_path, zone, hour):
+    (tmp_path / "t.csv").write_text(csv_text(truth))
+    market = drafted(tmp_path, "--timezone", f"Europe/{zone}").market
+    assert (market.gate_closure.hour, market.results_at.hour) == (hour, hour + 1)
 
 
 def test_dates_are_taken_as_typed_in_a_config_and_in_an_option(capsys):
