@@ -200,4 +200,4 @@ def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
         say(f"Next: pvbess run {out / NAME} --out {out / 'result'}")
     else:
         say(f"{name} has no keyless imbalance prices. For a backtest, add your own files:")
-        say(f"  pvbess init {out / _DATA} PLANT.csv IMBALANCE.csv")
+        say(f"  pvbess init {out / _DATA} PLANT.csv IMBALANCE.csv --timezone {area.timezone}")
