@@ -1,7 +1,8 @@
 """The books: a ledger of every interval, the bids, and the figures that sum them up."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ from market.tariff import Award, Rates, Span, Tariff, Trade
 from simulator.finance.discounting import DAYS_PER_YEAR
 from simulator.results.cash import EXTRAS, INCOME, extras, income, penalty
 
+InService = Mapping[Literal["up", "down"], Floats]
+
 
 def ledger(
     record: Record,
@@ -31,10 +34,12 @@ def ledger(
     deliveries: Floats,
     battery: Battery,
     tariff: Tariff,
+    in_service: InService | None = None,
 ) -> pd.DataFrame:
     """Settle some intervals. `deliveries` has a row an interval and the columns of `Delivery`.
 
-    Offers clear at the recorded prices, whatever a desk took them to be at the time.
+    Offers clear at the recorded prices, whatever a desk took them to be at the time. `in_service`
+    is the part of the battery's power that a real plant had each way; the data's outages hold too.
     """
     timeline = record.timeline
     columns = dict(zip(Delivery._fields, deliveries.T, strict=True))
@@ -48,7 +53,9 @@ def ledger(
     trades = {s: _trade(record, rows, s, offers) for s in stages if not isinstance(s, Reserve)}
     opening_mwh = np.append(battery.initial_mwh, columns["stored_mwh"][:-1])
     reserves = [stage for stage in stages if isinstance(stage, Reserve)]
-    awards, reserve_columns = _awards(record, rows, reserves, offers, battery, opening_mwh)
+    awards, reserve_columns = _awards(
+        record, rows, reserves, offers, battery, opening_mwh, in_service or {}
+    )
     money = tariff.settled(record.in_hindsight(), span.wider).settle(
         {stage.name: trade for stage, trade in trades.items()},
         produced_mwh,
@@ -108,6 +115,7 @@ def _awards(
     offers: Mapping[Round, Offer],
     battery: Battery,
     opening_mwh: Floats,
+    in_service: InService,
 ) -> tuple[dict[str, Award], dict[str, Floats]]:
     """What each reserve product is paid on, and the columns of the MW held and uncovered."""
     step_h, won = record.timeline.step_h, {stage: np.zeros((2, len(rows))) for stage in stages}
@@ -119,6 +127,10 @@ def _awards(
     awards, columns, uncovered_mw = {}, {}, np.zeros(len(rows))
     for stage, (held_mw, pay) in won.items():
         covered = cover(battery, stage, held, opening_mwh, working(record, rows))
+        for way, able in in_service.items():
+            if getattr(stage, way):
+                one_way = replace(stage, direction=way)
+                covered = np.minimum(covered, cover(battery, one_way, held, opening_mwh, able))
         energy_price = np.full(len(rows), np.nan)
         if stage.energy_price_column in record.columns:
             energy_price = record.values(stage.energy_price_column, rows)

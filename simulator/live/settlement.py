@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from controller.book import Offer
+from controller.plant.battery import Battery
 from controller.plant.site import Delivery
 from controller.reserve import activation
 from market.arrays import Floats
@@ -35,6 +36,8 @@ _MEANINGS = {
     "disobeyed": "had a battery that did not follow its set-point",
     "meter_doubted": "had a meter that disagreed with its counters or with the devices",
 }
+# With one of these marks, nothing shows that a call would have been answered all through.
+_UNANSWERED = {MISSED, "safe_state", "tripped", "disobeyed"}
 
 
 def result_so_far(
@@ -70,19 +73,21 @@ def result_so_far(
     deliveries = np.array([interval.delivery for interval in settled])
     held_mw, called_mw = _reserve(inputs, made)
     deliveries[:, Delivery._fields.index("called_mwh")] = called_mw * timeline.step_h
+    battery, stages = config.storage(), config.stages()
+    in_service = _in_service(battery, settled)
     ledger = accounts.ledger(
-        record, inputs.rows, config.stages(), made, deliveries, config.storage(), config.tariff()
+        record, inputs.rows, stages, made, deliveries, battery, config.tariff(), in_service
     )
     ledger["marks"] = [" ".join(interval.marks) for interval in settled]
     marked = Counter(mark for interval in settled for mark in interval.marks)
     warnings = [f"{count} intervals {_MEANINGS[mark]}." for mark, count in marked.items()]
     if reported:
         warnings.append(f"{reported} days are settled on reported trades, in place of their bids.")
-    unanswered = [bool({MISSED, "safe_state", "tripped", "derated"} & {*i.marks}) for i in settled]
+    unanswered = [bool({*_UNANSWERED, "derated"} & {*i.marks}) for i in settled]
     if count := int(np.count_nonzero(held_mw[unanswered])):
         warnings.append(
             f"Reserve was held in {count} intervals in which calls may have gone unanswered. "
-            "The ledger pays for it as usual, and knows no penalty."
+            "What was not covered is unpaid, but the ledger knows no penalty."
         )
     if count := sum(_has_unpriced_bids(feed, *pair) for pair in offers.items()):
         warnings.append(f"{count} rounds have bids with no price, which are booked as not traded.")
@@ -95,12 +100,12 @@ def result_so_far(
     name, fallbacks = label(plant["strategy"]), journal.fact("fallbacks") or {}
     seconds = seconds or dict.fromkeys(("forecast", "bid", "dispatch"), 0.0)
     figures = {
-        "strategies": {name: accounts.totals(ledger, config.storage(), timeline.step_h, fallbacks)},
+        "strategies": {name: accounts.totals(ledger, battery, timeline.step_h, fallbacks)},
         "seconds": {**seconds, "total": sum(seconds.values())},
         "warnings": inputs.warnings + warnings,
         "live": {"plant": plant["identity"], "dry_run": plant["dry_run"], "marks": dict(marked)},
     }
-    tables = accounts.tables(name, ledger, timeline, config.stages(), made)
+    tables = accounts.tables(name, ledger, timeline, stages, made)
     return Result("run", inputs, figures, tables, accounts.decimals(tables))
 
 
@@ -138,6 +143,22 @@ def _reserve(inputs: Inputs, offers: Mapping[Round, Offer]) -> tuple[Floats, Flo
             held_mw[part] += won_mw
             called_mw[part] += won_mw * activation(record, stage, rows)
     return held_mw, called_mw
+
+
+def _in_service(battery: Battery, intervals: list[Interval]) -> accounts.InService:
+    """The part of the battery's power that could answer a call throughout each interval."""
+
+    def part(interval: Interval, able_mw: float | None, rated_mw: float) -> float:
+        if not rated_mw or _UNANSWERED.intersection(interval.marks):
+            return 0.0
+        if able_mw is None:  # An older state says that it was derated, but not how far.
+            return float("derated" not in interval.marks)
+        return min(able_mw / rated_mw, 1.0)
+
+    return {
+        "up": np.array([part(i, i.discharge_mw, battery.discharge_mw) for i in intervals]),
+        "down": np.array([part(i, i.charge_mw, battery.charge_mw) for i in intervals]),
+    }
 
 
 def _as_measured(

@@ -31,6 +31,7 @@ class Interval:
     """What was measured in one interval, or so far. PV is as it reaches the meter.
 
     `calls` has the part of each reserve product that was called, as a mean over the whole interval.
+    `charge_mw` and `discharge_mw` are the least that the battery could do at any of its readings.
     """
 
     start: int
@@ -41,6 +42,8 @@ class Interval:
     battery_mwh: float = 0.0
     marks: list[str] = field(default_factory=list)
     calls: dict[str, float] = field(default_factory=dict)
+    charge_mw: float | None = None
+    discharge_mw: float | None = None
 
     @property
     def delivery(self) -> Delivery:
@@ -49,6 +52,12 @@ class Interval:
 
     def mark(self, name: str) -> None:
         self.marks = sorted({*self.marks, name})
+
+    def note_limits(self, reading: Reading) -> None:
+        if self.charge_mw is None or reading.charge_mw < self.charge_mw:
+            self.charge_mw = reading.charge_mw
+        if self.discharge_mw is None or reading.discharge_mw < self.discharge_mw:
+            self.discharge_mw = reading.discharge_mw
 
 
 @dataclass

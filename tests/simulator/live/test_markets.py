@@ -1,7 +1,9 @@
 """Intraday and reserve markets, live: files at each gate, late results, calls and restarts."""
 
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 from datetime import date
 
@@ -227,6 +229,48 @@ def test_a_battery_that_cannot_hold_its_reserve_is_run_on_and_reported(tmp_path)
     assert not [
         what for what in result.figures["strategies"]["S5"]["fallback_counts"] if "solver" in what
     ]
+
+
+def without_calls(config, folder):
+    table = prepare(config).table
+    (folder / "data.csv").write_text(csv_text(table.drop(columns=table.filter(like="activation"))))
+    return load_config(config, {"data": str(folder / "data.csv")})
+
+
+def test_reserve_that_the_battery_could_not_have_given_is_unpaid(tmp_path):
+    """1 MW of fcr and 2 MW of afrr_up need 3 MW upward, which 3 of the 4 MW still give."""
+    faults = ["trip@02:00+2h", "trip@06:20+20m", "derate=0.375@09:00+1h", "derate=0.75@11:00+1h"]
+    config, out = without_calls(STEADY, tmp_path), tmp_path / "live"
+    with mocked(config, *faults, "drop@14:10+100m") as rig:
+        result = operate(rig.config, out)
+    ledger = result.ledgers["steady"]
+    assert ledger[HELD].drop_duplicates().to_numpy().tolist() == [[1, 2, 0]]
+    covered = np.ones(24)
+    covered[[2, 3, 6, 14, 15]], covered[9] = 0, 1.5 / 3
+    price = result.inputs.table.loc[ledger.index, "price_fcr"]
+    np.testing.assert_allclose(ledger["uncovered_mw"], 3 * (1 - covered))
+    np.testing.assert_allclose(ledger["income_fcr"], price * covered)
+    # Paid as bid: 1 MW at 0.5, and another at 1.5.
+    assert ledger["income_afrr_up"].sum() == pytest.approx(18.5 * 2)
+
+    # An older state does not say how far the battery was derated, so those hours earn nothing.
+    with closing(sqlite3.connect(out / "state.sqlite")) as db:
+        for column in ("charge_mw", "discharge_mw"):
+            db.execute(f"ALTER TABLE intervals DROP COLUMN {column}")
+    assert command(config, tmp_path, "operate", "--out", out, "--settle") == 0
+    ledger = pd.read_csv(out / "steady" / "ledger.csv")
+    assert ledger["income_afrr_up"].sum() == pytest.approx(17 * 2)
+
+
+def test_a_tapering_charge_uncovers_downward_reserve_alone(tmp_path):
+    """At 97.5 % it charges at 0.4 of its 2 MW, so 0.8 of fcr's 1 MW. It has room for 0.25 h."""
+    keys = {"energy_mwh": 20, "power_mw": 2, "soc_max": 1, "soc_initial": 0.975}
+    config = load_config(STEADY, {f"battery.{key}": value for key, value in keys.items()})
+    with mocked(without_calls(config, tmp_path), habits=["taper"]) as rig:
+        ledger = operate(rig.config, tmp_path / "live").ledgers["steady"]
+    assert ledger[HELD].drop_duplicates().to_numpy().tolist() == [[1, 1, 0]]
+    np.testing.assert_allclose(ledger["uncovered_mw"], 0.2, atol=1e-3)
+    np.testing.assert_allclose(ledger["income_afrr_up"], 0.5)
 
 
 @pytest.mark.parametrize("by_plant", [False, True])
