@@ -50,9 +50,10 @@ def bid(
     from market.errors import InputError
     from simulator.cli.terminal import say, warn
     from simulator.live.bid_file import is_bid_file, write_bids
-    from simulator.live.bids import UnfitState, bids_for, usual_day
+    from simulator.live.bids import bids_for, usual_day
     from simulator.live.journal import FILE
     from simulator.live.orders import is_order_file, order_path, write_order
+    from simulator.live.rehearsal import UnfitState
     from simulator.live.rounds import round_name
 
     settled = configured(config, settings, [strategy] if strategy else None)

@@ -54,6 +54,7 @@ def operate(
     from simulator.cli.run import show_backtest
     from simulator.cli.terminal import say, warn
     from simulator.live.disk import writing
+    from simulator.live.settlement import settle
 
     if not mock and (fault or habit or speed is not None):
         raise InputError(
@@ -67,7 +68,7 @@ def operate(
         if not result_so_far:
             return
     if result_so_far:
-        result = _settled(settled, out)
+        result = settle(settled, out)
     else:
         speed = _DAY_A_MINUTE if speed is None else speed
         result = _operated(settled, out, dry_run, speed if mock else None, fault or [], habit or [])
@@ -105,22 +106,6 @@ def _reported(config: "Config", out: Path, text: str) -> Path:
             "or 2026-06-01-ida1=0 for another market."
         ) from None
     return report(config, out, delivery, file_or_volumes(given), market)
-
-
-def _settled(config: "Config", out: Path) -> "Result | None":
-    from contextlib import closing
-
-    from simulator.live.feed import Feed
-    from simulator.live.feed_desk import check_same_plant, plant_facts
-    from simulator.live.journal import Journal
-    from simulator.live.settlement import result_so_far
-
-    with closing(Journal(out, read_only=True)) as journal:
-        feed = Feed(config, journal.data())
-        facts = plant_facts(config, feed)
-        del facts["strategy"]
-        check_same_plant(journal, facts)
-        return result_so_far(journal, feed)
 
 
 def _operated(

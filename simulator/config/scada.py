@@ -8,6 +8,7 @@ from simulator.config.section import Count, NonNegative, Number, Positive, Secti
 
 UnitId = Annotated[Count, Field(le=255)]
 UnitIds = UnitId | Annotated[list[UnitId], Field(min_length=1, max_length=100)]
+_Label = Annotated[str, Field(pattern=r"^(\w[\w .\-/]{0,63})?$")]
 _LEAST_REFRESHES = 3
 
 
@@ -44,8 +45,8 @@ class OrdersSection(Section):
     layout: Literal["pvbess", "nordpool", "epex"] = "pvbess"
     price_floor: Number | None = None
     price_cap: Number | None = None
-    portfolio: Annotated[str, Field(pattern=r"^(\w[\w .\-/]{0,63})?$")] = ""
-    area: Annotated[str, Field(pattern=r"^(\w[\w .\-/]{0,63})?$")] = ""
+    portfolio: _Label = ""
+    area: _Label = ""
 
     @model_validator(mode="after")
     def _both_limits(self) -> Self:

@@ -183,9 +183,8 @@ class LiveDesk(FeedDesk):
         able_mw = lasting_mw(site.battery, progress.reading)
         site = replace(site, battery=replace(site.battery, power_mw=able_mw))
         self.site, start = site, self._timeline.start(known.row)
-        opening_mwh = (self._journal.intervals(start, start + 1) or [progress.running])[
-            0
-        ].opening_mwh
+        ended = self._journal.intervals(start, start + 1)
+        opening_mwh = (ended[0] if ended else progress.running).opening_mwh
         if known.row <= self._first_row:
             self.open_at(opening_mwh)
         elif progress.running.start >= start and opening_mwh != self.state.stored_mwh:

@@ -2,79 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 
 from controller.book import ANY_PRICE, Book, Offer
 from market.arrays import Floats
 from market.calendar import DAY
-from market.errors import InputError
 from market.known import Known
 from market.stages import Auction, Continuous, DayAhead, Reserve, Round
-from simulator.config.loading import load_config
 from simulator.config.root import Config
-from simulator.data.markets import check_columns, check_rules
 from simulator.engine.desk import Desk
 from simulator.engine.forecasts import Forecasts, forecast_settings
 from simulator.engine.strategies import label, strategy_named, terminals_for
 from simulator.live.bid_file import offer_of_volumes
 from simulator.live.feed import Feed
 from simulator.live.journal import Journal
-from simulator.live.orders import check_layout, round_order
+from simulator.live.orders import round_order
 
 LATE_PRICES = "day-ahead prices were late: position taken from the price forecast"
-# What the journal's bids of a further market cannot be read without.
-_SHAPE = ("delivery_from", "lead_minutes", "direction", "block_hours")
-
-
-def live_strategy(config: Config) -> str:
-    """The config's only strategy; or S5 if it names several; or else the last that can run live."""
-    names = [name for name in config.strategies if name != "oracle"] or ["oracle"]
-    return "S5" if "S5" in names else names[-1]
-
-
-def for_period(feed: Feed, first_day: date, last_day: date) -> Config:
-    """The feed's config with its period settled and its one strategy chosen."""
-    config = feed.inputs.config
-    config.require_timezone()
-    check_rules(config, feed.timeline, first_day, min(last_day, first_day + 366 * DAY))
-    check_columns(config, feed.inputs.record, first_day - 7 * DAY, first_day)
-    config.refuse("Live bids, which know no year's cycles,", "battery.max_cycles_per_year")
-    check_layout(config)
-    period = {"start": first_day, "end": last_day}
-    return load_config(config, {"period": period, "strategies": [live_strategy(config)]})
-
-
-def plant_facts(config: Config, feed: Feed) -> dict[str, object]:
-    """What may not change in the life of a journal."""
-    return {
-        "strategy": live_strategy(config),
-        "market.timezone": config.market.timezone,
-        "step_minutes": feed.timeline.step_s // 60,
-        "market.product_minutes": feed.timeline.product_minutes,
-        "battery.energy_mwh": config.battery.energy_mwh,
-        **{
-            f"market.{'reserve' if isinstance(s, Reserve) else 'intraday'}.{s.name}.{key}": str(
-                value
-            )
-            for s in config.stages()
-            for key, value in vars(s).items()
-            if key in _SHAPE
-        },
-    }
-
-
-def check_same_plant(journal: Journal, facts: dict[str, object]) -> None:
-    kept = journal.fact("plant") or {}
-    # A market may be added, but the books cannot do without one that has been traded.
-    gone = dict.fromkeys(name for name in kept if name.startswith("market."))
-    for name, value in (gone | facts).items():
-        if kept.get(name, value) != value:
-            raise InputError(
-                f"{journal.path} was begun with {name} = {kept[name]}, not {value}. "
-                "Go back to that, or use another folder."
-            )
 
 
 class FeedDesk(Desk):

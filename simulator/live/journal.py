@@ -211,25 +211,6 @@ class Journal:
             yield self._db
 
 
-@contextmanager
-def sole_controller(folder: Path) -> Iterator[None]:
-    """Hold the folder's lock. The system frees it when the process ends, however it ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / "state.lock"
-    with ExitStack() as stack:
-        try:
-            lock = stack.enter_context(closing(sqlite3.connect(path, timeout=0)))
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise OSError(f"{path} cannot be written: {error}. Check its disk.") from error
-            raise InputError(
-                f"Another controller is running on {folder}. Stop it, or give --out another folder."
-            ) from None
-        yield
-
-
 def _keep(db: sqlite3.Connection, name: str, value: Any) -> None:
     db.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
 

@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from contextlib import closing
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
@@ -15,12 +17,13 @@ from market.calendar import DAY
 from market.stages import DayAhead, Reserve, Round
 from market.table import PRICES
 from simulator.config.loading import load_config
+from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.engine import accounts
 from simulator.engine.strategies import label
 from simulator.live.control.metering import MISSED, Interval
 from simulator.live.feed import Feed
-from simulator.live.feed_desk import for_period
+from simulator.live.fit import check_same_plant, for_period, plant_facts
 from simulator.live.journal import Journal
 from simulator.live.rounds import traded_path
 from simulator.live.traded import in_force
@@ -38,6 +41,16 @@ _MEANINGS = {
 }
 # With one of these marks, nothing shows that a call would have been answered all through.
 _UNANSWERED = {MISSED, "safe_state", "tripped", "disobeyed"}
+
+
+def settle(config: Config, folder: Path) -> Result | None:
+    """The result so far of a controller, which may be running, and under any strategy."""
+    with closing(Journal(folder, read_only=True)) as journal:
+        feed = Feed(config, journal.data())
+        facts = plant_facts(config, feed)
+        del facts["strategy"]
+        check_same_plant(journal, facts)
+        return result_so_far(journal, feed)
 
 
 def result_so_far(

@@ -214,7 +214,7 @@ class Follower:
     def _send(self, points: SetPoints, answered_mw: float = 0.0) -> None:
         """`answered_mw` is the part of the battery's power that the plant adds by itself."""
         status, progress = self._status, self.progress
-        rated_mw = self._connection.equipment().pv_rated_mw
+        rated_mw = self._connection.equipment().pv.rated_mw
         shown = SetPoints(points.battery_mw, min(points.pv_limit_mw, rated_mw))
         if status.sent is None or math.dist(shown, status.sent) > 1e-6:
             status.log("set_points", dry_run=status.dry_run, **shown._asdict())

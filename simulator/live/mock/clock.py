@@ -36,8 +36,7 @@ class Clock:
         owed = self._owed + held_s * self.speed
         reached = max(min(self._time + owed, self._allowed), self._time)
         self._owed = min(owed - (reached - self._time), _MADE_UP_S * self.speed)
-        self._time = reached
-        self._time = min(self._time + (self._looked - looked - held_s) * self.speed, self.end)
+        self._time = min(reached + (self._looked - looked - held_s) * self.speed, self.end)
         return int(self._time)
 
     def visited(self) -> None:

@@ -17,7 +17,8 @@ from simulator.data.inputs import prepare
 from simulator.engine.loop import first_gate
 from simulator.live.mock.faults import local_instant, parse_fault
 from simulator.live.mock.habits import parse_habits
-from simulator.live.mock.plant import Script
+from simulator.live.mock.plant import MockPlant, Script
+from simulator.live.mock.server import serving
 from simulator.live.modbus.points import EPOCH
 from simulator.live.rounds import reserves
 
@@ -95,9 +96,6 @@ def mock_process(script: Script) -> Iterator[int]:
 
 
 def _serve(script: Script, parent: Connection) -> None:
-    from simulator.live.mock.plant import MockPlant
-    from simulator.live.mock.server import serving
-
     # Ctrl-C reaches both processes, and the controller still has the safe state to send.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

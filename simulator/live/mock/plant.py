@@ -250,10 +250,8 @@ class MockPlant:
             battery.show(battery_mw[battery], soc, self._able(battery), tripped)
         meter, sign = self._meter, 1 if script.settings.meter_positive == "export" else -1
         meter["203.W"] = sign * 1e6 * (whole.pv_mw + whole.battery_mw)
-        order = -1 if habits.SWAPPED_COUNTERS in script.habits else 1
-        meter["203.TotWhExp"], meter["203.TotWhImp"] = (self._exported_wh, self._imported_wh)[
-            ::order
-        ]
+        out, back = ("Imp", "Exp") if habits.SWAPPED_COUNTERS in script.habits else ("Exp", "Imp")
+        meter[f"203.TotWh{out}"], meter[f"203.TotWh{back}"] = self._exported_wh, self._imported_wh
 
 
 def _shares(ids: tuple[int, ...]) -> dict[int, float]:

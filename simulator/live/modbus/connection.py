@@ -9,6 +9,7 @@ from simulator.config.scada import ScadaSection
 from simulator.live.modbus.equipment import Equipment
 from simulator.live.modbus.link import Link
 from simulator.live.modbus.readings import LinkDown
+from simulator.live.modbus.roster import Roster
 
 _FIRST_TRIES = 3
 
@@ -26,13 +27,13 @@ class Connection:
     ) -> None:
         self._settings, self._site, self._reserves = settings, site, reserves
         self._link = Link(settings.host, settings.port, settings.timeout_seconds, dry_run)
-        self._names = identity.split("; ") if identity else []
+        self._roster = Roster(identity)
         self._equipment: Equipment | None = None
         self.where, self.on_plant_clock, self.speed = self._link.where, False, 1.0
 
     @property
     def identity(self) -> str:
-        return "; ".join(self._names)
+        return self._roster.identity
 
     @property
     def answered_by_plant(self) -> tuple[str, ...]:
@@ -54,7 +55,7 @@ class Connection:
     def equipment(self) -> Equipment:
         if self._equipment is None:
             self._equipment = Equipment(
-                self._link, self._settings, self._site, self._names, self._reserves
+                self._link, self._settings, self._site, self._roster, self._reserves
             )
         return self._equipment
 

@@ -1,0 +1,61 @@
+"""Whether a config is fit to run live, and fits the state that a folder already holds."""
+
+from datetime import date
+
+from market.calendar import DAY
+from market.errors import InputError
+from market.stages import Reserve
+from simulator.config.loading import load_config
+from simulator.config.root import Config
+from simulator.data.markets import check_columns, check_rules
+from simulator.live.feed import Feed
+from simulator.live.journal import Journal
+from simulator.live.orders import check_layout
+
+# What the journal's bids of a further market cannot be read without.
+_SHAPE = ("delivery_from", "lead_minutes", "direction", "block_hours")
+
+
+def live_strategy(config: Config) -> str:
+    """The config's only strategy; or S5 if it names several; or else the last that can run live."""
+    names = [name for name in config.strategies if name != "oracle"] or ["oracle"]
+    return "S5" if "S5" in names else names[-1]
+
+
+def for_period(feed: Feed, first_day: date, last_day: date) -> Config:
+    """The feed's config with its period settled and its one strategy chosen."""
+    config = feed.inputs.config
+    config.require_timezone()
+    check_rules(config, feed.timeline, first_day, min(last_day, first_day + 366 * DAY))
+    check_columns(config, feed.inputs.record, first_day - 7 * DAY, first_day)
+    config.refuse("Live bids, which know no year's cycles,", "battery.max_cycles_per_year")
+    check_layout(config)
+    period = {"start": first_day, "end": last_day}
+    return load_config(config, {"period": period, "strategies": [live_strategy(config)]})
+
+
+def plant_facts(config: Config, feed: Feed) -> dict[str, object]:
+    """What may not change in the life of a journal."""
+    facts: dict[str, object] = {
+        "strategy": live_strategy(config),
+        "market.timezone": config.market.timezone,
+        "step_minutes": feed.timeline.step_s // 60,
+        "market.product_minutes": feed.timeline.product_minutes,
+        "battery.energy_mwh": config.battery.energy_mwh,
+    }
+    for stage in config.stages():
+        section = f"market.{'reserve' if isinstance(stage, Reserve) else 'intraday'}.{stage.name}"
+        facts |= {f"{section}.{key}": str(it) for key, it in vars(stage).items() if key in _SHAPE}
+    return facts
+
+
+def check_same_plant(journal: Journal, facts: dict[str, object]) -> None:
+    kept = journal.fact("plant") or {}
+    # A market may be added, but the books cannot do without one that has been traded.
+    gone = dict.fromkeys(name for name in kept if name.startswith("market."))
+    for name, value in (gone | facts).items():
+        if kept.get(name, value) != value:
+            raise InputError(
+                f"{journal.path} was begun with {name} = {kept[name]}, not {value}. "
+                "Go back to that, or use another folder."
+            )

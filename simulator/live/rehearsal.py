@@ -1,0 +1,182 @@
+"""Bringing a desk to a gate: by a replay, from a controller's state, or by what a trader gives."""
+
+from dataclasses import replace
+from datetime import date
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from controller.book import NO_OFFER, Book, Offer
+from controller.plant.outages import working
+from controller.plant.site import Command, Delivery
+from controller.reserve import called_in, held_by
+from market.errors import InputError
+from market.known import Known
+from market.stages import DAY_AHEAD, Continuous, DayAhead, Reserve, Round
+from simulator.config.root import Config
+from simulator.engine.loop import market_events, run_events
+from simulator.live.bid_file import given_offer, offer_of_volumes
+from simulator.live.feed import Feed
+from simulator.live.feed_desk import FeedDesk
+from simulator.live.fit import check_same_plant, plant_facts
+from simulator.live.journal import NOT_BID, Journal
+from simulator.live.rounds import round_name
+from simulator.live.status.log import local_time
+from simulator.live.traded import in_force
+
+
+class UnfitState(InputError):
+    """A controller's state is of another plant or another day."""
+
+
+class Rehearsal(FeedDesk):
+    """The desk, world and plant up to a round's gate, on expected power where the data has none.
+
+    The offers that are `given` were made for real, and are not made again.
+    """
+
+    def __init__(self, config: Config, feed: Feed, round_: Round) -> None:
+        super().__init__(config, feed)
+        self.round, self.today = round_, feed.timeline.calendar.day_of(round_.gate)
+        self._last_day = config.period.end or round_.day
+        self.given: dict[Round, Offer] = {}
+        self._command, self._has_past = Command(), False
+
+    def at(self, instant: int) -> Known:
+        return self.feed.known(instant)
+
+    def bid(self, known: Known, round_: Round) -> Offer:
+        if round_ not in self.given:
+            return super().bid(known, round_)
+        self.hold(known, round_, self.given[round_])
+        return self.given[round_]
+
+    def submit(self, round_: Round, offer: Offer) -> None:
+        """The desk keeps its own offers."""
+
+    def start(self, row: int, book: Book, command: Command) -> None:
+        self._command = command
+
+    def finish(self, row: int) -> Delivery:
+        state, timeline, reserve_mw = self.state, self.feed.timeline, self.reserve_mw(row)
+        known, rows = self.feed.known(timeline.start(row + 1)), range(row, row + 1)
+        return self.site.respond(
+            self._command,
+            self.feed.expected_mw(row) * timeline.step_h,
+            state.stored_mwh,
+            timeline.step_h,
+            state.drawn_today_mwh,
+            held_by(reserve_mw),
+            called_in(known, reserve_mw, row),
+            float(np.min(working(known, rows))),
+        )
+
+    def events_before(self, first_day: date) -> list[tuple[int, Round, bool]]:
+        """The gates and results that come before the round's, for delivery from a day on."""
+        period = (first_day, self._last_day)
+        events = market_events(self.feed.timeline, self.config.stages(), period)
+        return list(takewhile(lambda event: event[1] != self.round, events))
+
+    def run_to_gate(self, first_day: date, since: int | None) -> None:
+        gate, period = self.round.gate, (first_day, self._last_day)
+        timeline, stages = self.feed.timeline, self.config.stages()
+        if since is None or since < gate:
+            run_events(timeline, stages, period, self, [(self, self)], since=since, until=gate)
+        for instant, round_, is_gate in self.events_before(max(first_day, self.today)):
+            if instant == gate:
+                (self.bid if is_gate else self.clear_again)(self.at(gate), round_)
+        self._has_past = self.today >= first_day
+
+    def charge_to(self, stored_mwh: float) -> None:
+        """The cycles that led up to the gate still price the wear of the next."""
+        if self._has_past:
+            drawn_mwh = self.state.drawn_today_mwh
+            self.state = replace(self.state.moved_to(stored_mwh), drawn_today_mwh=drawn_mwh)
+        else:
+            self.open_at(stored_mwh)
+
+
+def replay(desk: Rehearsal, first_day: date, warnings: list[str]) -> str:
+    timeline = desk.feed.timeline
+    desk.run_to_gate(first_day, None)
+    if desk.today < first_day:
+        return "No earlier day of the period to replay: nothing is sold today."
+    rows = range(timeline.rows(first_day).start, timeline.row_at(desk.round.gate))
+    if unknown := int(np.isnan(desk.feed.filed("power_mw", rows)).sum()):
+        warnings.append(f"power_mw lacks {unknown} intervals of the replay; they are estimated.")
+    return (
+        f"Replayed from {first_day}, the period's start, which leaves {desk.state.stored_mwh:.2f} "
+        "MWh stored at the gate. For the real plant's, give --state, or --soc and --position."
+    )
+
+
+def from_journal(desk: Rehearsal, journal: Journal, unchanged: bool) -> tuple[Offer | None, str]:
+    """Bring the desk to the gate; or return the offer that the controller has already made."""
+    plant, progress, calendar = journal.fact("plant"), journal.progress(), desk.config.calendar()
+    try:
+        check_same_plant(journal, plant_facts(desk.config, desk.feed))
+    except InputError as error:
+        raise UnfitState(str(error)) from None
+    if unchanged and (made := journal.bid(desk.round)) and made.status != NOT_BID:
+        return made.offer, f"These are the bids that the controller made, from {journal.path}."
+    if plant is None or progress is None:
+        raise UnfitState(f"{journal.path} has no reading of the plant yet.")
+    today, gate, feed = desk.today, desk.round.gate, desk.feed
+    first_day = min(date.fromisoformat(plant["first_day"]), desk.round.day)
+    now, since = int(progress.reading.instant), desk.restore(journal)
+    read_at = local_time(now, calendar.timezone)
+    if {calendar.day_of(now), calendar.day_of(since or now)} != {today}:
+        raise UnfitState(f"{journal.path} was last at {read_at}, and the gate is on {today}.")
+    feed.learn(journal.intervals(), plant["resolution_mw"])
+    if since is None:
+        desk.open_at(progress.running.opening_mwh)
+    bids = journal.bids(feed.timeline, desk.config.stages(), today)
+    for instant, round_, is_gate in desk.events_before(max(first_day, today)):
+        if round_ in bids:
+            desk.given[round_] = in_force(journal.path.parent, feed, round_, bids[round_].offer)
+        elif is_gate and instant < now and not isinstance(round_.stage, DayAhead):
+            desk.given[round_] = NO_OFFER  # It closed before the controller began.
+    if since is not None:
+        reached = min(since, gate)
+        desk.take_up(reached, {r: offer for r, offer in desk.given.items() if r.gate < reached})
+    desk.run_to_gate(first_day, since)
+    return None, f"State of charge and position are from {journal.path}, as at {read_at}."
+
+
+def take_position(desk: Rehearsal, position: Path | list[float], warnings: list[str]) -> str:
+    timeline, today = desk.feed.timeline, desk.today
+    if isinstance(position, Path) and position.is_dir():
+        desk.take_up(desk.round.gate, _filed_offers(desk, position, warnings))
+        return f"The positions are from the bid files in {position}."
+    sold = DAY_AHEAD.round(timeline, today)
+    offer = replace(
+        given_offer(position, timeline, sold, desk.site, "--position"), memo=desk.state.memo
+    )
+    others = {
+        round_: other
+        for round_, other in desk.state.book.offers.items()
+        if round_.day > today or isinstance(round_.stage, Reserve)
+    }
+    desk.take_up(desk.round.gate, {sold: offer} | others)
+    if len(desk.config.stages()) == 1:
+        return "Today's position is as given."
+    return (
+        "Today's net position is as given. For reserve and later days too, give a folder of bids."
+    )
+
+
+def _filed_offers(desk: Rehearsal, folder: Path, warnings: list[str]) -> dict[Round, Offer]:
+    """As `bid` or `operate` named them. A round with no file was sat out."""
+    timeline, offers, absent = desk.feed.timeline, {}, []
+    for round_ in (round_ for _, round_, is_gate in desk.events_before(desk.today) if is_gate):
+        name = round_name(round_)
+        paths = (folder / f"{prefix}{name}.csv" for prefix in ("bids-", ""))
+        if path := next(filter(Path.exists, paths), None):
+            offers[round_] = given_offer(path, timeline, round_, desk.site, str(path))
+        elif not isinstance(round_.stage, Continuous):
+            absent.append(name)
+            offers[round_] = offer_of_volumes(timeline, round_, [0.0])
+    if absent:
+        warnings.append(f"{folder} has no bids for {', '.join(absent)}, so nothing is sold there.")
+    return offers
