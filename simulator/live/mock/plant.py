@@ -157,10 +157,10 @@ class MockPlant:
                 self.units[unit_id] = units.pv_unit(make, place, *sizes_mw)
         self._batteries = list(batteries.values())
         self._inverters = [MockInverter(self.units[n], suns[n], batteries.get(n)) for n in suns]
-        self._meter = units.meter_unit(make, site)
+        self._meter = units.meter_unit(make, site, self.units.get(ids.meter or 0))
         self.units[ids.spare] = units.clock_unit(make, list(script.calls))
         if ids.meter:
-            self.units.setdefault(ids.meter, self._meter)
+            self.units[ids.meter] = self._meter
 
     def _available_mw(self) -> float:
         return self._playing(self.script.power_mw)

@@ -41,9 +41,15 @@ class MockUnit:
     """
 
     def __init__(self, base: int, models: Mapping[int, _Values], ranges: _Ranges) -> None:
-        self.base, self.registers, self._ranges = base, list(MARKER), ranges
+        self.base, self.registers, self._ranges = base, [*MARKER, END_OF_MODELS, 0], ranges
         self._high_words: dict[int, int] = {}
         self._points: dict[str, Point] = {}
+        self.extend(models)
+        self._writable = {self._points[name].address: name for name in ranges}
+
+    def extend(self, models: Mapping[int, _Values]) -> None:
+        """Put these at the end of its chain of models."""
+        del self.registers[-2:]
         for model_id, values in models.items():
             length = _INPUTS_LENGTH if model_id == DC_INPUTS else 0
             points = layout(model_id, self.base + len(self.registers), length)
@@ -52,7 +58,6 @@ class MockUnit:
             for name in sorted(values, key=lambda name: not name.endswith("_SF")):
                 self[f"{model_id}.{name}"] = values[name]
         self.registers += [END_OF_MODELS, 0]
-        self._writable = {self._points[name].address: name for name in ranges}
 
     def __contains__(self, name: str) -> bool:
         return name in self._points
@@ -190,12 +195,14 @@ def clock_unit(make: Make, reserves: Sequence[str]) -> MockUnit:
     return unit
 
 
-def meter_unit(make: Make, site: Site) -> MockUnit:
+def meter_unit(make: Make, site: Site, shared: MockUnit | None) -> MockUnit:
+    """A unit of its own, or the one that it has `shared` with another device."""
     most_w = 1e6 * (site.capacity_mw + site.battery.power_mw)
     # The counters take a month at full power to wrap.
     scales = {"W_SF": _scale(most_w, 0x7FFF), "TotWh_SF": _scale(744 * most_w, 0xFFFFFFFF)}
-    meter = {**scales, "Hz_SF": -2, "Hz": 50}
-    return MockUnit(make.base, {1: _identity(make, "Meter"), 203: meter}, {})
+    unit = shared or MockUnit(make.base, {1: _identity(make, "Meter")}, {})
+    unit.extend({203: {**scales, "Hz_SF": -2, "Hz": 50}})
+    return unit
 
 
 def _identity(make: Make, name: str, place: int = 0) -> _Values:

@@ -32,6 +32,7 @@ PLANTS = {
     "model 124": (["model-124"], {}),
     "function 6": (["function-6"], {}),
     "hybrid": ([], {"units": {"pv": 1, "battery": 1}}),
+    "a meter on the battery's unit": ([], {"units": {"meter": 2}}),
     "several, asleep": (["sleep-refuse"], {"units": SEVERAL}),
     "hybrids and more": (["function-6"], {"units": {"pv": [1, 4], "battery": [4, 2]}}),
 }
