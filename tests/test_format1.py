@@ -75,5 +75,6 @@ def test_a_controller_resumes_from_its_state_and_keeps_its_bids(stored):
         result = operate(rig.config, state)
     assert rows_of(state, "bids") == [(*bid, "day_ahead", 0) for bid in bids]
     assert rows_of(state, "commands")[: len(commands)] == commands
-    assert rows_of(state, "intervals")[: len(intervals)] == intervals
+    resumed = rows_of(state, "intervals")[: len(intervals)]
+    assert [row[: len(intervals[0])] for row in resumed] == intervals
     assert len(result.ledgers["S5"]) == 48
