@@ -55,6 +55,7 @@ def bid(
     from simulator.live.orders import is_order_file, order_path, write_order
     from simulator.live.rehearsal import UnfitState
     from simulator.live.rounds import round_name
+    from simulator.wording import counted
 
     settled = configured(config, settings, [strategy] if strategy else None)
     delivery = day.date() if day else usual_day(settled, market)
@@ -91,8 +92,8 @@ def bid(
     for warning in made.warnings:
         warn(warning)
     say(made.basis)
-    products = made.table["product"].iloc[-1]
-    say(f"{made.strategy}'s bids for {name}, {products} products, are in {path}.", "bold")
+    products = counted(int(made.table["product"].iloc[-1]), "product")
+    say(f"{made.strategy}'s bids for {name}, {products}, are in {path}.", "bold")
     if for_exchange:
         say(f"The exchange's layout, with buying positive, is in {for_exchange}.")
     if market is None and (others := [s.name for s in settled.stages() if s != made.round.stage]):

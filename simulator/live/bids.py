@@ -22,6 +22,7 @@ from simulator.live.journal import Journal
 from simulator.live.orders import round_order
 from simulator.live.rehearsal import Rehearsal, from_journal, replay, take_position
 from simulator.live.rounds import named_round
+from simulator.wording import counted
 
 _USUAL_TICK_MW = 0.1
 # No market closes further ahead of its delivery day.
@@ -115,7 +116,7 @@ def _bid(desk: Rehearsal, warnings: list[str]) -> Offer:
     offer = desk.order(known, round_)
     for column in desk.late_forecasts(known, round_):
         warnings.append(f"{column} has not come for {round_.day}; the bids do without it.")
-    warnings += [f"Fell back {count} times: {what}." for what, count in desk.fallbacks.items()]
+    warnings += [f"Fell back {counted(n, 'time')}: {what}." for what, n in desk.fallbacks.items()]
     return offer
 
 

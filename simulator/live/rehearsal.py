@@ -24,6 +24,7 @@ from simulator.live.journal import NOT_BID, Journal
 from simulator.live.rounds import round_name
 from simulator.live.status.log import local_time
 from simulator.live.traded import in_force
+from simulator.wording import counted
 
 
 class UnfitState(InputError):
@@ -104,7 +105,7 @@ def replay(desk: Rehearsal, first_day: date, warnings: list[str]) -> str:
         return "No earlier day of the period to replay: nothing is sold today."
     rows = range(timeline.rows(first_day).start, timeline.row_at(desk.round.gate))
     if unknown := int(np.isnan(desk.feed.filed("power_mw", rows)).sum()):
-        warnings.append(f"power_mw lacks {unknown} intervals of the replay; they are estimated.")
+        warnings.append(f"The replay estimates {counted(unknown, 'interval')} that power_mw lacks.")
     return (
         f"Replayed from {first_day}, the period's start, which leaves {desk.state.stored_mwh:.2f} "
         "MWh stored at the gate. For the real plant's, give --state, or --soc and --position."

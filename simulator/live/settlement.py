@@ -28,11 +28,12 @@ from simulator.live.journal import Journal
 from simulator.live.rounds import traded_path
 from simulator.live.traded import in_force
 from simulator.results.result import Result
+from simulator.wording import counted
 
 _MEANINGS = {
-    "missed": "have a gap in their readings; its energy is estimated, from counters if any",
-    "estimated": "were curtailed with no report of available power, which is estimated",
-    "safe_state": "were spent partly in the safe state",
+    "missed": "had a gap in the readings; its energy is estimated, from counters if any",
+    "estimated": "had curtailment with no report of available power, which is estimated",
+    "safe_state": "had the plant in the safe state for a time",
     "tripped": "had the battery off or at fault",
     "derated": "had the battery derated",
     "soc_doubted": "had a state of charge that disagreed with the energy counted",
@@ -93,23 +94,25 @@ def result_so_far(
     )
     ledger["marks"] = [" ".join(interval.marks) for interval in settled]
     marked = Counter(mark for interval in settled for mark in interval.marks)
-    warnings = [f"{count} intervals {_MEANINGS[mark]}." for mark, count in marked.items()]
+    warnings = [f"{counted(n, 'interval')} {_MEANINGS[mark]}." for mark, n in marked.items()]
     if reported:
-        warnings.append(f"{reported} days are settled on reported trades, in place of their bids.")
+        warnings.append(f"Reported trades take the place of bids on {counted(reported, 'day')}.")
     unanswered = [bool({*_UNANSWERED, "derated"} & {*i.marks}) for i in settled]
     if count := int(np.count_nonzero(held_mw[unanswered])):
         warnings.append(
-            f"Reserve was held in {count} intervals in which calls may have gone unanswered. "
-            "What was not covered is unpaid, but the ledger knows no penalty."
+            f"Reserve was held in {counted(count, 'interval')} in which calls may have gone "
+            "unanswered. What was not covered is unpaid, but the ledger knows no penalty."
         )
     if count := sum(_has_unpriced_bids(feed, *pair) for pair in offers.items()):
-        warnings.append(f"{count} rounds have bids with no price, which are booked as not traded.")
+        warnings.append(f"Bids with no price, in {counted(count, 'round')}, count as not traded.")
     if feed.trouble:
         warnings.append(feed.trouble)
     if plant["dry_run"]:
         warnings.append("A dry run: the ledger sets what the plant did by itself against the bids.")
     if waiting := len(intervals) - len(settled):
-        warnings.append(f"{waiting} later intervals await their day's end or its prices.")
+        warnings.append(
+            f"The day's end or its prices are awaited for {counted(waiting, 'interval')}."
+        )
     name, fallbacks = label(plant["strategy"]), journal.fact("fallbacks") or {}
     seconds = seconds or dict.fromkeys(("forecast", "bid", "dispatch"), 0.0)
     figures = {

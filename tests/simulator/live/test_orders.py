@@ -137,5 +137,5 @@ def test_a_rejected_upload_is_neither_delivered_nor_booked(tmp_path, capsys):
     assert len(logged(out, "traded")) == 1
 
     assert main([*command, f"{DAY}=0.25", "--settle"]) == 0
-    assert "1 days are settled on reported trades" in " ".join(read_summary(out)["warnings"])
+    assert "take the place of bids on 1 day." in " ".join(read_summary(out)["warnings"])
     assert (out / "flat" / "bids.csv").read_text().count(",0.25") == 24
