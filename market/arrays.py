@@ -30,6 +30,16 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def inlined(function: _Function) -> _Function:
+    """For the helpers of a `compiled` function's inner loop. They cannot make or return arrays.
+
+    Counting the references to their arguments would take longer than their arithmetic.
+    """
+    import numba
+
+    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
 @cache
 def _healing_cache() -> type:
     from numba.core.caching import FunctionCache

@@ -17,7 +17,7 @@ import numpy as np
 from controller.dispatch.problem import NO_CAPS, Limits, Move, Problem
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import Hinges
-from market.arrays import Floats, Ints, compiled
+from market.arrays import Floats, Ints, compiled, inlined
 
 _TINY = 1e-12
 _TIE = 1e-9
@@ -96,7 +96,7 @@ def schedules(problem: Problem) -> tuple[Floats, Floats, Floats]:
     shape = problem.available_mwh.shape
     flow, curtailed, stored = np.empty(shape), np.empty(shape), np.empty(shape)
     work, starts = _workspace(problem)
-    limits, reward = problem.limits, work[2]
+    limits, reward = problem.limits, work[1]
     for scenario in range(shape[0]):
         kinks, prices = problem.kinks_mwh[scenario], problem.prices[scenario]
         _backward(problem, scenario, 0, work, starts)
@@ -116,29 +116,29 @@ def schedules(problem: Problem) -> tuple[Floats, Floats, Floats]:
     return flow, curtailed, stored
 
 
-@compiled
+@inlined
 def _range(problem: Problem) -> tuple[float, float]:
     """The band, widened to a battery that starts outside it; the soft bounds bring that back."""
     limits = problem.limits
     return min(limits.min_mwh, problem.stored_mwh), max(limits.max_mwh, problem.stored_mwh)
 
 
-@compiled
+@inlined
 def _flow(limits: Limits, drawn: float) -> float:
     return drawn * limits.discharge_efficiency if drawn > 0 else drawn / limits.charge_efficiency
 
 
 @compiled
 def _workspace(problem: Problem) -> tuple[Floats, Floats]:
-    """Two lists to merge between and one for a reward; and where each reward piece was merged."""
+    """A list that may grow both ways and one for a reward; and where each reward piece was merged."""
     _, steps, kinks = problem.kinks_mwh.shape
     # Beside its kinks, a reward bends at both ends of curtailment and where the flow turns.
     pieces = kinks + 5
     longest = len(problem.terminal.slopes) + (steps + 1) * (pieces + 2)
-    return np.empty((3, 2, longest)), np.empty((steps, pieces))
+    return np.empty((2, 2, 2 * longest)), np.empty((steps, pieces))
 
 
-@compiled
+@inlined
 def _interval(problem: Problem, scenario: int, t: int) -> _Interval:
     """Plain numbers, because passing the whole problem around costs more than the arithmetic."""
     return (
@@ -151,7 +151,7 @@ def _interval(problem: Problem, scenario: int, t: int) -> _Interval:
     )
 
 
-@compiled
+@inlined
 def _terms(
     limits: Limits, interval: _Interval, kinks: Floats, prices: Floats, t: int
 ) -> tuple[float, float]:
@@ -166,14 +166,14 @@ def _terms(
     return available if limits.may_curtail else forced, min(max(wanted, least), most)
 
 
-@compiled
+@inlined
 def _draw_cost(limits: Limits, lowest_price: float, discharge_cost: float, wear: float) -> float:
     """The cost per MWh drawn, raised where burning energy would otherwise pay."""
     burnt = 1 / limits.charge_efficiency - limits.discharge_efficiency
     return max(wear + discharge_cost * limits.discharge_efficiency, -lowest_price * burnt - wear)
 
 
-@compiled
+@inlined
 def _reward(
     limits: Limits,
     interval: _Interval,
@@ -224,48 +224,68 @@ def _reward(
 def _backward(
     problem: Problem, scenario: int, first: int, work: Floats, starts: Floats
 ) -> tuple[Floats, int, float]:
-    """The value of energy stored as interval `first` begins: pieces, count, value at the bottom."""
+    """The value of energy stored as interval `first` begins: pieces, count, value at the bottom.
+
+    The list grows in place, at its head for charging and at its tail for discharging, so that
+    most of it never moves. `starts` is told the level at which each reward piece went in.
+    """
     bottom, top = _range(problem)
-    later, merged, reward = work[0], work[1], work[2]
-    count, value = _terminal(problem, bottom, top, later)
+    pieces, reward, head = work[0], work[1], work.shape[2] // 2
+    count, value = _terminal(problem, bottom, top, pieces[:, head:])
     kinks, prices = problem.kinks_mwh[scenario], problem.prices[scenario]
     floor, ceiling = problem.bounds_mwh[_FLOOR, scenario], problem.bounds_mwh[_CEILING, scenario]
+    limits, wear, penalty = problem.limits, problem.wear_per_mwh, problem.penalty
+    tail = head + count
     for t in range(len(floor) - 1, -1, -1):
         if floor[t] > bottom:
-            count = _tilt(later, count, floor[t] - bottom, problem.penalty, 0.0)
-            value -= problem.penalty * (floor[t] - bottom)
+            tail = _tilt(pieces, head, tail, floor[t] - bottom, penalty, 0.0)
+            value -= penalty * (floor[t] - bottom)
         if ceiling[t] < top:
-            count = _tilt(later, count, ceiling[t] - bottom, 0.0, -problem.penalty)
+            tail = _tilt(pieces, head, tail, ceiling[t] - bottom, 0.0, -penalty)
         if t < first:
             break
-        interval, wear = _interval(problem, scenario, t), problem.wear_per_mwh
-        rewards, drawn, earned = _reward(problem.limits, interval, kinks, prices, t, wear, reward)
+        interval = _interval(problem, scenario, t)
+        rewards, least, earned = _reward(limits, interval, kinks, prices, t, wear, reward)
         value += earned
-        at, i, j, kept = bottom + drawn, 0, 0, 0
-        while i < count or j < rewards:
-            take_reward = j < rewards
-            if take_reward and i < count:
-                # On a tie the battery rests: it gives up charging first and discharges last.
-                lead = _TIE if drawn < -_TINY else -_TIE
-                take_reward = reward[_SLOPE, j] + lead > later[_SLOPE, i]
-            if take_reward:
-                length, slope = reward[_LENGTH, j], reward[_SLOPE, j]
-                starts[t, j] = at
-                drawn, j = drawn + length, j + 1
-            else:
-                length, slope = later[_LENGTH, i], later[_SLOPE, i]
-                i += 1
-            value += slope * min(max(bottom - at, 0.0), length)
-            inside = min(at + length, top) - max(at, bottom)
-            at += length
-            if inside > _TINY:
-                if kept and merged[_SLOPE, kept - 1] == slope:
-                    merged[_LENGTH, kept - 1] += inside
-                else:
-                    merged[_LENGTH, kept], merged[_SLOPE, kept] = inside, slope
-                    kept += 1
-        later, merged, count = merged, later, kept
-    return later, count, value
+
+        # On a tie the battery rests: it gives up charging first and discharges last.
+        charging, most = 0, least
+        while charging < rewards and most < -_TINY:
+            charging, most = charging + 1, most + reward[_LENGTH, charging]
+        i, at = head, bottom + least
+        for j in range(charging):
+            while i < tail and pieces[_SLOPE, i] >= reward[_SLOPE, j] + _TIE:
+                to = i - charging + j
+                pieces[_LENGTH, to], pieces[_SLOPE, to] = pieces[_LENGTH, i], pieces[_SLOPE, i]
+                i, at = i + 1, at + pieces[_LENGTH, to]
+            to = i - charging + j
+            pieces[_LENGTH, to], pieces[_SLOPE, to] = reward[_LENGTH, j], reward[_SLOPE, j]
+            starts[t, j], at = at, at + reward[_LENGTH, j]
+        for j in range(charging, rewards):
+            most += reward[_LENGTH, j]
+        k, at = tail - 1, top + most
+        for j in range(rewards - 1, charging - 1, -1):
+            while k >= i and pieces[_SLOPE, k] < reward[_SLOPE, j] - _TIE:
+                to = k + 1 + j - charging
+                pieces[_LENGTH, to], pieces[_SLOPE, to] = pieces[_LENGTH, k], pieces[_SLOPE, k]
+                k, at = k - 1, at - pieces[_LENGTH, to]
+            to = k + 1 + j - charging
+            pieces[_LENGTH, to], pieces[_SLOPE, to] = reward[_LENGTH, j], reward[_SLOPE, j]
+            starts[t, j] = at = at - reward[_LENGTH, j]
+        head, tail = head - charging, tail + rewards - charging
+
+        # What now lies outside the range is cut off.
+        while head < tail and least < -_TINY:
+            cut = min(-least, pieces[_LENGTH, head])
+            value, least = value + cut * pieces[_SLOPE, head], least + cut
+            pieces[_LENGTH, head] -= cut
+            head += pieces[_LENGTH, head] <= _TINY
+        while head < tail and most > _TINY:
+            cut = min(most, pieces[_LENGTH, tail - 1])
+            most -= cut
+            pieces[_LENGTH, tail - 1] -= cut
+            tail -= pieces[_LENGTH, tail - 1] <= _TINY
+    return pieces[:, head:tail], tail - head, value
 
 
 @compiled
@@ -285,24 +305,24 @@ def _terminal(problem: Problem, bottom: float, top: float, pieces: Floats) -> tu
     return count, value
 
 
-@compiled
-def _tilt(pieces: Floats, count: int, split: float, below: float, above: float) -> int:
-    """Add `below` to the slopes up to `split` and `above` to the rest; return the new count."""
-    at, i = 0.0, 0
-    while i < count:
+@inlined
+def _tilt(pieces: Floats, head: int, tail: int, split: float, below: float, above: float) -> int:
+    """Add `below` to the slopes up to `split` and `above` to the rest; return the new tail."""
+    at, i = 0.0, head
+    while i < tail:
         if at + _TINY < split < at + pieces[_LENGTH, i] - _TINY:
-            for k in range(count, i, -1):
+            for k in range(tail, i, -1):
                 pieces[_LENGTH, k], pieces[_SLOPE, k] = (
                     pieces[_LENGTH, k - 1],
                     pieces[_SLOPE, k - 1],
                 )
             pieces[_LENGTH, i] = split - at
             pieces[_LENGTH, i + 1] -= split - at
-            count += 1
+            tail += 1
         pieces[_SLOPE, i] += below if at + pieces[_LENGTH, i] / 2 < split else above
         at += pieces[_LENGTH, i]
         i += 1
-    return count
+    return tail
 
 
 @compiled
@@ -336,10 +356,10 @@ def _first_interval(
             rate = 0.0 if len(wear.rate) else problem.wear_per_mwh
             kinks, prices = problem.kinks_mwh[scenario], problem.prices[scenario]
             interval = _interval(problem, scenario, 0)
-            used, at, earned = _reward(problem.limits, interval, kinks, prices, 0, rate, work[2])
+            used, at, earned = _reward(problem.limits, interval, kinks, prices, 0, rate, work[1])
             value, before = value + earned, 0.0
             for i in range(used):
-                length, slope = work[2, _LENGTH, i], work[2, _SLOPE, i]
+                length, slope = work[1, _LENGTH, i], work[1, _SLOPE, i]
                 value += slope * min(max(lowest - at, 0.0), length)
                 bends[0, count], bends[1, count] = max(at, lowest), weight * (slope - before)
                 count, at, before = count + 1, at + length, slope
@@ -355,7 +375,7 @@ def _first_interval(
     return bends, count, total
 
 
-@compiled
+@inlined
 def _climb(
     bends: Floats, order: Ints, lowest: float, highest: float, charge: float, discharge: float
 ) -> tuple[float, float]:
@@ -501,7 +521,7 @@ def _lines_above(part: Problem, cap: float, probes: Floats, today: bool, tolls: 
         drawn: Floats = np.zeros(len(probes))
         at = _range(part)[0]
         if toll < _PROHIBITIVE:
-            drawn = _drawn_from(part, probes, work[2], starts)
+            drawn = _drawn_from(part, probes, work[1], starts)
         for k in range(len(probes)):
             tried[done, _TOLL, k], tried[done, _DRAWN, k] = toll, drawn[k]
             tried[done, _EARNED, k] = value + toll * drawn[k]
