@@ -1,9 +1,8 @@
 """What a strategy has offered in every market, and what the markets took."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
 
 import numpy as np
 
@@ -71,25 +70,27 @@ class Book:
 
     def won_mw(self, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product won so far in some intervals."""
-        return self._taken_mw(rows, reserve=True)
-
-    def _taken_mw(self, rows: range, reserve: bool) -> dict[Any, Floats]:
-        taken: dict[Stage, Floats] = {}
-        for (stage, _), (start, mw) in self.fills.items():
-            if isinstance(stage, Reserve) != reserve:
-                continue
-            first, stop = max(rows.start, start), min(rows.stop, start + len(mw))
-            if first < stop:
-                if stage not in taken:
-                    taken[stage] = np.zeros(len(rows))
-                taken[stage][first - rows.start : stop - rows.start] = mw[
-                    first - start : stop - start
-                ]
-        return taken
+        won: dict[Reserve, Floats] = {}
+        for stage, part, mw in self._fills_in(rows):
+            if isinstance(stage, Reserve):
+                won.setdefault(stage, np.zeros(len(rows)))[part] = mw
+        return won
 
     def sold_mw(self, rows: range) -> Floats:
         """The net position."""
-        return sum(self._taken_mw(rows, reserve=False).values(), np.zeros(len(rows)))
+        sold_mw = np.zeros(len(rows))
+        for stage, part, mw in self._fills_in(rows):
+            if not isinstance(stage, Reserve):
+                sold_mw[part] += mw
+        return sold_mw
+
+    def _fills_in(self, rows: range) -> Iterator[tuple[Stage, slice, Floats]]:
+        """Each fill's place among some intervals, and its MW there."""
+        for (stage, _), (start, mw) in self.fills.items():
+            first, stop = max(rows.start, start), min(rows.stop, start + len(mw))
+            if first < stop:
+                part = slice(first - rows.start, stop - rows.start)
+                yield stage, part, mw[first - start : stop - start]
 
     def reserve_mw(self, timeline: Timeline, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product held. An offer whose results are not out counts as won in full."""

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.fitting.cache import FitCache
 from forecasting.fitting.shelf import Shelf
 from forecasting.imbalance.neighbours import nearest_neighbours
 from forecasting.outlook import Outlook
@@ -27,6 +29,16 @@ class _Errors:
     memory: Memory
     scores: Floats
     weights: Floats
+
+
+class _Basis(NamedTuple):
+    """What stays the same through one `Known.edition`, from a midnight to the horizon's end."""
+
+    rows: range
+    errors: _Errors
+    scores: Floats  # of those errors
+    quantiles_mw: Floats  # empty if the model is asked again at every interval
+    prices: Floats  # the day-ahead price and its `Regulation`, for today on
 
 
 class Forecaster:
@@ -52,51 +64,44 @@ class Forecaster:
         self._scenarios, self._seed = scenarios, seed
         self._shelf = shelf or Shelf()
         self._joint = JointScenarios(power, price, seed, self._shelf) if joint else None
-        self._errors: dict[date, _Errors] = {}
-        self._prices: dict[tuple[date, int], tuple[Floats, str | None]] = {}
+        self._recent = FitCache(16)
 
     def outlook(self, known: Known, last_day: date, at_gate: bool = False) -> Outlook:
         """From the current interval to the end of `last_day`, which is today or tomorrow."""
-        covered = days(known.today, last_day)
-        whole = known.timeline.span(covered[0], last_day)
-        done = known.row - whole.start
-        forecasts = [
-            self.power.model.forecast(known, day)
-            if self.reissues and not (at_gate and day == last_day)
-            else self.power.latest(known, day)
-            for day in covered
-        ]
-        quantiles = np.concatenate([forecast.quantiles for forecast in forecasts])
-        measured_mw = known.values("power_mw", range(whole.start, known.row))
-        observed = np.empty(0) if self.reissues else to_scores(quantiles, measured_mw)
-        errors, first = self._error_paths(known), whole.start
-        if self._overnight and errors.rows.start < first:
-            first, yesterday = errors.rows.start, self.power.latest(known, known.today - DAY)
-            earlier_mw = known.values("power_mw", range(first, whole.start))
-            observed = np.append(to_scores(yesterday.quantiles, earlier_mw), observed)
+        basis = self._recent.get((known.edition, last_day), lambda: self._basis(known, last_day))
+        past, rows = range(basis.rows.start, known.row), range(known.row, basis.rows.stop)
+        errors, quantiles, observed = basis.errors, basis.quantiles_mw, np.empty(0)
+        if self.reissues:
+            forecasts = [
+                self.power.latest(known, day)
+                if at_gate and day == last_day
+                else self.power.model.forecast(known, day)
+                for day in days(known.today, last_day)
+            ]
+            quantiles = np.concatenate([forecast.quantiles for forecast in forecasts])
+        else:
+            observed = to_scores(quantiles, known.values("power_mw", past))
+        quantiles, prices = quantiles[-len(rows) :], basis.prices[:, -len(rows) :]
 
         def to_power(scores: Floats) -> Floats:
-            bent = conditioned(scores, errors.memory, observed, known.row - first)
-            return from_scores(quantiles[done:], bent)
+            return from_scores(
+                quantiles, conditioned(scores, errors.memory[:], observed, len(past))
+            )
 
-        columns = slice(first - errors.rows.start, whole.stop - errors.rows.start)
-        power_mw = to_power(np.ascontiguousarray(errors.scores[:, columns]))
-        by_day = [self._day_prices(known, day) for day in covered]
-        prices = np.concatenate([values for values, _ in by_day], axis=1)[:, done:]
-        joint, notes = None, []
+        power_mw, joint, notes = to_power(basis.scores), None, []
         if at_gate:
-            price = self.price.at_gate(known, last_day)
-            notes = [forecasts[-1].fallback, price.fallback, by_day[-1][1]]
+            power, price = self.power.latest(known, last_day), self.price.at_gate(known, last_day)
+            notes = [power.fallback, price.fallback, self._day_prices(known, last_day)[1]]
         if self._joint and at_gate:
             joint = self._joint.at_gate(known, last_day, errors.memory, to_power, prices[0])
             notes[-1] = self._joint.fallback(known)
         elif self._joint:
             joint = self._joint.in_real_time(known, last_day, errors.weights, power_mw, prices[0])
         return Outlook(
-            range(known.row, whole.stop),
+            rows,
             errors.weights,
             power_mw,
-            quantiles[done:] if at_gate else quantiles[done : done + 1].copy(),
+            quantiles if at_gate else quantiles[:1].copy(),
             *(prices[0], prices[1], prices[2], prices[3], prices[4], prices[5]),
             joint,
             tuple(filter(None, notes)),
@@ -111,11 +116,24 @@ class Forecaster:
         if self._joint:
             self._joint.warm(at_gate)
 
+    def _basis(self, known: Known, last_day: date) -> _Basis:
+        errors, covered = self._error_paths(known), days(known.today, last_day)
+        prices = np.concatenate([self._day_prices(known, day)[0] for day in covered], axis=1)
+        if self._overnight and errors.rows.start < known.timeline.rows(known.today).start:
+            covered.insert(0, known.today - DAY)
+        rows = known.timeline.span(covered[0], last_day)
+        columns = slice(rows.start - errors.rows.start, rows.stop - errors.rows.start)
+        quantiles_mw: Floats = np.empty(0)
+        if not self.reissues:
+            quantiles_mw = np.vstack([self.power.latest(known, day).quantiles for day in covered])
+        return _Basis(rows, errors, errors.scores[:, columns].copy(), quantiles_mw, prices)
+
     def _error_paths(self, known: Known) -> _Errors:
-        if (day := known.latest_gate_day) not in self._errors:
-            at_gate = known.earlier(known.timeline.calendar.gate(day))
-            self._errors[day] = self._shelf.get(at_gate, day, lambda: self._drawn(at_gate, day))
-        return self._errors[day]
+        day = known.latest_gate_day
+        at_gate = known.earlier(known.timeline.calendar.gate(day))
+        return self._recent.get(
+            day, lambda: self._shelf.get(at_gate, day, lambda: self._drawn(at_gate, day))
+        )
 
     def _drawn(self, known: Known, day: date) -> _Errors:
         timeline = known.timeline
@@ -135,13 +153,14 @@ class Forecaster:
 
     def _day_prices(self, known: Known, day: date) -> tuple[Floats, str | None]:
         """The day-ahead price and its `Regulation`: made at the gate, and again at the results."""
-        calendar, rows = known.timeline.calendar, known.timeline.rows(day)
-        key = (day, int(np.isfinite(known.values("price_da", rows)).sum()))
-        if key not in self._prices:
-            price = self.price.best_known(known, day)
-            then = known.earlier(calendar.results(day) if key[1] else calendar.gate(day))
+
+        def make() -> tuple[Floats, str | None]:
+            price, calendar = self.price.best_known(known, day), known.timeline.calendar
+            then = known.earlier(calendar.results(day) if published else calendar.gate(day))
             regulation, fallback = self._shelf.get(
                 then, price.tobytes(), lambda: nearest_neighbours(then, price)
             )
-            self._prices[key] = np.array([price, *regulation]), fallback
-        return self._prices[key]
+            return np.array([price, *regulation]), fallback
+
+        published = int(np.isfinite(known.values("price_da", known.timeline.rows(day))).sum())
+        return self._recent.get((day, published), make)

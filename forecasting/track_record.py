@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from forecasting.fitting.cache import FitCache
 from forecasting.fitting.shelf import Shelf
 from forecasting.model import Forecast, Model
 from forecasting.scenarios.copula import to_scores
@@ -19,24 +20,18 @@ class TrackRecord:
 
     def __init__(self, model: Model, column: str, shelf: Shelf | None = None) -> None:
         self.model, self._column, self._shelf = model, column, shelf or Shelf()
-        self._issued: dict[tuple[date, int], Forecast] = {}
-        self._updates: dict[object, list[int]] = {}
-        self._scores: dict[date, Floats] = {}
+        # A day has up to three editions, and only the last two months are ever looked back on.
+        self._issued, self._scores = FitCache(3 * ERROR_DAYS + 9), FitCache(ERROR_DAYS + 3)
 
     def at_gate(self, known: Known, day: date) -> Forecast:
         return self._issue(known.earlier(known.timeline.calendar.gate(day)), day)
 
     def latest(self, known: Known, day: date) -> Forecast:
         """The gate's forecast, or a new one if forecast columns have come out since."""
-        if (key := (day, known.columns)) not in self._updates:
-            calendar = known.timeline.calendar
-            rules = [known.publication(column) for column in known.forecast_columns]
-            self._updates[key] = [calendar.gate(day)] + [
-                calendar.instant(day - rule.days_before * DAY, rule.at)
-                for rule in rules
-                if rule.at is not None
-            ]
-        instants = self._updates[key]
+        calendar = known.timeline.calendar
+        rules = map(known.publication, known.forecast_columns)
+        instants = [calendar.gate(day)]
+        instants += [rule.instant(calendar, day) for rule in rules if rule.at is not None]
         issued = max((instant for instant in instants if instant <= known.now), default=known.now)
         return self._issue(known.earlier(max(issued, instants[0])), day)
 
@@ -66,22 +61,16 @@ class TrackRecord:
             quantiles = np.array(made.quantiles, float, order="C")
             return Forecast(np.array(made.point, float), quantiles, made.fallback)
 
-        if (day, known.now) not in self._issued:
-            self._issued[day, known.now] = self._shelf.get(known, day, make)
-        return self._issued[day, known.now]
+        return self._issued.get((day, known.now), lambda: self._shelf.get(known, day, make))
 
     def _day_scores(self, known: Known, day: date) -> Floats:
+        def make() -> Floats:
+            forecast = self.at_gate(known, day)
+            scores = to_scores(forecast.quantiles, known.values(self._column, rows))
+            return scores * np.nan if forecast.fallback else scores
+
         rows = known.timeline.rows(day)
-        published = known.count(self._column) >= rows.stop
-        if published and day in self._scores:
-            return self._scores[day]
-        forecast = self.at_gate(known, day)
-        scores = to_scores(forecast.quantiles, known.values(self._column, rows))
-        if forecast.fallback:
-            scores[:] = np.nan
-        if published:
-            self._scores[day] = scores
-        return scores
+        return self._scores.get(day, make) if known.count(self._column) >= rows.stop else make()
 
 
 def _past_days(known: Known, last_day: date) -> list[date]:

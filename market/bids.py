@@ -12,7 +12,7 @@ PRICE_TICK = 0.01
 DECIMALS = 6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Curve:
     """One product's bid: the volume sold at each price, linear in between and flat beyond."""
 

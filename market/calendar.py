@@ -1,7 +1,7 @@
 """The market's clock. Local time lives here; everything else counts UTC seconds or rows."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -92,8 +92,17 @@ class Timeline:
 
     def slots(self, rows: range) -> Ints:
         """Each row's place on the local clock face, from 0 to `rows_per_day` − 1."""
+        if rows and rows.step == 1 and len(rows) <= 4 * self.rows_per_day:
+            # Between clock changes, which are months apart, this spares pandas' slow conversion.
+            first, last = (self._wall_s(row) for row in (rows[0], rows[-1]))
+            if last - first == (len(rows) - 1) * self.step_s:
+                return np.arange(first, last + 1, self.step_s) % 86400 // self.step_s
         wall_s = self.local_times(rows).tz_localize(None).to_numpy().astype(np.int64)
         return wall_s % 86400 // self.step_s
+
+    def _wall_s(self, row: int) -> int:
+        local = datetime.fromtimestamp(self.start(row), ZoneInfo(self.calendar.timezone))
+        return int(local.replace(tzinfo=UTC).timestamp())
 
 
 def days(first: date, last: date) -> list[date]:

@@ -2,7 +2,8 @@
 
 import copy
 import hashlib
-from collections.abc import Iterable, Mapping
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, time
 
@@ -37,9 +38,14 @@ class Publication:
         instants = np.empty(count, np.int64)
         for day in days(timeline.day_of(0), timeline.day_of(count - 1)):
             rows = timeline.rows(day)
-            published = timeline.calendar.instant(day - self.days_before * DAY, self.at)
-            instants[max(rows.start, 0) : rows.stop] = published + round(self.delay_hours * 3600)
+            instants[max(rows.start, 0) : rows.stop] = self.instant(timeline.calendar, day)
         return instants
+
+    def instant(self, calendar: Calendar, day: date) -> int:
+        """When a delivery day's values come out, if they come at once."""
+        assert self.at is not None
+        published = calendar.instant(day - self.days_before * DAY, self.at)
+        return published + round(self.delay_hours * 3600)
 
     def __str__(self) -> str:
         if self.at is None:
@@ -83,6 +89,7 @@ class Record:
         self._published = {column: schedules[p] for column, p in self.publications.items()}
         self._hashes: dict[str, list[bytes]] = {column: [b""] for column in self._values}
         self._source: Record | None = None
+        self._news: dict[date, tuple[object, list[int]]] = {}
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -99,7 +106,7 @@ class Record:
         record._values = {new: self._values[old] for new, old in sources.items()}
         record._published = {new: self._published[old] for new, old in sources.items()}
         record._hashes = {new: self._hashes[old] for new, old in sources.items()}
-        record._source = self._source or self
+        record._source, record._news = self._source or self, {}
         return record
 
     def _digest(self, column: str, count: int) -> bytes:
@@ -113,6 +120,21 @@ class Record:
         for block in range(len(hashes), count // _HASHED_ROWS + 1):
             hashes[block : block + 1] = [onto(block - 1)]
         return onto(count // _HASHED_ROWS)
+
+    def _edition(self, instant: int) -> Hashable:
+        calendar = self.timeline.calendar
+        if (today := calendar.day_of(instant)) not in self._news:
+            instants = {calendar.gate(today + DAY), calendar.results(today + DAY)}
+            for rule in self.publications.values():
+                if rule.at is not None:
+                    # A delay may carry an earlier day's news into this one.
+                    latest = today + rule.days_before * DAY
+                    earliest = latest - int(rule.delay_hours // 24 + 1) * DAY
+                    instants |= {rule.instant(calendar, day) for day in days(earliest, latest)}
+            self._news[today] = object(), sorted(instants)
+        token, news = self._news[today]
+        prices = self.publications.get("price_da")
+        return token, instant if prices and prices.at is None else bisect_right(news, instant)
 
     def as_of(self, instant: int) -> "Known":
         return Known(self, instant)
@@ -154,6 +176,15 @@ class Known:
         """The last delivery day whose gate has closed: today, or tomorrow."""
         tomorrow = self.today + DAY
         return tomorrow if self._now >= self.timeline.calendar.gate(tomorrow) else self.today
+
+    @property
+    def edition(self) -> Hashable:
+        """Equal for views of one record that differ only in values that come out one by one.
+
+        It changes at midnight, at the day-ahead gate, with any day-ahead price, and whenever a
+        whole day's values come out.
+        """
+        return self.__record._edition(self._now)
 
     @property
     def columns(self) -> tuple[str, ...]:

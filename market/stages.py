@@ -192,8 +192,7 @@ class Reserve(Auction):
 
     def product_starts(self, timeline: Timeline, rows: range) -> Sequence[int]:
         # The running maximum keeps a repeated hour in the block that it first fell in.
-        slots = np.arange(len(rows)) if len(rows) == timeline.rows_per_day else timeline.slots(rows)
-        blocks = np.maximum.accumulate(self.blocks(slots, timeline.step_s))
+        blocks = np.maximum.accumulate(self.blocks(timeline.slots(rows), timeline.step_s))
         return (rows.start + np.flatnonzero(np.diff(blocks, prepend=-1))).tolist()
 
     def clear(

@@ -114,7 +114,8 @@ class Marginals(NamedTuple):
         """Imbalance against a position. Inverted prices are both replaced by their mean."""
         middle = (surplus + shortfall) / 2
         prices = np.empty((*middle.shape, 2))
-        prices[..., 0], prices[..., 1] = np.maximum(shortfall, middle), np.minimum(surplus, middle)
+        np.maximum(shortfall, middle, out=prices[..., 0])
+        np.minimum(surplus, middle, out=prices[..., 1])
         return cls(np.asarray(position_mwh, float)[..., None], prices)
 
     def bent(
@@ -272,7 +273,8 @@ class Tariff:
         """
         exported = price + bonus
         view = Marginals.around(position_mwh, exported - surplus_cost, exported + shortfall_cost)
-        view = view._replace(discharge_cost=bonus if self.grid_charging else 0.0)
+        if self.grid_charging:
+            view = view._replace(discharge_cost=bonus)
         if not self.charges.on_site_exempt:
             return view._replace(charge_cost=self.charges.per_mwh)
         if not self.charges.per_mwh:

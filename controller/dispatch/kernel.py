@@ -130,7 +130,7 @@ def _flow(limits: Limits, drawn: float) -> float:
 
 @compiled
 def _workspace(problem: Problem) -> tuple[Floats, Floats]:
-    """A list that may grow both ways and one for a reward; and where each reward piece was merged."""
+    """A list that may grow both ways and one for a reward; and where each reward piece went."""
     _, steps, kinks = problem.kinks_mwh.shape
     # Beside its kinks, a reward bends at both ends of curtailment and where the flow turns.
     pieces = kinks + 5

@@ -192,21 +192,21 @@ def _tidy(
     In numpy this would take longer than solving a small problem.
     """
     charge, discharge, least, most, floor, ceiling = bounds
-    for s, t in np.ndindex(available.shape):
-        charge[s, t], discharge[s, t] = max(charge[s, t], 0.0), max(discharge[s, t], 0.0)
-        most[s, t] = max(most[s, t], 0.0)
-        least[s, t] = min(least[s, t], available[s, t], most[s, t])
-        floor[s, t] = min(max(floor[s, t], low), high)
-        ceiling[s, t] = max(min(ceiling[s, t], high), floor[s, t])
-    # A price that holds only beyond the export limit is never paid, and must not count as lowest.
-    for s, t, k in np.ndindex(kinks.shape):
-        if kinks[s, t, k] > most[s, t] + 1e-9:
-            prices[s, t, k + 1] = prices[s, t, k]
-    dearest = 0.0
-    for price in prices.flat:
-        dearest = max(dearest, abs(float(price)))
-    for cost in costs.flat:
-        dearest = max(dearest, abs(float(cost)))
+    dearest, (scenarios, steps, count) = 0.0, kinks.shape
+    for s in range(scenarios):
+        for t in range(steps):
+            charge[s, t], discharge[s, t] = max(charge[s, t], 0.0), max(discharge[s, t], 0.0)
+            most[s, t] = max(most[s, t], 0.0)
+            least[s, t] = min(least[s, t], available[s, t], most[s, t])
+            floor[s, t] = min(max(floor[s, t], low), high)
+            ceiling[s, t] = max(min(ceiling[s, t], high), floor[s, t])
+            largest = max(abs(prices[s, t, 0]), abs(costs[s, t]))
+            for k in range(count):
+                # A price beyond the export limit is never paid, and must not count as lowest.
+                if kinks[s, t, k] > most[s, t] + 1e-9:
+                    prices[s, t, k + 1] = prices[s, t, k]
+                largest = max(largest, abs(prices[s, t, k + 1]))
+            dearest = max(dearest, largest)
     return dearest
 
 

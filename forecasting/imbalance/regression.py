@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from forecasting.fitting.regression import agreed
-from market.arrays import Floats, Ints
+from market.arrays import Floats, Ints, compiled
 from market.calendar import Timeline
 from market.known import Known
 from market.table import PRICES
@@ -35,7 +35,7 @@ class SpreadModel:
     assumed: bool = False
 
     def usual(self, price_da: Floats, slots: Ints) -> Floats:
-        """Both costs and their noise, stacked, for paths of one day's prices and no error."""
+        """Both costs and their noise, stacked, for paths of prices and no error."""
         terms = _price_terms(price_da, self.price_marks)
         costs = np.tensordot(self.by_price, terms, 1) + self.by_slot[:, None, slots]
         # The costs stop at the prices that were seen; the doubt about them does not.
@@ -45,12 +45,17 @@ class SpreadModel:
 
     def drift(self, residuals: Floats, first_horizon: int, count: int) -> Floats:
         """How far the last day's residuals move both imbalance prices over the coming rows."""
-        residuals, drift = residuals[residuals == residuals], np.zeros(count)
-        if len(residuals):
-            weights = self.by_latest[:, first_horizon : first_horizon + count]
-            mean = residuals.sum() / len(residuals)
-            drift[: weights.shape[1]] = residuals[-1] * weights[0] + mean * weights[1]
-        return drift
+        return _drift(self.by_latest, residuals, first_horizon, count)
+
+
+@compiled
+def _drift(weights: Floats, residuals: Floats, first: int, count: int) -> Floats:
+    drift = np.zeros(count)
+    if len(residuals):
+        latest, mean = residuals[-1], residuals.mean()
+        for t in range(min(count, weights.shape[1] - first)):
+            drift[t] = latest * weights[0, first + t] + mean * weights[1, first + t]
+    return drift
 
 
 def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel | None:
@@ -83,10 +88,7 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
 
 def assumed_spreads(cost: float, timeline: Timeline) -> SpreadModel:
     """With no history: the same cost on both sides, at all times."""
-    by_price, by_slot = (
-        np.zeros((2, 3)),
-        np.full((2, timeline.rows_per_day), cost),
-    )
+    by_price, by_slot = np.zeros((2, 3)), np.full((2, timeline.rows_per_day), cost)
     noise = np.array([cost, 0, 0])
     return SpreadModel(by_price, by_slot, np.zeros(2), np.zeros((2, 0)), noise, np.zeros(3), True)
 
@@ -116,10 +118,8 @@ def _daily_pattern(values: Floats, slots: Ints, timeline: Timeline) -> Floats:
 
 
 def _persistence(residual: Floats, timeline: Timeline) -> Floats:
-    latest, per_day = (
-        residual.clip(*2.5 * residual.std() * np.array([-1, 1])),
-        timeline.rows_per_day,
-    )
+    bound, per_day = 2.5 * residual.std(), timeline.rows_per_day
+    latest = residual.clip(-bound, bound)
     recent = np.array([latest, np.convolve(latest, np.ones(per_day) / per_day)[: len(latest)]])
     lags = np.maximum(np.rint(_HORIZONS_H / timeline.step_h), 1).astype(int)
     weights = np.array([_carried(recent[:, :-lag], residual[lag:], timeline) for lag in lags])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.fitting.cache import FitCache
 from forecasting.fitting.shelf import Shelf
 from forecasting.long_run.next_days_mean import FollowingDays
 from forecasting.long_run.paths import Paths, Processes
@@ -61,8 +62,7 @@ class TreeForecaster:
     ) -> None:
         self._generators, self._shelf = generators, shelf or Shelf()
         self._capacity_mw, self._seed, self._price = capacity_mw, seed, price
-        self._fits: dict[int, _Fit | None] = {}
-        self._outlooks: dict[tuple[date, int], TreeOutlook] = {}
+        self._fits, self._outlooks = FitCache(1), FitCache(4)
 
     def warm(self, known: Known, day: date) -> None:
         """Build all the trees for `day` that `known` allows: both, once its prices are out."""
@@ -72,19 +72,20 @@ class TreeForecaster:
     def issued(self, known: Known, day: date) -> int:
         """When the latest tree for `day` was made: at its gate, and when its prices came out."""
         calendar = known.timeline.calendar
-        moments = (calendar.gate(day), calendar.results(day))
-        return max((moment for moment in moments if moment <= known.now), default=known.now)
+        if (results := calendar.results(day)) <= known.now:
+            return results
+        return min(calendar.gate(day), known.now)
 
     def after(self, known: Known, day: date) -> TreeOutlook:
         """The tree of the days after `day`, given that day's prices, published or forecast."""
-        key = (day, self.issued(known, day))
-        if key not in self._outlooks:
-            then = known.earlier(key[1])
-            self._outlooks[key] = self._shelf.get(then, day, lambda: self._build(then, day))
-        return self._outlooks[key]
+        then = known.earlier(self.issued(known, day))
+        return self._outlooks.get(
+            (day, then.now), lambda: self._shelf.get(then, day, lambda: self._build(then, day))
+        )
 
     def _build(self, known: Known, day: date) -> TreeOutlook:
-        fit = self._fitted(refit_view(known, day, _REFIT_DAYS))
+        then = refit_view(known, day, _REFIT_DAYS)
+        fit = self._fits.get(then.now, lambda: self._fitted(then))
         past, drivers = self._history(known, day, _RECENT_DAYS)
         if fit is None or whole_days(past.price).sum() < _LEAST_DAYS:
             return _mean_day(past)
@@ -106,18 +107,16 @@ class TreeForecaster:
         return TreeOutlook(build_tree(paths, _CLUSTERS))
 
     def _fitted(self, known: Known) -> _Fit | None:
-        if known.now not in self._fits:
-            long, drivers = self._history(known, known.today, _REGRESSION_DAYS)
-            recent, _ = self._history(known, known.today, _RECENT_DAYS)
-            # Spikes are judged against the whole year.
-            recent = recent._replace(price=long.price[-_RECENT_DAYS:])
-            self._fits = {known.now: None}
-            if all(whole_days(s).sum() >= _LEAST_DAYS for s in (recent.price, *_outputs(recent))):
-                self._fits[known.now] = _Fit(
-                    Processes.fit(recent, Seasons(_HALF_LIFE_DAYS)),
-                    FollowingDays.fit(long.first, long.price, drivers, _DAYS),
-                )
-        return self._fits[known.now]
+        long, drivers = self._history(known, known.today, _REGRESSION_DAYS)
+        recent, _ = self._history(known, known.today, _RECENT_DAYS)
+        # Spikes are judged against the whole year.
+        recent = recent._replace(price=long.price[-_RECENT_DAYS:])
+        if any(whole_days(s).sum() < _LEAST_DAYS for s in (recent.price, *_outputs(recent))):
+            return None
+        return _Fit(
+            Processes.fit(recent, Seasons(_HALF_LIFE_DAYS)),
+            FollowingDays.fit(long.first, long.price, drivers, _DAYS),
+        )
 
     def _history(self, known: Known, last: date, count: int) -> tuple[History, list[Floats]]:
         """Prices and power, and the table's forecast columns."""

@@ -19,7 +19,6 @@ from forecasting.markets.intraday import (
     circumstances,
     fitted_gaps,
     past_days,
-    slots_of,
 )
 from forecasting.markets.reserve import block_prices, call_margins_h
 from forecasting.model import Forecast
@@ -90,7 +89,7 @@ class MarketForecaster:
             if (made := block_prices(known, stage, day, others)) is None:
                 return None
             timeline = known.timeline
-            block = slots_of(timeline, day) * timeline.step_s // (3600 * stage.block_hours)
+            block = stage.blocks(timeline.slots(timeline.rows(day)), timeline.step_s)
             return Forecast(made.point[block], made.quantiles[block], made.fallback)
 
         return self._kept(known, (stage.name, day), make)

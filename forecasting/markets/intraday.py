@@ -13,7 +13,7 @@ import numpy as np
 
 from forecasting.fitting.regression import agreed, fading, ridge, shifted
 from market.arrays import Floats, Ints
-from market.calendar import DAY, Timeline
+from market.calendar import DAY, Timeline, days
 from market.known import Known
 
 HISTORY_DAYS = 64
@@ -84,19 +84,19 @@ def circumstances(known: Known, day: date, earlier: Sequence[Floats]) -> Circums
         )
         values = np.where(np.isnan(values), yesterday, values)
         features.append(np.nan_to_num(split(values)[1]) * size.mean())
-    return Circumstances(last, size, np.array(features).T, slots_of(timeline, day))
+    return Circumstances(last, size, np.array(features).T, timeline.slots(rows))
 
 
 def fitted_gaps(past: Sequence[tuple[Circumstances, Floats]], per_day: int) -> GapModel | None:
     """From some days, the latest last, each with its prices as far as they are known."""
     if len(past) < LEAST_DAYS:
         return None
-    days, lengths = [day for day, _ in past], [len(price) for _, price in past]
+    found, lengths = [day for day, _ in past], [len(price) for _, price in past]
     size, slots = (
-        np.concatenate(parts) for parts in zip(*((d.size, d.slots) for d in days), strict=True)
+        np.concatenate(parts) for parts in zip(*((d.size, d.slots) for d in found), strict=True)
     )
     gap = np.concatenate([price - day.last_price for day, price in past]) / size
-    features = np.vstack([day.features for day in days]) / size[:, None]
+    features = np.vstack([day.features for day in found]) / size[:, None]
     which, seen = np.repeat(np.arange(len(past)), lengths), np.isfinite(gap)
     gap, features, slots, which = gap[seen], features[seen], slots[seen], which[seen]
     bound = _LARGEST_GAP * np.abs(gap).mean()
@@ -119,11 +119,5 @@ def _recurring(left: Floats, slots: Ints, which: Ints, per_day: int) -> Floats:
     return agreed((sums / np.maximum(counts, 1e-9)).reshape(2, 24, -1))
 
 
-def slots_of(timeline: Timeline, day: date) -> Ints:
-    rows = timeline.rows(day)
-    return np.arange(len(rows)) if len(rows) == timeline.rows_per_day else timeline.slots(rows)
-
-
 def past_days(timeline: Timeline, day: date) -> list[date]:
-    first = max(day - HISTORY_DAYS * DAY, timeline.day_of(0))
-    return [first + n * DAY for n in range((day - first).days)]
+    return days(max(day - HISTORY_DAYS * DAY, timeline.day_of(0)), day - DAY)

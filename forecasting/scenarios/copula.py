@@ -101,7 +101,7 @@ def from_scores(quantiles: Floats, scores: Floats) -> Floats:
 
 
 @compiled
-def conditioned(paths: Floats, memory: Memory, observed: Floats, first: int) -> Floats:
+def conditioned(paths: Floats, memory: tuple[float, ...], observed: Floats, first: int) -> Floats:
     """The paths from column `first` on, bent to agree with the scores observed so far.
 
     A Kalman filter on each path's distance from the observations, which makes every path an exact

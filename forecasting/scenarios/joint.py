@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.fitting.cache import FitCache
 from forecasting.fitting.shelf import Shelf
 from forecasting.imbalance.neighbours import assumed_cost
 from forecasting.imbalance.regression import SpreadModel, assumed_spreads, fitted_spreads
 from forecasting.outlook import Joint
 from forecasting.scenarios.copula import Memory, fitted_memory, from_scores
 from forecasting.track_record import TrackRecord
-from market.arrays import Floats
+from market.arrays import Floats, compiled
 from market.calendar import DAY, days
 from market.known import Known
 
@@ -39,28 +40,17 @@ class _Days(NamedTuple):
 class JointScenarios:
     def __init__(self, power: TrackRecord, price: TrackRecord, seed: int, shelf: Shelf) -> None:
         self._power, self._price, self._seed, self._shelf = power, price, seed, shelf
-        self._spreads: dict[date, SpreadModel] = {}
-        self._days: dict[tuple[date, date, date, int], _Days] = {}
+        self._recent = FitCache(8)
 
     def in_real_time(
         self, known: Known, last_day: date, weights: Floats, power_mw: Floats, price_da: Floats
     ) -> Joint:
         """Complete scenarios of power, which share one path of prices, with costs of imbalance."""
         span = self._span(known, last_day)
-        ahead, by_error = slice(known.row - span.first_row, None), span.spreads.by_error
-        error_mw = power_mw - span.point_mw[ahead]
-        drift = self._drift(known, span, len(price_da))
-        below = span.usual[0, ahead] - drift + by_error[0] * error_mw
-        above = span.usual[1, ahead] + drift + by_error[1] * error_mw
-        return Joint(
-            weights,
-            power_mw,
-            price_da[None],
-            below,
-            above,
-            span.usual[2:, ahead],
-            span.likely_mw[:, ahead],
-        )
+        done, drift = known.row - span.first_row, self._drift(known, span, len(price_da))
+        below, above = _costs(span.usual, span.spreads.by_error, span.point_mw, power_mw, drift)
+        noise, likely_mw = span.usual[2:, done:], span.likely_mw[:, done:]
+        return Joint(weights, power_mw, price_da[None], below, above, noise, likely_mw)
 
     def at_gate(
         self,
@@ -118,54 +108,74 @@ class JointScenarios:
 
     def _learnt(self, known: Known) -> SpreadModel:
         """The model of imbalance costs as fitted at the latest gate."""
-        day = known.latest_gate_day
-        if day not in self._spreads:
-            known = known.earlier(known.timeline.calendar.gate(day))
+
+        def make() -> SpreadModel:
+            then = known.earlier(known.timeline.calendar.gate(day))
             fitted = self._shelf.get(
-                known, "spreads", lambda: fitted_spreads(known, *self._power.past_errors(known))
+                then, "spreads", lambda: fitted_spreads(then, *self._power.past_errors(then))
             )
-            cost = assumed_cost(self._price.at_gate(known, day).point)
-            self._spreads[day] = fitted or assumed_spreads(cost, known.timeline)
-        return self._spreads[day]
+            cost = assumed_cost(self._price.at_gate(then, day).point)
+            return fitted or assumed_spreads(cost, then.timeline)
+
+        day = known.latest_gate_day
+        return self._recent.get(day, make)
 
     def _span(self, known: Known, last_day: date) -> _Days:
-        timeline, first_day = known.timeline, known.today - DAY
-        rows = timeline.span(first_day, last_day)
-        published = int(np.isfinite(known.values("price_da", rows)).sum())
-        key = (first_day, last_day, known.latest_gate_day, published)
-        if key not in self._days:
-            spreads, covered = self._learnt(known), days(first_day, last_day)
-            prices = [self._price.best_known(known, day) for day in covered]
-            usual = np.hstack(
-                [
-                    spreads.usual(price[None], timeline.slots(timeline.rows(day)))[:, 0]
-                    for day, price in zip(covered, prices, strict=True)
-                ]
-            )
-            forecasts = [self._power.at_gate(known, day) for day in covered]
-            point_mw = np.concatenate([forecast.point for forecast in forecasts])
-            likely_mw = np.vstack([forecast.quantiles[:, [1, -2]] for forecast in forecasts]).T
-            middle = np.concatenate(prices) + (usual[1] - usual[0]) / 2
-            self._days[key] = _Days(rows.start, spreads, point_mw, likely_mw, usual, middle)
-        return self._days[key]
+        return self._recent.get((known.edition, last_day), lambda: self._days(known, last_day))
+
+    def _days(self, known: Known, last_day: date) -> _Days:
+        timeline, covered = known.timeline, days(known.today - DAY, last_day)
+        spreads, rows = self._learnt(known), timeline.span(covered[0], last_day)
+        price = np.concatenate([self._price.best_known(known, day) for day in covered])
+        usual = spreads.usual(price[None], timeline.slots(rows))[:, 0]
+        forecasts = [self._power.at_gate(known, day) for day in covered]
+        point_mw = np.concatenate([forecast.point for forecast in forecasts])
+        likely_mw = np.vstack([forecast.quantiles[:, [1, -2]] for forecast in forecasts]).T
+        middle = price + (usual[1] - usual[0]) / 2
+        return _Days(rows.start, spreads, point_mw, likely_mw, usual, middle)
 
     def _drift(self, known: Known, span: _Days, count: int) -> Floats:
         """How far the latest published imbalance prices move the coming ones."""
         published = min(known.count("price_surplus"), known.count("price_shortfall"))
         recent = range(max(published - known.timeline.rows_per_day, span.first_row), published)
-        if not recent:
-            return np.zeros(count)
-        part, by_error = (
-            slice(recent.start - span.first_row, recent.stop - span.first_row),
+        residuals = _residuals(
+            known.values("price_surplus", recent) + known.values("price_shortfall", recent),
+            known.values("power_mw", recent),
+            span.middle[recent.start - span.first_row :],
+            span.point_mw[recent.start - span.first_row :],
             span.spreads.by_error,
         )
-        error_mw = known.values("power_mw", recent) - span.point_mw[part]
-        error_mw[error_mw != error_mw] = 0
-        middle = (
-            known.values("price_surplus", recent) + known.values("price_shortfall", recent)
-        ) / 2
-        residuals = middle - span.middle[part] - (by_error[1] - by_error[0]) / 2 * error_mw
         return span.spreads.drift(residuals, known.row - published + 1, count)
+
+
+# Both run at every interval, on arrays so small that numpy's calls would cost more than the sums.
+@compiled
+def _residuals(
+    both_prices: Floats, power_mw: Floats, middle: Floats, point_mw: Floats, by_error: Floats
+) -> Floats:
+    """The middle imbalance price less what was expected at the plant's error, where it is known."""
+    residuals, count = np.empty(len(power_mw)), 0
+    for t in range(len(power_mw)):
+        error_mw = 0.0 if np.isnan(power_mw[t]) else power_mw[t] - point_mw[t]
+        residual = both_prices[t] / 2 - middle[t] - (by_error[1] - by_error[0]) / 2 * error_mw
+        if not np.isnan(residual):
+            residuals[count], count = residual, count + 1
+    return residuals[:count]
+
+
+@compiled
+def _costs(
+    usual: Floats, by_error: Floats, point_mw: Floats, power_mw: Floats, drift: Floats
+) -> tuple[Floats, Floats]:
+    """Of a surplus and of a shortfall, in each scenario of the last intervals of `usual`."""
+    below, above = np.empty(power_mw.shape), np.empty(power_mw.shape)
+    done = len(point_mw) - len(drift)
+    for s in range(len(power_mw)):
+        for t in range(len(drift)):
+            error_mw = power_mw[s, t] - point_mw[done + t]
+            below[s, t] = usual[0, done + t] - drift[t] + by_error[0] * error_mw
+            above[s, t] = usual[1, done + t] + drift[t] + by_error[1] * error_mw
+    return below, above
 
 
 def _mirrored(scores: Floats) -> Floats:

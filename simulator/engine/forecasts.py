@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from forecasting.fitting.shelf import Shelf, Store
@@ -13,6 +14,7 @@ from forecasting.markets.forecaster import MarketForecaster
 from forecasting.outlook import Outlook
 from forecasting.settings import ForecastSettings
 from forecasting.track_record import TrackRecord
+from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known, Record
 from simulator.config.root import Config
@@ -20,7 +22,7 @@ from simulator.data.inputs import Inputs
 from simulator.engine.cache_folder import cache_folder
 from simulator.engine.digests import forecast_code_key
 
-_REPORTED_LEVELS = (5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95)
+_REPORTED_LEVELS = np.array([5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95])
 
 
 class Part(NamedTuple):
@@ -47,13 +49,14 @@ class Forecasts:
 
     def __init__(self, settings: ForecastSettings, keep: bool = False) -> None:
         self.settings, self.keep = settings, keep
-        self.shelf = Shelf(Store(cache_folder()), forecast_code_key())
+        self.shelf = Shelf(Store(cache_folder()), forecast_code_key(), {} if keep else None)
         self._records: dict[str, TrackRecord] = {}
         self._forecasters: dict[bool, Forecaster] = {}
         self._outlooks: dict[object, Outlook] = {}
         self._latest: dict[bool, object] = {}  # the keys of those to drop at the next instant
         self._markets: dict[bool, MarketForecaster] = {}
         self._trees: dict[bool, TreeForecaster] = {}
+        self._reported: dict[tuple[bool, date], Floats] = {}
 
     def forecaster(self, paper: bool) -> Forecaster:
         settings, shelf = self.settings, self.shelf
@@ -80,11 +83,8 @@ class Forecasts:
     def markets(self, paper: bool) -> MarketForecaster:
         if paper not in self._markets:
             shelf = self.shelf.within("markets", paper, self.settings)
-            self._markets[paper] = MarketForecaster(
-                self.settings.stages,
-                self.forecaster(paper).price,
-                replace(shelf, held={}) if self.keep else shelf,
-            )
+            price = self.forecaster(paper).price
+            self._markets[paper] = MarketForecaster(self.settings.stages, price, shelf)
         return self._markets[paper]
 
     def trees(self, paper: bool) -> TreeForecaster:
@@ -122,21 +122,28 @@ class Forecasts:
             latest_key = self._latest.pop(paper, None)
             self._outlooks.pop(latest_key, None)
             self._outlooks[key] = forecaster.outlook(known, last_day, at_gate)
+            self._for_report(known, last_day, paper)
             if not (self.keep and forecaster.reissues):
                 self._latest[paper] = key
         return self._outlooks[key]
 
     def issued(self, inputs: Inputs, paper: bool) -> pd.DataFrame:
         """The gate's power quantiles, in MW, and price forecasts over the period."""
-        forecaster, frames = self.forecaster(paper), []
-        for day in days(inputs.first_day, inputs.last_day):
-            known = inputs.record.as_of(inputs.timeline.calendar.gate(day))
-            quantiles = forecaster.power.at_gate(known, day).quantiles
-            columns = {f"power_q{q:02d}_mw": quantiles[:, q - 1] for q in _REPORTED_LEVELS}
-            frames.append(
-                pd.DataFrame(columns | {"price_da": forecaster.price.at_gate(known, day).point})
-            )
-        return pd.concat(frames).set_index(inputs.timeline.times(inputs.rows))
+        known = inputs.record.in_hindsight()
+        by_day = [
+            self._for_report(known, d, paper) for d in days(inputs.first_day, inputs.last_day)
+        ]
+        columns = [*(f"power_q{level:02d}_mw" for level in _REPORTED_LEVELS), "price_da"]
+        return pd.DataFrame(np.vstack(by_day), inputs.timeline.times(inputs.rows), columns)
+
+    def _for_report(self, known: Known, day: date, paper: bool) -> Floats:
+        """Put aside as the run goes, since the forecasters forget all but the last two months."""
+        if (paper, day) not in self._reported:
+            forecaster = self.forecaster(paper)
+            quantiles_mw = forecaster.power.at_gate(known, day).quantiles[:, _REPORTED_LEVELS - 1]
+            price = forecaster.price.at_gate(known, day).point
+            self._reported[paper, day] = np.column_stack([quantiles_mw, price])
+        return self._reported[paper, day]
 
 
 def forecast_settings(config: Config) -> ForecastSettings:

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from forecasting.fitting.regression import carried
-from forecasting.markets.intraday import HISTORY_DAYS, slots_of
+from forecasting.markets.intraday import HISTORY_DAYS
 from forecasting.model import LEVELS
 from forecasting.price.history import by_clock
 from market.arrays import Floats
@@ -148,5 +148,5 @@ def _reserve(
         return
     (past,) = by_clock(known, (stage.price_column,), day, _NAIVE_REACH_DAYS)
     issued.point[part], issued.quantiles[part] = made.quantiles[:, 49], made.quantiles
-    issued.naive[part] = carried(past)[-1, slots_of(known.timeline, day)]
+    issued.naive[part] = carried(past)[-1, known.timeline.slots(known.timeline.rows(day))]
     issued.fallbacks.update(filter(None, [made.fallback]))

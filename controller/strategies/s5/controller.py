@@ -34,7 +34,14 @@ class MeterController:
         joint = real_time_scenarios(situation)
         prospect = self.stance.prospect(situation, joint)
         sold_mwh = float(prospect.sold_mwh[0])
-        surplus, shortfall = (float(joint.weights @ p[:, 0]) for p in prospect.with_premium()[1:])
+
+        def now(values: Floats) -> float:
+            return float(joint.weights @ values[:, 0] if len(values) > 1 else values[0, 0])
+
+        bonus = now(prospect.bonus)
+        price = now(prospect.price) + bonus
+        surplus = price - now(prospect.surplus_cost)
+        shortfall = price + now(prospect.shortfall_cost)
         if surplus > shortfall:
             surplus = shortfall = (surplus + shortfall) / 2
         broken = _BROKEN_PROMISE * prospect.noise + abs(shortfall) / 2
@@ -45,7 +52,10 @@ class MeterController:
         if charge:
             prices = np.append(prices, prices[:2] + charge)
         flows_mwh: Floats = np.zeros(len(prices))
-        if site.battery.energy_mwh and site.battery.power_mw:
+        low_mwh, high_mwh = (joint.likely_mw[:, 0] * step_h).tolist()
+        # With no doubt that the output is what was sold, as on most nights, no plan is needed.
+        rests = low_mwh == high_mwh == sold_mwh and (prospect.available_mwh[:, 0] == sold_mwh).all()
+        if site.battery.discharge_mw and (self.stance.deliberate or not rests):
             problem = dispatch_problem(
                 situation, self.stance, prospect, situation.state, free_first=True
             )
@@ -53,18 +63,16 @@ class MeterController:
         at_surplus, at_shortfall, at_zero, most_charge, most_discharge = flows_mwh[:5].tolist()
 
         # A margin makes imbalance dearer in plans, but is no reason to throw energy away.
-        paid = joint.price_da[0, 0] + joint.weights @ (
-            prospect.bonus[:, 0] - joint.surplus_cost[:, 0]
-        )
+        paid = now(joint.price_da) + bonus - now(joint.surplus_cost)
         if not self.stance.deliberate:
             # Output that was left unsold for its price is not fed in on a hope for the imbalance's.
-            paid = min(paid, prospect.with_premium()[0][:, 0].mean())
+            paid = min(paid, price)
         curtails = site.curtailment and paid - even < self.stance.margin_per_mwh and surplus < even
         if self.stance.deliberate:
             least_mwh = site.least_mw * step_h
             if charge:
                 # Charging beyond the plant's output must also pay the charge on imports.
-                own_mwh = 0.0 if curtails else float(joint.weights @ prospect.available_mwh[:, 0])
+                own_mwh = 0.0 if curtails else now(prospect.available_mwh)
                 importing_mwh = np.minimum(flows_mwh[5:], -own_mwh)
                 at_surplus, at_shortfall = np.maximum(flows_mwh[:2], importing_mwh).tolist()
             return _seeking(
@@ -72,7 +80,6 @@ class MeterController:
             )
 
         # What no foreseen output could have met was promised by the battery.
-        low_mwh, high_mwh = (joint.likely_mw[:, 0] * step_h).tolist()
         highest_mwh = max(at_shortfall, min(sold_mwh - high_mwh, most_discharge), 0.0)
         if curtails:
             lowest_mwh = min(at_zero, max(sold_mwh, most_charge), 0.0)

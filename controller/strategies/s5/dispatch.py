@@ -20,14 +20,13 @@ def dispatch_problem(
     available_mwh, sold_mwh, bounds = prospect.available_mwh, prospect.sold_mwh, prospect.envelope
     if not stance.deliberate:
         # Where no market is open, the battery may only bring delivery nearer to the position.
-        bound = ~prospect.open
-        bound[0] &= not free_first
         discharge_mwh = np.minimum(sold_mwh - available_mwh, bounds.discharge_mwh)
         least_mwh = np.maximum(np.minimum(sold_mwh, available_mwh), bounds.least_mwh)
-        bounds = bounds._replace(
-            discharge_mwh=np.where(bound, discharge_mwh, bounds.discharge_mwh),
-            least_mwh=np.where(bound, least_mwh, bounds.least_mwh),
-        )
+        free = prospect.open.copy()
+        free[0] |= free_first
+        np.copyto(discharge_mwh, bounds.discharge_mwh, where=free)
+        np.copyto(least_mwh, bounds.least_mwh, where=free)
+        bounds = bounds._replace(discharge_mwh=discharge_mwh, least_mwh=least_mwh)
     marginals, toll = stance.marginals(prospect), site.battery.toll_per_mwh / 2
     # One rate of wear serves the whole horizon: a dearer first move would put every discharge off.
     wear = wear_per_mwh(site.battery) - toll

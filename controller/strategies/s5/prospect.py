@@ -59,8 +59,8 @@ class Stance:
         known, step_h = situation.known, situation.known.timeline.step_h
         rows = range(known.row, known.row + joint.power_mw.shape[1])
         price, below, above = joint.price_da, joint.surplus_cost, joint.shortfall_cost
-        fee = np.full(len(rows), np.nan)
-        if situation.markets and (later := situation.markets.intraday):
+        later = situation.markets.intraday if situation.markets else ()
+        if situation.markets and later:
             # A day whose day-ahead prices are not out keeps their scenarios.
             cleared = max(situation.state.book.cleared_days, default=known.today)
             priced = rows[: known.timeline.rows(cleared).stop - rows.start]
@@ -69,16 +69,15 @@ class Stance:
                 situation.markets.expected(known, later[-1], priced) - price[0, : len(priced)]
             )
             price, below, above = price + gap, below + gap, above - gap
-            fee = _open_fees(situation, later, rows)
-        noise = float(joint.cost_noise.mean())
-        least = _MARGIN * noise + 0.01
-        below, above = (
-            (cost + least if self.deliberate else np.maximum(cost + least, least))
-            + self.margin_per_mwh
-            for cost in (below, above)
-        )
-        if (is_open := fee == fee).any():
-            below, above = (np.where(is_open, fee + 0.01, cost) for cost in (below, above))
+        noise = float(joint.cost_noise.sum()) / joint.cost_noise.size
+        if not self.deliberate:
+            below, above = np.maximum(below, 0), np.maximum(above, 0)
+        margin = _MARGIN * noise + 0.01 + self.margin_per_mwh
+        below, above, is_open = below + margin, above + margin, np.zeros(len(rows), bool)
+        if later:
+            fee = _open_fees(situation, later, rows) + 0.01
+            is_open = ~np.isnan(fee)
+            below, above = np.where(is_open, fee, below), np.where(is_open, fee, above)
         return Prospect(
             rows,
             joint.weights,

@@ -12,7 +12,6 @@ from controller.strategies.energy_day import EnergyDay
 from controller.strategies.reserve_choice import Holding, ReserveChoice
 from controller.strategies.s5.prospect import Stance, call_margins_h, first_row
 from controller.strategy import Situation
-from forecasting.markets.intraday import slots_of
 from forecasting.model import LEVELS, Forecast
 from market.arrays import Floats
 from market.bids import PRICE_TICK, Curve
@@ -86,7 +85,7 @@ class ReserveBidder:
         """The latest days stand for the one at stake, whose own forecasts are not yet out."""
         known, timeline, markets = situation.known, situation.known.timeline, situation.markets
         assert markets is not None
-        slots = slots_of(timeline, round_.day)
+        slots = timeline.slots(round_.rows)
         prices: list[Floats] = []
         powers: list[Floats] = []
         for day in (known.today - back * DAY for back in range(_SEARCHED_DAYS)):
