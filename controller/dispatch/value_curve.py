@@ -23,7 +23,9 @@ class ValueCurve(NamedTuple):
         """The curve through points that are concave, but for rounding."""
         if levels_mwh[-1] <= levels_mwh[0]:
             return cls(np.empty(0), np.zeros(1), float(values[0]))
-        slopes = np.minimum.accumulate(np.diff(values) / np.diff(levels_mwh))
+        slopes = np.minimum.accumulate(
+            (values[1:] - values[:-1]) / (levels_mwh[1:] - levels_mwh[:-1])
+        )
         at_zero = float(values[0] - slopes[0] * levels_mwh[0])
         return cls(np.array(levels_mwh[1:-1], float), slopes, at_zero)
 

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from controller.strategies.s5.lanes import LANES, clip, load, spread, store, total_of
-from market.arrays import Floats, Ints, compiled
+from market.arrays import Floats, Ints, compiled, inlined
 
 _ROUNDS = 4
-_ROUND_STEPS = 75
+_ROUND_STEPS = 50
+# Each step goes this many times as far. Any factor under 2 converges (Condat 2013).
+_RELAXATION = 1.8
 _PRICE_UNIT = 0.5
-_LOW, _HIGH, _GAIN, _START, _SIZE = range(5)
-_CONSTANT = _GAIN
 
 
 class Curves(NamedTuple):
@@ -41,8 +41,12 @@ class BidProgramme:
 
     def __init__(self, scenarios: int) -> None:
         self._scenarios = scenarios
-        self._variables: list[Floats] = []
-        self._rows: list[Floats] = []
+        # Most values are the same from step to step, so they stand once, and are referred to.
+        self._values: list[Floats] = []
+        self._is_price: list[bool] = []
+        self._variables: list[Ints] = []
+        self._rows: list[Ints] = []
+        self._sizes: list[Floats] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(
@@ -56,7 +60,8 @@ class BidProgramme:
         start: Floats | float = 0.0,
     ) -> Ints:
         """Add variables. Values broadcast to a row a scenario; `size` is how far each may move."""
-        return self._add(self._variables, count, (low, high, gain, start, size))
+        self._sizes.append(np.full(count, size, np.float32))
+        return self._add(self._variables, count, (low, high, gain, start), prices=(2,))
 
     def rows(
         self,
@@ -68,21 +73,24 @@ class BidProgramme:
         start: Floats | float = 0.0,
     ) -> Ints:
         """Add rows; `start` is a guess at what one more unit in each is worth."""
-        return self._add(self._rows, count, (low, high, constant, start))
+        return self._add(self._rows, count, (low, high, constant, start), prices=(0, 1, 3))
 
     def term(self, rows: Ints, variables: Ints, coefficient: float = 1.0) -> None:
-        rows, variables = np.broadcast_arrays(rows, variables)
+        if len(rows) != len(variables):
+            rows, variables = np.broadcast_arrays(rows, variables)
         self._terms.append((rows, variables, np.full(len(rows), coefficient)))
 
-    def arrays(self) -> tuple[sparse.csr_array, Floats, Floats]:
-        """The matrix; the variables' low, high, gain, start and size; the rows' four values."""
-        variables, rows = (
-            np.concatenate(self._variables, axis=1),
-            np.concatenate(self._rows, axis=1),
-        )
+    def arrays(self) -> tuple[sparse.csr_array, Floats, Ints, Ints]:
+        """The matrix, a table of values with a column a scenario, and two sets of places in it.
+
+        Those are of the variables' low, high, gain and start; and of the rows' low, high, constant
+        and start.
+        """
+        variables, rows = np.hstack(self._variables), np.hstack(self._rows)
         at_row, at_variable, values = map(np.concatenate, zip(*self._terms, strict=True))
         shape = (rows.shape[1], variables.shape[1])
-        return sparse.csr_array((values, (at_row, at_variable)), shape), variables, rows
+        matrix = sparse.csr_array((values, (at_row, at_variable)), shape)
+        return matrix, np.concatenate(self._values), variables, rows
 
     def solve(
         self,
@@ -96,55 +104,83 @@ class BidProgramme:
         Each scenario counts money in units of its own `price_sizes`, so that one with extreme
         prices settles as fast as the others.
         """
-        matrix, variables, rows = self.arrays()
+        matrix, table, variables, rows = self.arrays()
         unit = (_PRICE_UNIT * price_sizes).astype(np.float32)
-        variables[_GAIN] /= unit
-        rows[[_LOW, _HIGH, _START]] /= unit
-        variables[_START] = variables[_START].clip(variables[_LOW], variables[_HIGH])
+        table[self._is_price] /= unit
         curves = curves._replace(price=curves.price / unit)
         curves = Curves(curves.rows, *(np.array(a, np.float32, order="C") for a in curves[1:]))
 
-        size, magnitude = variables[_SIZE, :, 0] + 1e-12, abs(matrix)
-        knot_size = (curves.high - curves.low).max(axis=1, keepdims=True) / 4 + 1e-12
+        size, magnitude = np.concatenate(self._sizes) + 1e-12, abs(matrix)
+        knot_size = (curves.high - curves.low).max(axis=1, keepdims=True) / 2 + 1e-12
         reach = magnitude @ size
         reach[curves.rows] += knot_size[:, 0]
-        by_variable = _Matrix.of(matrix.T.tocsr(), size / np.maximum(magnitude.sum(axis=0), 1))
-        by_row = _Matrix.of(matrix, 1 / np.maximum(reach, 1e-12))
-        repeats = tuple(map(_repeats, (*variables[:_START], *rows[:_START])))
-        state = _grouped(variables), _grouped(rows)
+        variable_steps = size / np.maximum(magnitude.sum(axis=0), 1)
+        second = (
+            _grouped(table),
+            primal := _Side.of(matrix.T.tocsr(), variable_steps, variables, table),
+            dual := _Side.of(matrix, 1 / np.maximum(reach, 1e-12), rows, table),
+        )
         basis = _grouped(curves.basis.reshape(-1, self._scenarios))
         first = curves._replace(basis=basis, price=_grouped(curves.price))
-        volumes, shares = curves.start, chances
+        relaxed, shares = curves.start, chances
         for done in range(_ROUNDS):
             weights = (shares * unit * self._scenarios / unit.mean()).astype(np.float32)
             steps = knot_size / len(curves.rows) / np.maximum(curves.basis @ weights, 0.05)
-            _iterate(by_variable, by_row, *state, first, volumes, steps, _grouped(weights), repeats)
+            volumes = _iterate(*second, first, relaxed, steps, _grouped(weights))
             if reweigh:
-                for values, grouped in zip((variables, rows), state, strict=True):
-                    values[_START] = np.hstack([*grouped[:, _START]])[:, : self._scenarios]
-                profits = unit * _profits(matrix, variables, rows, curves, volumes)
+                # Each scenario's Lagrangian is its profit, once the iteration has settled.
+                x, y = (np.hstack([*side.now])[:, : self._scenarios] for side in (primal, dual))
+                sold = np.einsum("pks,pk->ps", curves.basis, volumes)
+                activity = matrix @ x + table[dual.constant]
+                activity[curves.rows] -= sold
+                parts = (table[primal.constant] * x, y * activity, curves.price * sold)
+                profits = unit * np.sum([part.sum(axis=0) for part in parts], axis=0)
                 shares = shares + (reweigh(profits, chances) - shares) / (done + 1.5)
         return volumes.astype(float)
 
-    def _add(self, blocks: list[Floats], count: int, fields: tuple[Floats | float, ...]) -> Ints:
-        block = np.empty((len(fields), count, self._scenarios), np.float32)
-        for values, field in zip(block, fields, strict=True):
-            values.T[:] = field
+    def _add(
+        self,
+        blocks: list[Ints],
+        count: int,
+        fields: tuple[Floats | float, ...],
+        prices: tuple[int, ...],
+    ) -> Ints:
+        places = np.empty((len(fields), count), np.uint32)
+        for n, field in enumerate(fields):
+            by_step, places[n] = np.array(field, np.float32, ndmin=2).T, len(self._is_price)
+            if len(by_step) > 1:
+                differs = (by_step[1:] != by_step[:-1]).any(axis=1)
+                by_step = by_step[np.concatenate([[True], differs])]
+                places[n, 1:] += differs.cumsum(dtype=np.uint32)
+            self._values.append(np.full((len(by_step), self._scenarios), by_step))
+            self._is_price += [n in prices] * len(by_step)
         first = sum(earlier.shape[1] for earlier in blocks)
-        blocks.append(block)
+        blocks.append(places)
         return np.arange(first, first + count)
 
 
-class _Matrix(NamedTuple):
+class _Side(NamedTuple):
+    """The variables, or the rows: their terms, step sizes and places in the table.
+
+    `now` has their values, or for rows their prices, as the steps move them.
+    """
+
     starts: Ints
     columns: Ints
     values: Floats
     steps: Floats
+    low: Ints
+    high: Ints
+    constant: Ints
+    now: Floats
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array, steps: Floats) -> "_Matrix":
+    def of(cls, matrix: sparse.csr_array, steps: Floats, places: Ints, table: Floats) -> "_Side":
+        low, high, constant, start = places
         indices = (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
-        return cls(*indices, matrix.data.astype(np.float32), steps.astype(np.float32))
+        numbers = (matrix.data.astype(np.float32), steps.astype(np.float32))
+        now = np.minimum(np.maximum(table[start], table[low]), table[high])
+        return cls(*indices, *numbers, low, high, constant, _grouped(now))
 
 
 def _grouped(values: Floats) -> Floats:
@@ -160,104 +196,81 @@ def _grouped(values: Floats) -> Floats:
     return grouped
 
 
-def _repeats(values: Floats) -> Ints:
-    """For each row of values, the first of the equal rows that lead up to it."""
-    differs = np.append(True, (values[1:] != values[:-1]).any(axis=1))
-    return np.maximum.accumulate(np.arange(len(values), dtype=np.uint32) * differs)
-
-
-def _profits(
-    matrix: sparse.csr_array, variables: Floats, rows: Floats, curves: Curves, volumes: Floats
-) -> Floats:
-    """Each scenario's Lagrangian, which is its profit once the iteration has settled."""
-    sold = np.einsum("pks,pk->ps", curves.basis, volumes)
-    activity = matrix @ variables[_START] + rows[_CONSTANT]
-    activity[curves.rows] -= sold
-    parts = (variables[_GAIN] * variables[_START], rows[_START] * activity, curves.price * sold)
-    return np.sum([part.sum(axis=0) for part in parts], axis=0)
-
-
 @compiled
 def _iterate(
-    by_variable: _Matrix,
-    by_row: _Matrix,
-    variables: Floats,
-    rows: Floats,
+    table: Floats,
+    primal: _Side,
+    dual: _Side,
     curves: Curves,
     volumes: Floats,
     knot_steps: Floats,
     weights: Floats,
-    repeats: tuple[Ints, ...],
-) -> None:
-    """Memory bounds its speed, so a group of scenarios takes a whole step while it is in the cache.
+) -> Floats:
+    """A group of scenarios takes a whole step at a time. Arrays with scenarios are `_grouped`.
 
-    Arrays with scenarios are `_grouped`.
+    `volumes` are moved too, and may overshoot. It returns the latest that keep to their bounds.
     """
-    assert variables.shape[3] == LANES
-    low_at, high_at, gain_at, least_at, most_at, constant_at = repeats
-    (products, knots), groups, entered = volumes.shape, len(variables), curves.rows
-    ahead = np.empty((variables.shape[2], LANES), np.float32)
-    sold, product_of = np.zeros((products + 1, LANES), np.float32), np.full(rows.shape[2], products)
+    assert table.shape[2] == LANES
+    (products, knots), groups, entered = volumes.shape, len(table), curves.rows
+    ahead, sold = np.empty_like(primal.now[0]), np.zeros((products + 1, LANES), np.float32)
+    product_of = np.full(len(dual.steps), products)
     for row in entered:
         product_of[row] = np.arange(products)
     moved, pools = np.empty_like(volumes), np.empty((3, knots), np.float32)
     leading, slopes = np.empty_like(volumes), np.empty((products * knots, LANES), np.float32)
+    further = spread(_RELAXATION)
     for _ in range(_ROUND_STEPS):
         slopes[:] = 0
         for group in range(groups):
-            y, price, basis = rows[group, _START], curves.price[group], curves.basis[group]
-            weight = load(weights, group, 0)
+            y, price, basis = dual.now[group], curves.price[group], curves.basis[group]
+            weight = load(weights, group)
             for p in range(products):
-                margin = weight * load(price, p, 0)
+                margin = weight * load(price, p)
                 for n in range(len(entered)):
-                    margin = margin - weight * load(y, entered[n, p], 0)
+                    margin = margin - weight * load(y, entered[n, p])
                 for at in range(p * knots, (p + 1) * knots):
-                    store(slopes, at, 0, load(slopes, at, 0) + load(basis, at, 0) * margin)
+                    store(slopes, at, load(slopes, at) + load(basis, at) * margin)
         for p in range(products):
             for k in range(knots):
-                slope = total_of(load(slopes, p * knots + k, 0))
+                slope = total_of(load(slopes, p * knots + k))
                 moved[p, k] = volumes[p, k] + knot_steps[p, k] * slope
         _make_rising(moved, knot_steps, curves.low, curves.high, pools)
         for p in range(products):
             for k in range(knots):
-                leading[p, k], volumes[p, k] = (
-                    moved[p, k] + moved[p, k] - volumes[p, k],
-                    moved[p, k],
-                )
+                leading[p, k] = moved[p, k] + moved[p, k] - volumes[p, k]
+                volumes[p, k] += _RELAXATION * (moved[p, k] - volumes[p, k])
 
         for group in range(groups):
-            x, y, basis = variables[group, _START], rows[group, _START], curves.basis[group]
-            low, high, gain = (
-                variables[group, _LOW],
-                variables[group, _HIGH],
-                variables[group, _GAIN],
-            )
-            starts, columns, values, steps = by_variable
+            x, y = primal.now[group], dual.now[group]
+            basis, given = curves.basis[group], table[group]
+            starts, columns, values, steps, low, high, gain, _ = primal
             for j in range(len(x)):
-                total = load(gain, gain_at[j], 0)
+                total = load(given, gain[j])
                 for entry in range(starts[j], starts[j + 1]):
-                    total = total + spread(values[entry]) * load(y, columns[entry], 0)
-                old = load(x, j, 0)
+                    total = total + spread(values[entry]) * load(y, columns[entry])
+                old = load(x, j)
                 new = old + spread(steps[j]) * total
-                new = clip(new, load(low, low_at[j], 0), load(high, high_at[j], 0))
-                store(ahead, j, 0, new + new - old)
-                store(x, j, 0, new)
+                new = clip(new, load(given, low[j]), load(given, high[j]))
+                store(ahead, j, new + (new - old))
+                store(x, j, old + further * (new - old))
             for p in range(products):
                 total = spread(0)
                 for k in range(knots):
-                    total = total + load(basis, p * knots + k, 0) * spread(leading[p, k])
-                store(sold, p, 0, total)
-            least, most, constant = rows[group, _LOW], rows[group, _HIGH], rows[group, _CONSTANT]
-            starts, columns, values, steps = by_row
+                    total = total + load(basis, p * knots + k) * spread(leading[p, k])
+                store(sold, p, total)
+            starts, columns, values, steps, low, high, constant, _ = dual
             for i in range(len(y)):
-                total = load(constant, constant_at[i], 0) - load(sold, product_of[i], 0)
+                total = load(given, constant[i]) - load(sold, product_of[i])
                 for entry in range(starts[i], starts[i + 1]):
-                    total = total + spread(values[entry]) * load(ahead, columns[entry], 0)
-                new = load(y, i, 0) - spread(steps[i]) * total
-                store(y, i, 0, clip(new, load(least, least_at[i], 0), load(most, most_at[i], 0)))
+                    total = total + spread(values[entry]) * load(ahead, columns[entry])
+                old = load(y, i)
+                new = old - spread(steps[i]) * total
+                new = clip(new, load(given, low[i]), load(given, high[i]))
+                store(y, i, old + further * (new - old))
+    return moved
 
 
-@compiled
+@inlined
 def _make_rising(values: Floats, steps: Floats, low: Floats, high: Floats, pools: Floats) -> None:
     """Pool adjacent violators: the nearest rising values in bounds, weighted by inverse steps."""
     for p in range(len(values)):

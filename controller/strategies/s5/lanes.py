@@ -1,7 +1,7 @@
 """Many float32 numbers as one value of compiled code, so that a loop runs in vector registers.
 
 The compiler finds this by itself only where it can rule out that arrays overlap, and that check
-costs more than a short loop. Each lane rounds as a plain float32 does, on any processor.
+costs more than a short loop. A product and a sum are fused where the processor can.
 
 numba does not notice edits here, so change `bid_solver.py` too, to have it compiled again.
 """
@@ -11,10 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 32
+LANES = 64
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -27,14 +26,9 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, *index_kinds = signature.args[:3]
-    indices = [
-        context.cast(builder, value, given, types.intp)
-        for value, given in zip(values[1:3], index_kinds, strict=True)
-    ]
-    array = context.make_array(kind)(context, builder, values[0])
-    item = cgutils.get_item_pointer(context, builder, kind, array, indices)
-    return builder.bitcast(item, _VECTOR.as_pointer())
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [row])
 
 
 def _is_table(array: Any) -> bool:
@@ -42,21 +36,21 @@ def _is_table(array: Any) -> bool:
 
 
 @intrinsic
-def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """`array[row, column : column + LANES]`, with no check of the bounds."""
+def load(_: Any, array: Any, row: Any) -> Any:
+    """`array[row]`, of an array with `LANES` columns. Neither that nor the bounds are checked."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
 
-    return (_LANES(array, row, column), code) if _is_table(array) else None
+    return (_LANES(array, row), code) if _is_table(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[3], _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
 
-    return (types.void(array, row, column, _LANES), code) if _is_table(array) else None
+    return (types.void(array, row, _LANES), code) if _is_table(array) else None
 
 
 @intrinsic
@@ -97,9 +91,10 @@ def total_of(_: Any, lanes: Any) -> Any:
 
 def _define(function: Any, instruction: str) -> None:
     type_callable(function)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
-    lower_builtin(function, _Lanes, _Lanes)(
-        lambda context, builder, signature, values: getattr(builder, instruction)(*values)
-    )
+
+    @lower_builtin(function, _Lanes, _Lanes)
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=["contract"])
 
 
 _define(operator.add, "fadd")

@@ -75,7 +75,8 @@ def test_a_cvar_weight_bids_for_the_bad_day():
 
 def exact_value(programme, curves, volumes=None):
     """The whole two-stage problem by the simplex method; with `volumes`, the second stage alone."""
-    matrix, (low, high, gain, *_), (least, most, constant, _) = programme.arrays()
+    matrix, table, *places = programme.arrays()
+    (low, high, gain, _), (least, most, constant, _) = (table[each] for each in places)
     count, (products, knots) = low.shape[1], curves.low.shape
     bidding = np.zeros((count, matrix.shape[0], products, knots))
     bidding[:, curves.rows[0], np.arange(products)] = -curves.basis.transpose(2, 0, 1)
