@@ -15,10 +15,10 @@ from scipy import sparse
 from controller.strategies.s5.lanes import LANES, clip, load, spread, store, total_of
 from market.arrays import Floats, Ints, compiled, inlined
 
-_ROUNDS = 4
-_ROUND_STEPS = 50
+_ROUNDS = 6
+_ROUND_STEPS = 30
 # Each step goes this many times as far. Any factor under 2 converges (Condat 2013).
-_RELAXATION = 1.8
+_RELAXATION = 1.9
 _PRICE_UNIT = 0.5
 
 
@@ -136,7 +136,7 @@ class BidProgramme:
                 parts = (table[primal.constant] * x, y * activity, curves.price * sold)
                 profits = unit * np.sum([part.sum(axis=0) for part in parts], axis=0)
                 shares = shares + (reweigh(profits, chances) - shares) / (done + 1.5)
-        return volumes.astype(float)
+        return volumes
 
     def _add(
         self,
@@ -208,7 +208,8 @@ def _iterate(
 ) -> Floats:
     """A group of scenarios takes a whole step at a time. Arrays with scenarios are `_grouped`.
 
-    `volumes` are moved too, and may overshoot. It returns the latest that keep to their bounds.
+    `volumes` are moved too, and may overshoot. It returns their mean within bounds over these
+    steps, since they circle around the optimum.
     """
     assert table.shape[2] == LANES
     (products, knots), groups, entered = volumes.shape, len(table), curves.rows
@@ -218,7 +219,7 @@ def _iterate(
         product_of[row] = np.arange(products)
     moved, pools = np.empty_like(volumes), np.empty((3, knots), np.float32)
     leading, slopes = np.empty_like(volumes), np.empty((products * knots, LANES), np.float32)
-    further = spread(_RELAXATION)
+    further, mean = spread(_RELAXATION), np.zeros(volumes.shape)
     for _ in range(_ROUND_STEPS):
         slopes[:] = 0
         for group in range(groups):
@@ -239,6 +240,7 @@ def _iterate(
             for k in range(knots):
                 leading[p, k] = moved[p, k] + moved[p, k] - volumes[p, k]
                 volumes[p, k] += _RELAXATION * (moved[p, k] - volumes[p, k])
+                mean[p, k] += moved[p, k]
 
         for group in range(groups):
             x, y = primal.now[group], dual.now[group]
@@ -267,7 +269,7 @@ def _iterate(
                 new = old - spread(steps[i]) * total
                 new = clip(new, load(given, low[i]), load(given, high[i]))
                 store(y, i, old + further * (new - old))
-    return moved
+    return mean / _ROUND_STEPS
 
 
 @inlined
