@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from benchmarks.common import case
-from controller.dispatch.kernel import FastEngine, values_from
+from controller.dispatch.fast import FastEngine
+from controller.dispatch.kernel import values_from
 from controller.dispatch.problem import Engine, Limits, Move, Problem
 from controller.dispatch.reference_lp import LpEngine
 from controller.plant.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh

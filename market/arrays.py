@@ -1,8 +1,10 @@
 """Array types, and the one way that numerical loops are compiled."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,8 +20,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def compiled(function: _Function) -> _Function:
     """Compile with numba on first use, and keep the machine code on disk.
 
-    numba notices changes to the function's own file only, so compiled functions call no compiled
-    function from another file.
+    It is compiled again when any source in its folder changes, so it may call compiled functions
+    from there, and from nowhere else.
     """
     import numba
 
@@ -47,6 +49,11 @@ def _healing_cache() -> type:
     class HealingCache(FunctionCache):
         """A power cut leaves files empty or cut short, and a full disk takes no new ones."""
 
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            # numba itself looks at the function's own file only.
+            self._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+
         def load_overload(self, sig: Any, target_context: Any) -> Any:
             try:
                 return super().load_overload(sig, target_context)
@@ -62,3 +69,8 @@ def _healing_cache() -> type:
                 super().save_overload(sig, data)
 
     return HealingCache
+
+
+@cache
+def _stamp(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob("*.py"))))).digest()

@@ -10,7 +10,7 @@ import numpy as np
 from market.arrays import Floats, Ints
 from market.bids import Curve, clear
 from market.calendar import DAY, Timeline
-from market.known import Publication
+from market.known import Known, Publication, Record
 
 
 class Round(NamedTuple):
@@ -53,6 +53,19 @@ class Stage:
     def rounds(self, timeline: Timeline, day: date) -> list[Round]:
         """Those that trade a delivery day, in order."""
         raise NotImplementedError
+
+    def traded_rows(self, timeline: Timeline, day: date) -> range:
+        """The intervals of a delivery day that its rounds cover."""
+        return timeline.rows(day)
+
+    def day_prices(self, data: Known | Record, day: date) -> Floats:
+        """For all of a day's intervals; NaN where it does not trade, or the data has none."""
+        rows = data.timeline.rows(day)
+        if self.price_column not in data.columns:
+            return np.full(len(rows), np.nan)
+        price = data.values(self.price_column, rows)
+        price[: self.traded_rows(data.timeline, day).start - rows.start] = np.nan
+        return price
 
     def product_starts(self, timeline: Timeline, rows: range) -> Sequence[int]:
         """The first row of each product in a round. An offer has a curve for each."""
@@ -119,11 +132,13 @@ class Auction(Stage):
         return {self.price_column: results}
 
     def rounds(self, timeline: Timeline, day: date) -> list[Round]:
-        calendar = timeline.calendar
-        gate = calendar.instant(day - self.days_before * DAY, self.gate)
-        first = timeline.row_at(calendar.instant(day, self.delivery_from) - 1) + 1
-        rows = range(first, timeline.rows(day).stop)
+        gate = timeline.calendar.instant(day - self.days_before * DAY, self.gate)
+        rows = self.traded_rows(timeline, day)
         return [Round(self, day, rows, gate, gate + 60 * self.results_minutes)]
+
+    def traded_rows(self, timeline: Timeline, day: date) -> range:
+        first = timeline.row_at(timeline.calendar.instant(day, self.delivery_from) - 1) + 1
+        return range(first, timeline.rows(day).stop)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ from benchmarks.peers.models import (
     cvxpy_model,
     highs_model,
 )
-from controller.dispatch.kernel import FastEngine
+from controller.dispatch.fast import FastEngine
 from controller.dispatch.problem import Limits, Problem
 from market.tariff import Marginals
 from simulator.cli.terminal import show_table

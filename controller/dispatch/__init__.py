@@ -1,1 +1,1 @@
-"""The dispatch `problem`, and its solvers: the fast `kernel` and the `reference_lp`."""
+"""The dispatch `problem`, and its solvers: the `fast` one on its `kernel`, and `reference_lp`."""

@@ -1,6 +1,6 @@
 """Which engine solves the real-time problem."""
 
-from controller.dispatch.kernel import FastEngine
+from controller.dispatch.fast import FastEngine
 from controller.dispatch.problem import Engine
 
 

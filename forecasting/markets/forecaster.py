@@ -134,10 +134,10 @@ class MarketForecaster:
             for stage in self.intraday:
                 price = earlier[-1].copy()
                 if model := self._model(known, stage, day):
-                    traded = self._traded(known, stage, day)
+                    traded = slice(-len(stage.traded_rows(known.timeline, day)), None)
                     price[traded] = model.expected(circumstances(known, day, earlier))[traded]
                 if isinstance(stage, Auction):
-                    real = self._prices(known, stage, day)
+                    real = stage.day_prices(known, day)
                     price = np.where(np.isnan(real), price, real)
                     earlier.append(price)
                 chain[stage.name] = price
@@ -181,7 +181,7 @@ class MarketForecaster:
 
         history = []
         for past in past_days(known.timeline, day):
-            if np.isfinite(price := self._prices(known, stage, past)).any():
+            if np.isfinite(price := stage.day_prices(known, past)).any():
                 # For an index, that is once all the auctions are over.
                 calendar = known.timeline.calendar
                 gate = (
@@ -198,24 +198,10 @@ class MarketForecaster:
         """The last price after each auction, and whether each of them took place."""
         earlier, complete = [known.values("price_da", known.timeline.rows(day))], True
         for stage in (stage for stage in self.intraday[:count] if isinstance(stage, Auction)):
-            real = self._prices(known, stage, day)
+            real = stage.day_prices(known, day)
             earlier.append(np.where(np.isnan(real), earlier[-1], real))
             complete &= bool(np.isfinite(real).any())
         return earlier, complete
-
-    def _prices(self, known: Known, stage: Stage, day: date) -> Floats:
-        rows = known.timeline.rows(day)
-        if stage.price_column not in known.columns:
-            return np.full(len(rows), np.nan)
-        price = known.values(stage.price_column, rows)
-        price[: self._traded(known, stage, day).start] = np.nan
-        return price
-
-    def _traded(self, known: Known, stage: Stage, day: date) -> slice:
-        if not isinstance(stage, Auction):
-            return slice(0, None)
-        first = stage.rounds(known.timeline, day)[0].rows.start
-        return slice(first - known.timeline.rows(day).start, None)
 
     def _drift(self, known: Known, stage: Continuous) -> Drift | None:
         timeline, day = known.timeline, known.latest_gate_day

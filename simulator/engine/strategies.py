@@ -4,7 +4,7 @@ from controller.dispatch.engines import engine_for
 from controller.dispatch.problem import Engine
 from controller.dispatch.value_curve import WORTHLESS
 from controller.strategies.import_cap import CappedBidder, CappedController, ImportCap
-from controller.strategies.oracle import Oracle
+from controller.strategies.oracle.trader import Oracle
 from controller.strategies.paper.bidders import BatteryBidder, QuantileBidder
 from controller.strategies.paper.controllers import (
     HorizonController,

@@ -24,11 +24,38 @@ for pattern, size in (("*.nbi", 0), ("*.nbc", 0), ("*.nb?", 30)):
     found += [hits(), hits()]
 print(*found)
 """
+HELPER = """
+from market.arrays import inlined
+
+@inlined
+def scaled(x):
+    return {} * x
+"""
+CALLER = """
+from helper import scaled
+from market.arrays import compiled
+
+@compiled
+def of_seven():
+    return scaled(7)
+
+print(of_seven())
+"""
+
+
+def said_by(folder, script):
+    paths = {"NUMBA_CACHE_DIR": folder / "cache", "PYTHONPATH": Path(__file__).parents[2]}
+    environment = os.environ | {name: str(path) for name, path in paths.items()}
+    (folder / "kernel.py").write_text(script)
+    command = [sys.executable, "-B", "kernel.py"]
+    return subprocess.check_output(command, cwd=folder, env=environment).split()
 
 
 def test_files_that_a_power_cut_has_emptied_or_cut_short_are_made_again(tmp_path):
-    (tmp_path / "kernel.py").write_text(SCRIPT)
-    paths = {"NUMBA_CACHE_DIR": tmp_path / "cache", "PYTHONPATH": Path(__file__).parents[2]}
-    environment = os.environ | {name: str(path) for name, path in paths.items()}
-    said = subprocess.check_output([sys.executable, "kernel.py"], cwd=tmp_path, env=environment)
-    assert said.split() == [b"0", b"1"] * 4
+    assert said_by(tmp_path, SCRIPT) == [b"0", b"1"] * 4
+
+
+def test_a_change_to_a_helper_in_another_file_is_noticed(tmp_path):
+    for factor in (2, 3):
+        (tmp_path / "helper.py").write_text(HELPER.format(factor))
+        assert said_by(tmp_path, CALLER) == [b"%d" % (7 * factor)]

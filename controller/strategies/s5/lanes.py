@@ -2,8 +2,6 @@
 
 The compiler finds this by itself only where it can rule out that arrays overlap, and that check
 costs more than a short loop. A product and a sum are fused where the processor can.
-
-numba does not notice edits here, so change `bid_solver.py` too, to have it compiled again.
 """
 
 import operator

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from controller.dispatch.kernel import FastEngine, schedules, values_from
+from controller.dispatch.fast import FastEngine
+from controller.dispatch.kernel import schedules, values_from
 from controller.dispatch.problem import NO_CAPS, NO_HINGES, Limits, Problem
 from controller.dispatch.reference_lp import LpEngine
 from controller.dispatch.value_curve import ValueCurve

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from controller.dispatch.kernel import FastEngine
+from controller.dispatch.fast import FastEngine
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site

@@ -1,0 +1,1 @@
+"""The oracle: `hindsight` has what it knows, `planner` its plans, and `trader` follows them."""

@@ -1,0 +1,111 @@
+"""A period as the oracle knows it, and the reserve and import limits that it settles on first."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from controller.plant.ageing import wear_per_mwh
+from controller.plant.outages import working
+from controller.plant.site import Site
+from controller.reserve import activation, held_by, through_each
+from controller.strategies.energy_day import EnergyDay
+from controller.strategies.import_cap import capped
+from controller.strategies.reserve_choice import Holding, ReserveChoice
+from market.arrays import Floats
+from market.billing import periods
+from market.calendar import days
+from market.known import Record
+from market.stages import DayAhead, Reserve, Stage
+from market.table import MEASURED
+from market.tariff import Tariff
+
+
+class Hindsight:
+    """Arrays have a column for each of `rows`."""
+
+    def __init__(
+        self,
+        record: Record,
+        site: Site,
+        period: tuple[date, date],
+        tariff: Tariff,
+        stages: Sequence[Stage],
+    ) -> None:
+        self.record, self.site, self.timeline = record, site, record.timeline
+        self.days, self.rows = days(*period), record.timeline.span(*period)
+        power_mw, self.price, surplus, shortfall = (record.values(c, self.rows) for c in MEASURED)
+        self.available_mwh = power_mw * record.timeline.step_h
+        self.tariff = tariff = tariff.settled(record.in_hindsight(), self.rows)
+        self.bonus = tariff.bonus(tariff.on_export(self.price, record.timeline.step_h), power_mw)
+        self.on_output = tariff.on_output(self.price, record.timeline.step_h)
+        # Within a long product, surplus and shortfall are equal, so each bears half the cost.
+        gaps = np.maximum(self.price - surplus, 0) + np.maximum(shortfall - self.price, 0)
+        self.unevenness_cost = gaps / 2 + 0.01
+        self.working = working(record, self.rows) + np.zeros(len(self.rows))
+        self.day_ahead = next(stage for stage in stages if isinstance(stage, DayAhead))
+        self.intraday = [s for s in stages if not isinstance(s, DayAhead | Reserve)]
+        self._reserves = [stage for stage in stages if isinstance(stage, Reserve)]
+
+    def within(self, rows: range) -> slice:
+        return slice(rows.start - self.rows.start, rows.stop - self.rows.start)
+
+    @cached_property
+    def _sites(self) -> list[Site]:
+        """By interval, the site with the import limit that is worth its peak charge."""
+        site, tariff, sites = self.site, self.tariff, []
+        if not (tariff.peak and tariff.grid_charging and site.battery.energy_mwh):
+            return [site] * len(self.rows)
+        for _, whole, part in periods(self.timeline, self.rows, tariff.peak.term):
+            known, rows = self.record.in_hindsight(), self.rows[part]
+            billed_h = len(whole) * self.timeline.step_h
+            sites += [capped(site, tariff, self._reserves, known, rows, billed_h)] * len(rows)
+        return sites
+
+    @cached_property
+    def holding(self) -> Holding:
+        """The reserve held, chosen day by day against the last price of each interval."""
+        holding: Holding = {stage: np.zeros(len(self.rows) + 1) for stage in self._reserves}
+        battery = self.site.battery
+        for day in self.days if self._reserves and battery.energy_mwh else ():
+            rows = self.timeline.rows(day)
+            part, price = self.within(rows), self.price[self.within(rows)]
+            for stage in self.intraday:
+                price = np.where(
+                    np.isnan(later := stage.day_prices(self.record, day)), price, later
+                )
+            energy = EnergyDay(
+                np.ones(1),
+                self.available_mwh[None, part],
+                self.tariff.marginals(price[None], self.bonus[part]),
+                wear_per_mwh(battery),
+                max(float(price[[0, -1]].mean()), 0.0),
+                battery.initial_mwh if day == self.days[0] else None,
+            )
+            before = {stage: float(mw[part.start - 1]) for stage, mw in holding.items()}
+            pay = {s: np.nan_to_num(self.record.values(s.price_column, rows)) for s in holding}
+            site, in_service = self._sites[part.start], working(self.record, rows)
+            choice = ReserveChoice(site, self.timeline, rows, energy, before, {}, in_service)
+            for stage, mw in choice.best({}, pay).items():
+                holding[stage][part] = mw
+        return holding
+
+    @cached_property
+    def called_mwh(self) -> Floats:
+        calls = (activation(self.record, s, self.rows) * mw[:-1] for s, mw in self.holding.items())
+        return sum(calls, np.zeros(len(self.rows))) * self.timeline.step_h
+
+    @cached_property
+    def bounds_mwh(self) -> Floats:
+        """The period's envelope, a row a bound, on flows that include the calls."""
+        held = through_each(held_by(self.holding)) if self.holding else held_by({})
+        bounds = np.array(
+            [
+                b + np.zeros(len(self.rows))
+                for b in self.site.envelope(self.timeline.step_h, held, self.working)
+            ]
+        )
+        bounds[2] += [(s.least_mw - self.site.least_mw) * self.timeline.step_h for s in self._sites]
+        bounds[:4] += np.outer([-1, 1, 1, 1], self.called_mwh)
+        return bounds

@@ -1,0 +1,144 @@
+"""The oracle: a yardstick that knows power and prices in advance, and bids what it delivers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from controller.book import Offer
+from controller.dispatch.problem import Limits
+from controller.dispatch.value_curve import WORTHLESS, ValueCurve
+from controller.long_run.rationing import rationed
+from controller.plant.site import Command, Site
+from controller.plant.warranty import ends_year, on_day, year_of
+from controller.reserve import held_by
+from controller.strategies.oracle.hindsight import Hindsight
+from controller.strategies.oracle.planner import Planner, Run
+from controller.strategies.paper.bidders import fixed_offer
+from controller.strategy import Situation, State
+from market.arrays import Floats
+from market.bids import Curve, product_means
+from market.known import Record
+from market.stages import DAY_AHEAD, Reserve, Stage
+from market.tariff import Tariff
+
+
+class Oracle:
+    """Both bidder and controller. It trades the markets in turn, each at its true prices.
+
+    Each intraday market replans a day, to the closing charge of the day-ahead plan.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        site: Site,
+        period: tuple[date, date],
+        tariff: Tariff,
+        stages: Sequence[Stage] = (DAY_AHEAD,),
+        terminal: ValueCurve = WORTHLESS,
+        use_kernel: bool = True,
+    ) -> None:
+        self._truth = Hindsight(record, site, period, tariff, stages)
+        self._planner = Planner(self._truth, site, terminal, use_kernel)
+
+    def bid(self, situation: Situation) -> Offer:
+        truth = self._truth
+        assert situation.round is not None
+        stage, rows = situation.round.stage, situation.round.rows
+        if isinstance(stage, Reserve):
+            starts = np.subtract(stage.product_starts(truth.timeline, rows), truth.rows.start)
+            price = np.nan_to_num(truth.record.values(stage.price_column, truth.rows)[starts])
+            points = zip(
+                np.floor(1e6 * price + 1e-3) / 1e6, truth.holding[stage][starts], strict=True
+            )
+            return Offer([Curve([price], [mw]) for price, mw in points])
+        volumes_mw = self._course[1][stage][truth.within(rows)] / truth.timeline.step_h
+        return fixed_offer(volumes_mw, truth.timeline.product_rows if stage == DAY_AHEAD else 1)
+
+    def command(self, situation: Situation) -> Command:
+        return self._course[0][situation.known.row - self._truth.rows.start]
+
+    @cached_property
+    def _course(self) -> tuple[list[Command], dict[Stage, Floats]]:
+        """Every command, and by energy market what is sold there."""
+        truth = self._truth
+        state, commands = State.opening(truth.site.battery.initial_mwh), []
+        sold_mwh: dict[Stage, Floats] = {
+            stage: np.zeros(len(truth.rows)) for stage in (truth.day_ahead, *truth.intraday)
+        }
+        for first in range(0, len(truth.days), width := self._planner.days_at_once):
+            planner = replace(self._planner, planned=self._rationed(truth.days[first], state))
+            planned, toll = planner.day_ahead(state, first), planner.planned.battery.toll_per_mwh
+            origin = truth.timeline.rows(truth.days[first]).start
+            for day in truth.days[first : first + width]:
+                rows = truth.timeline.rows(day)
+                run = Run(*(mwh[rows.start - origin : rows.stop - origin] for mwh in planned))
+                part = truth.within(rows)
+                site = on_day(truth.site, day, state.drawn_before_mwh, toll)
+                if truth.intraday:
+                    run = self._trade_on(replace(planner, planned=site), day, state, run, sold_mwh)
+                for row, flow, wanted in zip(
+                    range(part.start, part.stop), *(mwh.tolist() for mwh in run), strict=True
+                ):
+                    called = float(truth.called_mwh[row])
+                    commands.append(Command(0.0, flow - called, flow - called, wanted - called))
+                    delivery = site.respond(
+                        commands[-1],
+                        float(truth.available_mwh[row]),
+                        state.stored_mwh,
+                        truth.timeline.step_h,
+                        state.drawn_today_mwh,
+                        held_by({stage: float(mw[row]) for stage, mw in truth.holding.items()}),
+                        called,
+                        float(truth.working[row]),
+                    )
+                    if not truth.intraday:
+                        sold_mwh[truth.day_ahead][row] = delivery.delivered_mwh - called
+                    state = state.moved_to(delivery.stored_mwh)
+                state = state.after_day(day, ends_year(truth.site, day))
+        return commands, sold_mwh
+
+    def _rationed(self, day: date, state: State) -> Site:
+        truth = self._truth
+        if (site := truth.site).battery.max_cycles_per_year is None:
+            return site
+        rest = truth.timeline.span(day, year_of(site, day)[1])
+        data = truth.record.in_hindsight()
+        return rationed(site, truth.tariff, day, state.drawn_before_mwh, data, rest).delivering
+
+    def _trade_on(
+        self, planner: Planner, day: date, state: State, run: Run, sold_mwh: dict[Stage, Floats]
+    ) -> Run:
+        """Enter a day's day-ahead plan in `sold_mwh`, and then each intraday market's changes."""
+        truth = self._truth
+        rows, per_product = truth.timeline.rows(day), truth.timeline.product_rows
+        part, limits = truth.within(rows), Limits.of(truth.site, truth.timeline.step_h)
+        called_mwh, run = truth.called_mwh[part], Run(*(mwh.copy() for mwh in run))
+        position_mwh = product_means(run.delivered_mwh - called_mwh, per_product).repeat(
+            per_product
+        )[: len(rows)]
+        sold_mwh[truth.day_ahead][part] = position_mwh
+        closing_mwh = state.stored_mwh - limits.drawn_mwh(run.battery_mwh).sum()
+        for stage in truth.intraday:
+            price = stage.day_prices(truth.record, day)
+            if not (is_open := np.isfinite(price)).any():
+                continue
+            first, then = int(is_open.argmax()), state
+            for drawn_mwh in limits.drawn_mwh(run.battery_mwh[:first]).tolist():
+                then = then.moved_to(then.stored_mwh - drawn_mwh)
+            # Where the market has a hole, straying from the position must not pay.
+            cost = np.where(is_open, stage.fee_per_mwh, np.nanmax(price) - np.nanmin(price) + 1)
+            price = np.where(is_open, price, truth.price[part])
+            owed_mwh, bonus, cost = position_mwh + called_mwh, truth.bonus[part], cost[first:]
+            marginals = truth.tariff.marginals(
+                price[first:], bonus[first:], owed_mwh[first:], cost, cost
+            )
+            run.battery_mwh[first:], run.delivered_mwh[first:] = planner.intraday(
+                rows[first:], then, marginals, closing_mwh
+            )
+            trade_mwh = (run.delivered_mwh - called_mwh - position_mwh) * is_open
+            sold_mwh[stage][part], position_mwh = trade_mwh, position_mwh + trade_mwh
+        return run
