@@ -11,6 +11,7 @@ import pandas as pd
 from controller.plant.ageing import expected_life_years
 from controller.plant.battery import Battery
 from market.arrays import Floats
+from simulator.config.contracts import OptimiserSection
 from simulator.config.economics import EconomicsSection
 from simulator.finance.discounting import npv, present_values
 from simulator.finance.fade import mean_capacity
@@ -21,6 +22,8 @@ INCOME, ESTIMATE = "income_", "_estimate"
 _SHORTEST_LIFE_YEARS = 0.01
 # How far a price of wear may move the battery's use, either way.
 _SWAY = 0.25
+# With the further markets, these make the revenue that an optimiser shares.
+_SHARED = ("day_ahead", "import_charges", "peak_charges")
 
 
 class Source(NamedTuple):
@@ -54,6 +57,7 @@ class Project:
     battery: Battery
     terms: EconomicsSection
     sources: Sequence[Source] = (Source("total", 0.0),)
+    optimiser: OptimiserSection | None = None
 
     @property
     def investment(self) -> float:
@@ -121,6 +125,27 @@ class Project:
         higher, base = (self.npv(gain_per_year + more, loss_per_year) for more in (step, 0.0))
         return (higher - base) / step
 
+    def _by_year(self, gains: Floats) -> Floats:
+        """Each source along its path. An optimiser takes its part of any rise in what it shares.
+
+        A fall leaves its line as it is, which is cautious: the share would shrink, or a floor pay.
+        """
+        income = gains[:, None] * self.paths
+        if not (contract := self.optimiser):
+            return income
+        line = [source.name for source in self.sources].index("optimiser")
+        shared = [bool(source.kind) or source.name in _SHARED for source in self.sources]
+        revenue, share = gains[shared].sum(), contract.share
+        rise = np.maximum(income[shared].sum(axis=0) - revenue, 0)
+        taken = share * rise
+        if contract.floor_per_mw_year is not None:
+            floor = contract.floor_per_mw_year * self.battery.power_mw
+            # What the line holds beyond the share is the floor's top-up, which a rise replaces.
+            top_up = gains[line] + share * (revenue - floor * contract.share_above_floor)
+            taken += np.minimum(rise - taken, max(top_up, 0))
+        income[line] -= taken * self.paths[line]
+        return income
+
     def _flows(self, gain_per_year: float, loss_per_year: float) -> Flows:
         terms, life_years = self.terms, self.life_years(loss_per_year)
         capacity = mean_capacity(self.battery, terms, loss_per_year, life_years)
@@ -129,7 +154,7 @@ class Project:
         weights = np.abs(gains) if gains.any() else np.ones(len(gains))
         gains = gains + (gain_per_year - gains.sum()) * weights / weights.sum()
         income = np.zeros((len(gains), terms.project_years + 1))
-        income[:, 1:] = gains[:, None] * self.paths * capacity
+        income[:, 1:] = self._by_year(gains) * capacity
         bought = np.append(1.0, np.zeros(terms.project_years))
         set_kwh = 1000 * self.battery.energy_mwh * terms.replacement_cost_fraction
         replaced, unused = _replacements(life_years, terms.project_years)

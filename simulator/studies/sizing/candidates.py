@@ -98,7 +98,7 @@ def _candidate(
     # A rainflow cycle can span days; its wear is spread over them by the energy moved.
     moved_mwh = np.array(outcome.moved_mwh)
     daily_life_loss = outcome.figures["life_loss"] * moved_mwh / (moved_mwh.sum() or 1.0)
-    project = Project(battery, terms, _sources(config, outcome, alone))
+    project = Project(battery, terms, _sources(config, outcome, alone), config.contracts.optimiser)
     allowed = config.market.deliberate_imbalance
     objection = unreliable(name, allowed)
     if not (objection or allowed) and earns_from_imbalance(

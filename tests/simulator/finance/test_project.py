@@ -1,13 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 from controller.plant.battery import Battery
+from simulator.config.contracts import OptimiserSection
 from simulator.config.economics import EconomicsSection
+from simulator.config.loading import load_config
 from simulator.finance.doubts import doubts, too_short
 from simulator.finance.funding import returns_to_owner
 from simulator.finance.project import Project, Source
+from simulator.studies.sizing.study import size
+from tests.simulator.sweep.world import CLOCKWORK, HERE, write_world
 
 BATTERY = Battery(energy_mwh=1, power_mw=0.5, cost_per_kwh=100)
 PLAIN = {"cost_per_kw": 0, "running_cost_fraction": 0, "capacity_fade": 0, "project_years": 3}
@@ -99,3 +106,39 @@ def test_a_gain_that_tax_takes_and_a_fixed_fade_get_cautions():
     assert "After tax it does not pay" in cautions(project(energy, tax_rate=0.4), 38_000)
     assert "wear costs nothing" in cautions(project(energy, capacity_fade=0.2))
     assert too_short(299) and not too_short(305)
+
+
+@pytest.mark.parametrize(
+    ("keys", "line", "owner"),
+    [
+        ({}, -6000, [54_000, 81_000, 108_000]),
+        ({"floor_per_mw_year": 40_000}, -6000, [54_000, 81_000, 108_000]),
+        ({"floor_per_mw_year": 114_000}, -3000, [57_000, 81_000, 108_000]),
+        ({"floor_per_mw_year": 200_000}, 40_000, [100_000, 100_000, 108_000]),
+        ({"floor_per_mw_year": 200_000, "share_above_floor": True}, 40_000, [1e5, 1e5, 118_000]),
+        ({"floor_per_mw_year": 40_000, "share_above_floor": True}, -4000, [56e3, 83e3, 110e3]),
+    ],
+)
+def test_an_optimiser_takes_its_part_of_a_rise(keys, line, owner):
+    # The revenue of 0.5 MW goes from 60,000 to 90,000 and 120,000. A tenth is shared.
+    found = project([*STACK, Source("optimiser", line)], income_path={"reserve": [1, 1.75, 2.5]})
+    found = replace(found, optimiser=OptimiserSection(share=0.1, **keys))
+    assert list(found.table(60_000 + line, 0)["cash_flow"][1:]) == approx(owner)
+
+
+def test_an_optimiser_gives_nothing_back_of_a_fall_and_takes_nothing_once_it_has_left():
+    paths = {"reserve": [0.5, 2, 2], "optimiser": [1, 1, 0]}
+    found = project([*STACK, Source("optimiser", -6000)], income_path=paths)
+    years = replace(found, optimiser=OptimiserSection(share=0.1)).table(54_000, 0)
+    assert list(years["income_optimiser"][1:]) == approx([-6000, -10_000, 0])
+
+
+def test_a_sizing_shares_a_rise_with_its_optimiser(tmp_path):
+    keys = {"contracts.optimiser.share": 0.1, "economics.capacity_fade": 0}
+    config = load_config(write_world(tmp_path), keys | {"economics.income_path.day_ahead": [1, 2]})
+    study = size(
+        config, tmp_path / "out", [4], [4], strategies=[CLOCKWORK], refine=0, execution=HERE
+    )
+    assert list(study.tables["cash_flows"]["income_optimiser"][1:3]) == approx(
+        [-40 * 365, -80 * 365]
+    )
