@@ -1,8 +1,9 @@
-"""The battery that the three further studies accept."""
+"""The battery and the plant that the three further studies accept."""
 
 from dataclasses import replace
 
 from controller.plant.battery import Battery
+from controller.plant.site import Site
 from market.errors import InputError
 from simulator.config.root import Config
 
@@ -22,3 +23,12 @@ def empty_battery(config: Config) -> Battery:
         "plant.coupling",
     )
     return replace(battery, soc_initial=battery.soc_min)
+
+
+def generating_site(config: Config) -> Site:
+    if not (site := config.site()).capacity_mw:
+        raise InputError(
+            "This study is of a plant's output, and plant.capacity_mw is 0. For a battery alone, "
+            "use pvbess run, size or value."
+        )
+    return site

@@ -1,13 +1,23 @@
 """The report of `pvbess study hedge`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from simulator.results.report import look
+from simulator.results.reliability import further_markets
+from simulator.results.report import look, phrases
 from simulator.results.report.page import Chart, Headline, Page, Table
-from simulator.wording import money, number, output_name, percent, plant_size
+from simulator.wording import (
+    battery_size,
+    is_solar,
+    money,
+    number,
+    output_name,
+    percent,
+    plant_size,
+)
 
 _NAMES = {
     "alone": "No options",
@@ -24,9 +34,10 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
     config, currency, figures = summary["config"], summary["currency"], summary["strategies"]
     battery, level = config["battery"], config["hedge"]["risk_level"]
     days = pd.read_csv(folder / "days.csv")
-    best = min(figures, key=lambda name: figures[name]["cvar"])
+    best = min(figures, key=lambda name: round(figures[name]["cvar"], 6))
     alone, chosen = figures["alone"], figures[best]
     answer = "No strategy lowers the producer's CVaR, even before the provider is paid."
+    headlines = []
     if best != "alone":
         answer = (
             f"Options can lower the producer's daily CVaR from {number(alone['cvar'], 1)} to "
@@ -34,18 +45,18 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
             f"{number(chosen['least_price_per_mwh'], 1)} {currency}/MWh paid, it is "
             f"{number(chosen['cvar_after_fee'], 1)} {currency}."
         )
-    gain = chosen["producer_revenue"] - alone["producer_revenue"]
-    return Page(
-        title=f"Hedging {output_name(config)} revenue with storage options",
-        subtitle=f"{plant_size(config)} and a provider with "
-        f"{battery['power_mw']:g} MW, {battery['energy_mwh']:g} MWh, "
-        f"{config['period']['start']} to {config['period']['end']}",
-        answer=answer,
-        headlines=[
+        gain = chosen["producer_revenue"] - alone["producer_revenue"]
+        headlines = [
             Headline("Producer's gain", money(gain, currency, signed=True), "before the fee"),
             Headline("Least fee", money(chosen["lost_profit"], currency), "the provider's loss"),
             Headline("Fair premium", money(chosen["fair_premium"], currency), "on earlier prices"),
-        ],
+        ]
+    return Page(
+        title=f"Hedging {output_name(config)} revenue with storage options",
+        subtitle=f"{plant_size(config)} and a provider with "
+        f"{battery_size(battery['energy_mwh'], battery['power_mw'])}  ·  {phrases.period(summary)}",
+        answer=answer,
+        headlines=headlines,
         parts=[
             _overview(figures, best, currency, level),
             _details(figures, currency),
@@ -56,10 +67,11 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
             *_options(pd.read_csv(folder / "options.csv"), currency),
             _tree(summary["tree"]),
         ],
-        cautions=[*summary["cautions"], *_few_days(len(days), level)],
+        cautions=[*summary["cautions"], *_cautions(config, len(days))],
         assumptions=[
             "Orders are given at each day's gate, from forecasts and from rules learnt before the "
-            "month. All energy settles at the day-ahead price: no imbalance cost, no grid fee.",
+            "month. All energy settles at the day-ahead price: no imbalance cost, grid fee or "
+            "support payment.",
             "The provider knows all prices, bears the battery's losses and ignores its wear. It "
             "may resell stored energy, and buy it back when it is due.",
             "The best strategy is picked with hindsight, on this period alone.",
@@ -68,10 +80,20 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
     )
 
 
-def _few_days(count: int, level: float) -> list[str]:
-    if (worst := count * (1 - level)) >= 5:
-        return []
-    return [f"The CVaR rests on the worst {worst:.1f} of {count} days. Study a longer period."]
+def _cautions(config: dict[str, Any], days: int) -> Iterator[str]:
+    if (worst := days * (1 - config["hedge"]["risk_level"])) < 5:
+        yield f"The CVaR rests on the worst {worst:.1f} of {days} days. Study a longer period."
+    if further_markets(config["market"]):
+        yield (
+            "The provider trades day-ahead only. One that gives up intraday or reserve income "
+            "must ask more than this least price."
+        )
+    if not is_solar(config):
+        start, end = config["hedge"]["charge_hours"]
+        yield (
+            f"Price risk stores output only from {start}:00 to {end}:00. Set hedge.charge_hours to "
+            "the hours in which this plant's output is cheap."
+        )
 
 
 def _overview(figures: dict[str, Any], best: str, currency: str, level: float) -> Table:
@@ -132,7 +154,9 @@ def _monthly(figures: dict[str, Any], currency: str) -> Chart:
 
 
 def _drivers(days: pd.DataFrame, currency: str, correlation: float | None) -> Chart:
-    figure = look.figure("Generation (MWh)", f"Revenue without options ({currency})", 380)
+    figure = look.figure(
+        "Generation (MWh)", f"Revenue without options ({currency})", 380, showlegend=True
+    )
     for expected, name, colour in (
         (False, "Other days", look.GREY),
         (True, "Low price expected", look.BLUE),
@@ -162,7 +186,7 @@ def _daily(days: pd.DataFrame, currency: str) -> Chart:
 
 
 def _extract(orders: pd.DataFrame, timezone: str) -> Chart:
-    figure = look.figure("Local time", "Charged, less discharged (MWh)", 260)
+    figure = look.figure("Local time", "Net charge (MWh)", 260)
     times = pd.to_datetime(orders["time"]).dt.tz_convert(timezone).dt.tz_localize(None)
     shown = times < times[0] + pd.Timedelta(days=_EXTRACT_DAYS)
     for name in ("price_risk", "quantity_risk"):

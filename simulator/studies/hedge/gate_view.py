@@ -16,6 +16,7 @@ from simulator.engine.forecasts import forecast_settings
 from simulator.studies.hedge.experience import RECENT_DAYS, Experience
 from simulator.studies.hedge.options import payoffs
 from simulator.studies.hedge.orders import Day
+from simulator.wording import counted
 
 
 class GateView(NamedTuple):
@@ -35,10 +36,9 @@ def gate_view(inputs: Inputs) -> GateView:
     for month, (first_day, *_) in groupby(days(inputs.first_day, inputs.last_day), _month):
         known = inputs.record.as_of(timeline.calendar.gate(first_day))
         before = range(timeline.rows(timeline.day_of(0)).start, timeline.rows(first_day).start)
-        past, forecasts = _intervals(inputs, known, before), list(known.forecast_columns)
-        experiences.append(
-            learnt := Experience(past, forecasts, inputs.config.hedge, timeline.step_h)
-        )
+        past, forecasts = _intervals(inputs, known, before), _in_time(known, first_day)
+        learnt = Experience(past, forecasts, inputs.config.hedge, timeline.step_h)
+        experiences.append(learnt)
         inside = real["day"].map(_month) == month
         low = learnt.expects_low(ahead[inside])
         plan += _days(learnt, ahead[inside], low)
@@ -51,19 +51,29 @@ def gate_view(inputs: Inputs) -> GateView:
 
     cautions = []
     if modelled:
-        cautions.append(f"power_forecast_mw is missing on {modelled} days; pvbess forecast those.")
-    if unseen:
         cautions.append(
-            f"From {unseen[0]} to {unseen[-1]}, no earlier year has the same month, so the "
+            f"On {counted(modelled, 'day')} there was no power_forecast_mw at the gate, so pvbess "
+            "forecast the power."
+        )
+    if unseen:
+        months = f"From {unseen[0]} to" if len(unseen) > 1 else "For"
+        cautions.append(
+            f"{months} {unseen[-1]}, no earlier year has the same month, so the "
             f"{RECENT_DAYS} days before stand in for it. Give a year or more of history."
         )
     if not experiences[0].forecasts:
-        cautions.append("The history has no forecast columns, so the tree knows only the date.")
+        cautions.append("No forecast column is out by the gate, so the tree knows only the date.")
     return GateView(plan, pd.concat(intervals), pd.concat(verdicts), experiences[0], cautions)
 
 
 def _month(day: date) -> str:
     return f"{day:%Y-%m}"
+
+
+def _in_time(known: Known, day: date) -> list[str]:
+    """The history also has forecasts that come out after the gate. A tree must not lean on them."""
+    stop = known.timeline.rows(day).stop
+    return [name for name in known.forecast_columns if known.count(name) >= stop]
 
 
 def _forecasts(inputs: Inputs, real: pd.DataFrame) -> tuple[pd.DataFrame, int]:

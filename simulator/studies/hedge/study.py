@@ -1,4 +1,4 @@
-"""A solar producer buys options on someone else's battery (Henni et al.)."""
+"""A producer buys options on someone else's battery (Henni et al.)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,7 +20,7 @@ from simulator.config.root import Config
 from simulator.data.inputs import prepare
 from simulator.data.synthetic import synthetic_table
 from simulator.results.result import Result
-from simulator.studies.battery import empty_battery
+from simulator.studies.battery import empty_battery, generating_site
 from simulator.studies.hedge.experience import Experience
 from simulator.studies.hedge.gate_view import gate_view
 from simulator.studies.hedge.options import conditional_value_at_risk, payoffs, value_at_risk
@@ -40,7 +40,7 @@ _SYNTHETIC_HISTORY_DAYS = 730
 def hedge_study(config: ConfigLike, table: pd.DataFrame | None = None) -> Result:
     """Each hedging strategy's effect on the producer's risk and on the provider's profit."""
     config = load_config(config)
-    section, site, battery = config.hedge, config.site(), empty_battery(config)
+    section, site, battery = config.hedge, generating_site(config), empty_battery(config)
     inputs = prepare(config, _table(config, table), needs=("power_mw", "price_da"))
     step_h, plan = inputs.timeline.step_h, gate_view(inputs)
     real, price = plan.intervals, plan.intervals["price_da"].to_numpy()
@@ -158,6 +158,6 @@ def _risk(losses: pd.Series, level: float) -> dict[str, float]:
     }
 
 
-def _correlation(daylight: pd.DataFrame) -> float:
+def _correlation(producing: pd.DataFrame) -> float:
     """Below zero, price and output partly hedge one another (eq. 2)."""
-    return float(daylight[["price_da", "power_mwh"]].corr().iloc[0, 1])
+    return float(producing[["price_da", "power_mwh"]].corr().iloc[0, 1])

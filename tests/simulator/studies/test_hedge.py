@@ -13,6 +13,7 @@ from market.errors import InputError
 from simulator.cli.main import main
 from simulator.config.loading import load_config
 from simulator.results.folder import read_summary
+from simulator.results.report.build import page_of
 from simulator.studies.hedge.options import conditional_value_at_risk, payoffs, value_at_risk
 from simulator.studies.hedge.orders import Day, OptionTerms, Orders, orders
 from simulator.studies.hedge.study import STRATEGIES, hedge_study, producer_revenue, provide
@@ -154,6 +155,24 @@ def test_orders_do_not_depend_on_what_comes_after_their_gate(supplied):
     pd.testing.assert_frame_equal(first, second)
 
 
+def test_the_tree_does_not_lean_on_a_forecast_that_comes_out_after_the_gate():
+    data = table()
+    data["load_forecast_mw"] = data["wind_forecast_mw"].where(data.index.day != 3, 100.0)
+    late = load_config(CONFIG, {"market.published.wind_forecast_mw": "18:00"})
+    tree = hedge_study(late, data).summary["tree"]
+    # The wind tells all cheap days but is not out. The load misses only the 3rd of each month.
+    assert "wind" not in tree["rules"]
+    assert tree["expected_low"] == tree["rightly_expected"] == 2
+
+
+def test_the_page_says_what_does_not_fit_a_wind_farm_with_further_markets(tmp_path):
+    keys = {"plant.kind": "wind", "market.reserve.up": {"gate": "09:00", "direction": "up"}}
+    hedge_study(load_config(CONFIG, keys), table().assign(price_da=40.0)).write(tmp_path)
+    page = page_of(tmp_path)
+    assert page.answer.startswith("No strategy lowers") and not page.headlines
+    assert all(words in " ".join(page.cautions) for words in ("day-ahead only", "11:00 to 16:00"))
+
+
 def test_earlier_years_are_scaled_to_todays_plant():
     data = table()
     data.index = data.index - pd.Timedelta(days=50)
@@ -176,6 +195,7 @@ def test_earlier_years_are_scaled_to_todays_plant():
         ({"period.start": "2025-02-05"}, "Move period.start later"),
         ({"hedge.charge_hours": [11, 20]}, "must follow one another"),
         ({"plant": None}, "no `plant`"),
+        ({"plant.capacity_mw": 0}, "For a battery alone"),
     ],
 )
 def test_bad_input_is_named(overrides, message):
