@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from simulator.results.report import look
+from simulator.results.report import look, phrases
 from simulator.results.report.ledgers import read_result_csv
 from simulator.results.report.page import Chart, Headline, Page, Table
-from simulator.wording import number, output_name, percent
+from simulator.wording import battery_size, number, output_name, percent
 
 _DISPATCH_DAYS, _PATH_DAYS = 3, 7
 _LARGEST_MISFIT = 0.2
@@ -31,8 +31,8 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
     return Page(
         title="Levelized income loss",
         subtitle=f"{config['plant']['capacity_mw']:g} MW ({alone['plant']}), "
-        f"{section['paths']} paths like {config['period']['start']} to {config['period']['end']}",
-        answer=f"With {_size(stored)} of storage, the levelized income loss goes from "
+        f"{section['paths']} paths like {phrases.period(summary)}",
+        answer=f"With storage of {_size(stored)}, the levelized income loss goes from "
         f"{number(alone['lil'], 1)} to {number(stored['lil'], 1)} {unit}, and the levelized cost "
         f"from {number(alone['lcoe'], 1)} to {number(stored['lcoe'], 1)} {unit}.",
         headlines=[
@@ -64,7 +64,8 @@ def page(folder: Path, summary: dict[str, Any]) -> Page:
         cautions=_cautions(summary),
         assumptions=[
             "Income loss is the day-ahead income short of a plant that always runs at its rated "
-            "power, divided by the energy generated. It holds no costs and no support payments.",
+            "power, divided by the energy generated. It holds no costs, no support payments and "
+            "no income from other markets.",
             "The storage policy is fitted on one set of paths and judged on another. It knows the "
             "usual daily shape and the present price and output, but not tomorrow's published "
             "prices, so a real operator's gain lies between it and foresight.",
@@ -83,9 +84,8 @@ def _first_days(frame: pd.DataFrame, days: int) -> pd.DataFrame:
 def _size(case: dict[str, Any]) -> str:
     if not case["energy_mwh"]:
         return "none"
-    return (
-        f"{case['power_mw']:g} MW, {case['energy_mwh']:g} MWh" + " (grid)" * case["grid_charging"]
-    )
+    size = battery_size(case["energy_mwh"], case["power_mw"])
+    return f"{size} (grid charging)" if case["grid_charging"] else size
 
 
 def _range(ends: list[float], decimals: int) -> str:
@@ -101,6 +101,11 @@ def _cautions(summary: dict[str, Any]) -> list[str]:
     ]
     if summary["years"] < 0.98:
         cautions.append("The period is under a year, and the levelized cost takes it for typical.")
+    if summary["config"]["income_loss"]["plant_cost_per_kw"] is None:
+        cautions.append(
+            f"The levelized cost rests on a round {number(summary['plant_cost_per_kw'])} per kW of "
+            f"plant, a default in EUR. Set income_loss.plant_cost_per_kw, in {summary['currency']}."
+        )
     simulated = alone["lil"] - stored["lil_with_foresight"]
     recorded = alone["lil_of_record"] - stored["lil_of_record_exact"]
     if abs(simulated - recorded) > _LARGEST_MISFIT * recorded:

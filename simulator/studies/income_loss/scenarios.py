@@ -12,7 +12,7 @@ SEASON_DAYS = 30
 
 
 class Sample(NamedTuple):
-    """A row an interval, a column a path. Weather is wind speed, or a solar plant's power."""
+    """A row an interval, a column a path. Weather is wind speed, or the plant's power."""
 
     price: Floats
     weather: Floats
@@ -25,8 +25,10 @@ class Scenarios:
     The paper draws the two independently, which hides that windy and sunny days are cheap.
     """
 
-    def __init__(self, price: Floats, weather: Floats, slots: Ints, step_h: float) -> None:
-        self._day_rows = round(24 / step_h)
+    def __init__(
+        self, price: Floats, weather: Floats, slots: Ints, step_h: float, product_rows: int = 1
+    ) -> None:
+        self._day_rows, self._product_rows = round(24 / step_h), product_rows
         count = max(round(len(price) / self._day_rows / SEASON_DAYS), 1)
         seasons = np.arange(len(price)) * count // len(price)
         self._price, self._weather = (NormalScores(x, seasons, slots) for x in (price, weather))
@@ -53,6 +55,8 @@ class Scenarios:
     def sample(self, paths: int, random: np.random.Generator) -> Sample:
         own, weather = (model.simulate(paths, random) for model in self.models.values())
         price = self.correlation * self._daily(weather) + self._rest * own
+        # A price that moved within a product would give storage a spread that no market has.
+        price = price[np.arange(len(price)) // self._product_rows * self._product_rows]
         # A policy sees a score only where the series shows it: not the clouds at night.
         seen_price = price * ~np.isnan(self._price.scores)[:, None]
         seen_weather = weather * ~np.isnan(self._weather.scores)[:, None]

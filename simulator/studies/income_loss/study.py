@@ -23,7 +23,7 @@ from simulator.data.inputs import Inputs, prepare
 from simulator.data.synthetic import synthetic_table
 from simulator.finance.discounting import DAYS_PER_YEAR
 from simulator.results.result import Result
-from simulator.studies.battery import empty_battery
+from simulator.studies.battery import empty_battery, generating_site
 from simulator.studies.income_loss.measures import income_loss, interval, resamples, yearly_cost
 from simulator.studies.income_loss.scenarios import Sample, Scenarios
 from simulator.studies.income_loss.switching import Trajectories, fit, follow_policy
@@ -33,17 +33,20 @@ from simulator.wording import output_name
 FEWEST_DAYS = 28
 MOST_PATH_STEPS = 20_000_000
 _SHOWN_DAYS, _SHOWN_PATHS, _RUNNING_POINTS = 28, 5, 200
+_SOLAR_COST_PER_KW, _OTHER_COST_PER_KW = 700.0, 1300.0
 
 
 def income_loss_study(config: ConfigLike, table: pd.DataFrame | None = None) -> Result:
-    """LIL and LCoE of each turbine, or of the solar plant, with each size of storage."""
+    """LIL and LCoE of each turbine, or of the plant as metered, with each size of storage."""
     config = load_config(config)
     section, batteries = config.income_loss, _batteries(config)
     names = [turbine.name for turbine in section.turbines]
     curves = read_curves(section.power_curves, names) if section.power_curves else None
     inputs, price, weather = _record(config, table)
     timeline, random = inputs.timeline, np.random.default_rng(config.seed)
-    scenarios = Scenarios(price, weather, timeline.slots(inputs.rows), timeline.step_h)
+    scenarios = Scenarios(
+        price, weather, timeline.slots(inputs.rows), timeline.step_h, timeline.product_rows
+    )
     fitted_on, judged_on = (scenarios.sample(section.paths, random) for _ in range(2))
     trial = _Trial(config, timeline.step_h, resamples(section.paths, random))
 
@@ -73,7 +76,7 @@ def income_loss_study(config: ConfigLike, table: pd.DataFrame | None = None) -> 
         "lil_without_storage": cases[0]["lil"],
         "lil_with_storage": cases[1]["lil"],
         "cases": cases,
-        "plant_cost_per_kw": section.cost_per_kw,
+        "plant_cost_per_kw": _plant_cost_per_kw(config),
         "price_weather_correlation": scenarios.correlation,
         "models": {
             name: {"parameters": model.parameters, "converged": model.converged}
@@ -162,13 +165,23 @@ class _Trial:
     def _yearly_cost(self, battery: Battery, stored_mwh: Floats) -> float:
         section, economics = self.config.income_loss, self.config.economics
         rate, years = economics.discount_rate, economics.project_years
-        plant = 1000 * section.cost_per_kw * self.config.site().capacity_mw
+        plant = 1000 * _plant_cost_per_kw(self.config) * self.config.site().capacity_mw
         storage = economics.investment(battery.energy_mwh, battery.power_mw, battery.cost_per_kwh)
         worn = life_loss(battery, stored_mwh)
         life = min(expected_life_years(battery, worn, self.years(len(stored_mwh))), years)
         return yearly_cost(plant, section.plant_running_cost_fraction, rate, years) + yearly_cost(
             storage, economics.running_cost_fraction, rate, life
         )
+
+
+def _plant_cost_per_kw(config: Config) -> float:
+    """As given, or else a round figure for its kind. A hybrid has the mean of its parts'."""
+    section, parts = config.income_loss, config.generators()
+    if section.plant_cost_per_kw is not None:
+        return section.plant_cost_per_kw
+    solar = [part.kind == "solar" and not section.turbines for part in parts]
+    costs = np.where(solar, _SOLAR_COST_PER_KW, _OTHER_COST_PER_KW)
+    return float(np.average(costs, weights=[part.capacity_mw for part in parts]))
 
 
 def _with_foresight(limits: Limits, paths: Trajectories) -> Floats:
@@ -180,7 +193,7 @@ def _with_foresight(limits: Limits, paths: Trajectories) -> Floats:
 
 
 def _batteries(config: Config) -> list[Battery]:
-    battery, site = empty_battery(config), config.site()
+    battery, site = empty_battery(config), generating_site(config)
     sizes = config.income_loss.sizes
     batteries = [battery, *(replace(battery, **s.model_dump(exclude_none=True)) for s in sizes)]
     if any(each.grid_charging for each in batteries) and not site.import_limit_mw:
@@ -198,7 +211,7 @@ def _energy_mwh(
 
 
 def _record(config: Config, table: pd.DataFrame | None) -> tuple[Inputs, Floats, Floats]:
-    """The period's prices, and its wind speed at the hub or its solar power."""
+    """The period's prices, and its wind speed at the hub or its power."""
     section = config.income_loss
     column = "wind_speed_ms" if section.turbines else "power_mw"
     if section.turbines and table is None and config.data is None and config.synthetic:

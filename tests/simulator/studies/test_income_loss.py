@@ -13,6 +13,7 @@ from simulator.cli.main import main
 from simulator.config.loading import load_config
 from simulator.config.studies import TurbineSection
 from simulator.results.folder import read_summary
+from simulator.results.report.build import page_of
 from simulator.studies.income_loss.measures import income_loss, interval, resamples, yearly_cost
 from simulator.studies.income_loss.scenarios import Scenarios
 from simulator.studies.income_loss.study import income_loss_study
@@ -153,6 +154,19 @@ def test_a_solar_plants_policy_lies_between_no_storage_and_foresight():
     assert alone["lcoe"] == approx(7e5 * 0.112185 / 8760 / alone["capacity_factor"], rel=1e-4)
 
 
+def test_a_metered_wind_farm_costs_what_wind_does_and_its_prices_keep_to_products(tmp_path):
+    times = pd.date_range("2025-03-09", "2025-04-08", freq="30min", tz="UTC", inclusive="left")
+    random = np.random.default_rng(0)
+    columns = {"price_da": random.normal(50, 9, 720).repeat(2), "power_mw": random.random(1440)}
+    keys = {"plant.kind": "wind", "market.product_minutes": 60}
+    study = income_loss_study(load_config(SOLAR, keys), pd.DataFrame(columns, times))
+    alone, prices = study.summary["cases"][0], study.tables["series"]["price_0"]
+    assert alone["lcoe"] == approx(13e5 * 0.112185 / 8760 / alone["capacity_factor"], rel=1e-4)
+    assert list(prices[::2]) == approx(list(prices[1::2]))
+    study.write(tmp_path)
+    assert any("1,300 per kW" in caution for caution in page_of(tmp_path).cautions)
+
+
 def test_the_example_runs_on_a_users_curves_and_its_folder_repeats_it(tmp_path, capsys):
     (tmp_path / "c.csv").write_text(CURVES)
     section = f"{{paths: 30, levels: 10, turbines: [{{name: A}}], power_curves: {tmp_path}/c.csv}}"
@@ -171,6 +185,7 @@ def test_the_example_runs_on_a_users_curves_and_its_folder_repeats_it(tmp_path, 
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
+        ({"plant.capacity_mw": 0}, "For a battery alone"),
         ({"period.end": "2025-03-20"}, "28 days or more"),
         ({"battery.grid_charging": True}, "import_limit_mw is 0"),
         ({"market.price_scale": 0}, "price_da is the same every day"),
