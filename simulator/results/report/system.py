@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simulator.results.report import look
+from simulator.config.studies import SystemSection
+from simulator.finance.doubts import LEAST_DAYS
+from simulator.results.report import look, phrases
 from simulator.results.report.page import Chart, Headline, Page, Table
-from simulator.wording import number, percent
+from simulator.wording import counted, number, percent
 
 _CASES = {
     None: "Uncertain load",
@@ -78,7 +80,16 @@ def _amount(millions: float) -> str:
 
 
 def _cautions(summary: dict[str, Any]) -> list[str]:
-    cautions = []
+    cautions, technologies = [], summary["config"]["system"]["technologies"]
+    if "foresight_data" in summary and (days := phrases.period_days(summary)) < LEAST_DAYS:
+        cautions.append(
+            f"The load of {counted(days, 'day')} stands for every year. Use a whole one."
+        )
+    if technologies == SystemSection().model_dump(mode="json")["technologies"]:
+        cautions.append(
+            "The power stations' costs are defaults in EUR, and date from 2010. Give your own in "
+            "system.technologies."
+        )
     if summary["config"]["battery"]["power_mw"] < summary["step_mw"]:
         cautions.append(
             "The storage's power is less than one step of load, so rounding the load shapes the "

@@ -25,6 +25,8 @@ from simulator.studies.system.policy import PolicyProgramme, Process, relative_v
 HOURS_PER_YEAR = round(24 * DAYS_PER_YEAR)
 MOST_STATES = 2000
 MOST_YEARS = 10
+# Of the peak load. What less power saves is lost in the solvers' tolerance.
+_LEAST_POWER = 0.001
 _SEEN = 1e-12  # A smaller share of the hours is the solver's rounding.
 
 
@@ -80,7 +82,14 @@ def _residual_load(
     if section.chain and table is None and config.data is None and not config.synthetic:
         return None, None
     needs = (section.load_column, *section.renewable_columns)
-    inputs = prepare(config, table, needs=needs, history_days=0)
+    try:
+        inputs = prepare(config, table, needs=needs, history_days=0)
+    except InputError as error:
+        if f"no column {section.load_column};" not in str(error):
+            raise
+        raise InputError(
+            f"This study is of a whole power system: name its load in system.load_column. {error}"
+        ) from None
     load_mw, *renewables_mw = (inputs.record.values(column, inputs.rows) for column in needs)
     per_hour = round(1 / inputs.timeline.step_h)
     hours = len(load_mw) // per_hour
@@ -118,6 +127,12 @@ def _round_step(most_mw: float) -> float:
 
 def _process(chain: Chain, battery: Battery, step_mw: float) -> Process:
     """Storage moves in load steps, split towards ten levels and four moves each way."""
+    if battery.power_mw < _LEAST_POWER * (peak_mw := chain.load_mw.max()):
+        raise InputError(
+            f"{battery.power_mw:g} MW of storage is too little to tell beside a load of "
+            f"{peak_mw:,.0f} MW. Set battery.power_mw and energy_mwh to all of the system's "
+            f"storage, at least {_LEAST_POWER * peak_mw:,g} MW."
+        )
     charge_mwh = min(battery.power_mw * battery.charge_efficiency, battery.usable_mwh)
     wanted = math.ceil(step_mw / min(battery.usable_mwh / 10, charge_mwh / 4) - 1e-9)
     affordable = int((MOST_STATES // len(chain.load_mw) - 1) * step_mw / battery.usable_mwh)

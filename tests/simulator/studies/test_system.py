@@ -19,6 +19,7 @@ from simulator.studies.system.foresight import plan_with_foresight
 from simulator.studies.system.markov import Chain
 from simulator.studies.system.policy import PolicyProgramme, Process, relative_values
 from simulator.studies.system.study import system_study
+from tests.support import hourly_table
 
 GESKE = Path(__file__).parents[3] / "benchmarks/papers/geske.yaml"
 FLEET = Fleet(("base", "peak"), np.array([10.0, 50.0]), np.array([30.0, 5.0]), 1000.0)
@@ -130,7 +131,9 @@ def test_the_command_reads_quarter_hours_and_its_folder_repeats_it(tmp_path, cap
         assert summary["saving"] == approx(0.2)
         assert summary["foresight_data"]["saving"] == approx(0.2, rel=1e-4)
         assert summary["config"]["period"]["start"] == "2025-01-01"
-    assert "by 20.0 %" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert "by 20.0 %" in printed.out
+    assert "load of 4 days stands for" in printed.err and "2010" not in printed.err
 
 
 @pytest.mark.parametrize(
@@ -143,6 +146,7 @@ def test_the_command_reads_quarter_hours_and_its_folder_repeats_it(tmp_path, cap
         ({"system.chain": None}, "no `data`"),
         ({"system.lost_load_per_mwh": 20}, "must be above"),
         ({"battery.energy_mwh": 0}, "needs a battery"),
+        ({"battery.power_mw": 0.02}, "at least 0.03 MW"),
         ({"battery.energy_mwh": 1e9}, "Raise system.step_mw"),
         ({"battery.max_cycles_per_day": 1}, "max_cycles_per_day"),
     ],
@@ -150,3 +154,8 @@ def test_the_command_reads_quarter_hours_and_its_folder_repeats_it(tmp_path, cap
 def test_bad_input_is_named(overrides, message):
     with pytest.raises(InputError, match=message):
         system_study(load_config(SEESAW, overrides))
+
+
+def test_a_plants_table_is_told_which_key_names_the_load():
+    with pytest.raises(InputError, match=r"whole power system.*system\.load_column.*no column"):
+        system_study(SEESAW, hourly_table([50] * 48))
