@@ -1,5 +1,6 @@
 """The report of `pvbess value`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from simulator.results.report import cash_flows, look
 from simulator.results.report.page import Chart, Headline, Page, Part, Table
-from simulator.wording import MISSING, money, number, percent, plant_size
+from simulator.wording import MISSING, money, number, percent, plant_size, rough
 
 Summary = dict[str, Any]
 _METHODS = {
@@ -29,7 +30,7 @@ _STREAMS = {
 }
 _ASSUMPTIONS = (
     "A return is what the site earns with the battery, less what it earns without, net of wear.",
-    "Each day's prices and output are known when it starts, so there is no imbalance. "
+    "All of a day is known when it starts, so there is no imbalance. "
     "A backtest or a sizing study counts forecast errors.",
     "The NPV uses the tree's figure. Median days are smoother than real ones, so it is usually "
     "the lower.",
@@ -48,27 +49,32 @@ def page(folder: Path, summary: Summary) -> Page:
         _duration_chart(pd.read_csv(folder / "duration.csv"), summary),
         _prices_table(summary),
     ]
-    policy_npv = f"{money(summary['npv_sdp'], currency)} on the policy's return"
-    headlines = [
-        Headline("Net present value", money(summary["npv"], currency), policy_npv),
-        Headline("Return a year", money(summary["return_per_year"], currency), "before wear"),
-        Headline(
-            "ROI", percent(summary["roi"]), f"a year, on {money(summary['investment'], currency)}"
-        ),
-    ]
-    if "npv_with_plant" in summary:
-        headlines.append(Headline("NPV with the plant", money(summary["npv_with_plant"], currency)))
-    headlines += cash_flows.headlines(summary, currency)
     return Page(
         "Long-run value of the battery",
         answer(summary),
         parts,
         subject(summary),
-        headlines,
+        list(_headlines(summary)),
         summary["cautions"],
         [*_ASSUMPTIONS, *cash_flows.assumptions(summary)],
         settings=("period", "plant", "battery", "market", "value", "economics"),
     )
+
+
+def _headlines(summary: Summary) -> Iterator[Headline]:
+    def amount(key: str) -> str:
+        return f"{rough(summary[key])} {summary['currency']}"
+
+    yield Headline("Return a year", amount("return_per_year"), "before wear")
+    if summary.get("euro_defaults"):
+        return
+    yield Headline(
+        "Net present value", amount("npv"), f"{amount('npv_sdp')} on the policy's return"
+    )
+    yield Headline("ROI", percent(summary["roi"]), f"a year, on {amount('investment')}")
+    if "npv_with_plant" in summary:
+        yield Headline("NPV with the plant", amount("npv_with_plant"))
+    yield from cash_flows.headlines(summary, summary["currency"])
 
 
 def subject(summary: Summary) -> str:
@@ -104,7 +110,8 @@ def methods_table(summary: Summary) -> Table:
         )
     headings = ["Method\nand what it assumes", f"Return\n{summary['currency']}", "95 %\ninterval"]
     headings += ["Share of\nforesight", "On recorded\ndata"]
-    return Table("Return over the horizon", headings, rows, best=1)
+    note = "Foresight is of the fresh paths, so a method on the tree can pass 100 % of it."
+    return Table("Return over the horizon", headings, rows, note, best=1)
 
 
 def ratios_table(summary: Summary, ratios: pd.DataFrame) -> Table:

@@ -17,7 +17,8 @@ from simulator.data.inputs import Inputs
 from simulator.data.markets import check_prices, check_rules
 
 _CERTAIN = (
-    "Every reserve offer is taken to be accepted at the recorded price, and none to be activated."
+    "Reserve prices are taken to be known in advance, every offer to be accepted, and none to be "
+    "called. A backtest has to bid for them."
 )
 
 

@@ -26,7 +26,7 @@ from simulator.finance.project import Project, Source
 from simulator.results.result import Result
 from simulator.studies.valuation.case import Case, build_case, needs_lp
 from simulator.studies.valuation.methods import ON_PATHS, Methods
-from simulator.wording import money, percent
+from simulator.wording import money, percent, rough
 
 CONFIDENCE = 0.95
 _SCORED_PATHS = 30
@@ -89,6 +89,7 @@ def value(
     project, gain, loss = _project(case, battery, accounts["sdp_tree"])
     years, in_euros = project.table(gain, loss), euro_costs(config, PURCHASE)
     figures |= returns_to_owner(years, config.economics.discount_rate)
+    figures["euro_defaults"] = bool(in_euros)
     figures |= {
         "answer": _answer(case, figures),
         "cautions": [
@@ -151,7 +152,7 @@ def _appraisal(case: Case, battery: Battery, accounts: Floats) -> dict[str, floa
 
 
 def _plant(case: Case, plant_return: float, battery_npv: float) -> dict[str, float]:
-    """What the solar plant earns alone and, given its cost, the NPV of both (Keles, 6.4)."""
+    """What the plant earns alone and, given its cost, the NPV of both (Keles, 6.4)."""
     economics, cost_per_kw = case.config.economics, case.config.value.plant_cost_per_kw
     if cost_per_kw is None:
         return {"plant_return": plant_return}
@@ -180,12 +181,12 @@ def _answer(case: Case, figures: dict[str, Any]) -> str:
     config = case.config
     currency, terms, costs = config.market.currency, config.economics, costs_used(config)
     worth = (
-        f": at {costs}, a net present value of {money(figures['npv'], currency)} over "
+        f": at {costs}, a net present value of {rough(figures['npv'])} {currency} over "
         f"{terms.project_years} years at {percent(terms.discount_rate)}"
     )
-    if euro_costs(config, PURCHASE):
+    if figures["euro_defaults"]:
         worth = f". Whether it pays cannot be said: costs of {costs} rest on defaults in EUR"
-    earned = money(figures["return_per_year"], currency)
+    earned = f"{rough(figures['return_per_year'])} {currency}"
     return f"The battery returns {earned} a year before wear{worth}. {too_short(case.days)}".strip()
 
 
@@ -193,6 +194,15 @@ def _idle_paths(project: Project) -> Iterator[str]:
     known = {name for source in project.sources for name in (source.name, source.kind)}
     if idle := [name for name in project.terms.income_path if name not in known]:
         yield f"economics.income_path has no effect on {', '.join(idle)}: there is no such income."
+
+
+def _misfit(simulated: float, recorded: float, currency: str) -> Iterator[str]:
+    if abs(simulated - recorded) > max(_TOLERATED_BIAS * recorded, 1):
+        yield (
+            f"With perfect foresight, the simulated paths return {money(simulated, currency)}, but "
+            f"the recorded data of the same days {money(recorded, currency)}. Read the figures on "
+            "fresh paths with that in mind."
+        )
 
 
 def _cautions(case: Case, figures: dict[str, Any]) -> list[str]:
@@ -207,14 +217,10 @@ def _cautions(case: Case, figures: dict[str, Any]) -> list[str]:
             "The price model is fitted to more than two years, which blurs their differences. "
             "Set `period` to the one year that is most like those to come."
         )
-    if figures["recorded"] and (real := figures["recorded"]["perfect_foresight"]) > 0:
-        bias = figures["perfect_foresight"] / real - 1
-        if abs(bias) > _TOLERATED_BIAS:
-            cautions.append(
-                f"With perfect foresight, the simulated paths return {abs(bias):.0%} "
-                f"{'more' if bias > 0 else 'less'} than the recorded data of the same days. "
-                "Read the figures on fresh paths with that in mind."
-            )
+    if recorded := figures["recorded"]:
+        cautions += _misfit(
+            figures["perfect_foresight"], recorded["perfect_foresight"], case.config.market.currency
+        )
     if case.config.market.intraday or case.config.market.fee_per_mwh:
         cautions.append(
             "Intraday markets and fees count in a backtest. These figures leave them out."

@@ -10,6 +10,7 @@ import pytest
 from market.errors import InputError
 from simulator.cli.main import main
 from simulator.config.loading import load_config
+from simulator.results.report.build import page_of
 from simulator.studies.valuation.study import value
 from tests.support import hourly_table
 
@@ -65,11 +66,20 @@ def test_npv_and_roi_count_the_battery_once():
     assert any("4 days" in caution for caution in figures["cautions"])
 
 
-def test_the_answer_has_its_costs_and_no_npv_on_euro_defaults_in_another_currency():
+def test_the_answer_has_its_costs_and_no_npv_on_euro_defaults_in_another_currency(tmp_path):
     answer = valued().figures["answer"]
     assert "100 EUR per kWh and 50 EUR per kW" in answer and "no basis for buying" in answer
-    figures = valued({"market.currency": "HUF", "battery.cost_per_kwh": 200}).figures
+    result = valued({"market.currency": "HUF", "battery.cost_per_kwh": 200})
+    figures = result.figures
     assert "net present value" not in figures["answer"] and "HUF" in figures["cautions"][0]
+    result.write(tmp_path)
+    assert [headline.label for headline in page_of(tmp_path).headlines] == ["Return a year"]
+
+
+def test_paths_that_earn_where_the_record_earned_nothing_get_a_caution():
+    figures = value(load_config(ALONE), hourly_table([30] * 96 + CHEAP_NIGHT * 16)).figures
+    assert figures["recorded"]["perfect_foresight"] == pytest.approx(0, abs=1e-6)
+    assert any("of the same days 0 EUR" in caution for caution in figures["cautions"])
 
 
 def test_the_years_follow_their_income_path():
