@@ -16,6 +16,7 @@ from simulator.results.folder import SUMMARY, read_summary, write_text
 from simulator.results.report import forecast, hedge, income_loss, run, size, sweep, system, value
 from simulator.results.report.look import TEMPLATE
 from simulator.results.report.page import Chart, Page, Part, Table, Text, Widget
+from simulator.wording import counted
 
 REPORT = "report.html"
 # By the `command` in a summary.
@@ -62,7 +63,7 @@ def render(page: Page, summary: Mapping[str, Any]) -> str:
     )
     cautions = [*summary.get("assumptions", ()), *page.cautions]
     if count := len(summary.get("warnings", ())):
-        cautions.append(f"The data raised {count} warning{'s' * (count > 1)}, listed at the end.")
+        cautions.append(f"The data raised {counted(count, 'warning')}, listed at the end.")
     return Template(_asset("frame.html")).substitute(
         title=escape(page.title),
         subtitle=escape(page.subtitle),

@@ -47,12 +47,15 @@ def tables(folder: Path, summary: Mapping[str, Any]) -> Iterator[Table]:
         yield _table("Tax and debt by year", years, columns, note)
 
 
+def rate_of_return(fraction: float | None) -> str:
+    return percent(fraction).replace(MISSING, "none")
+
+
 def headlines(figures: Mapping[str, Any], currency: str) -> Iterator[Headline]:
     if "npv_after_tax" in figures:
         yield Headline("NPV after tax", f"{rough(figures['npv_after_tax'])} {currency}")
     if "equity_irr" in figures:
-        rate = percent(figures["equity_irr"]).replace(MISSING, "none")
-        yield Headline("Equity IRR", rate, "after tax and debt")
+        yield Headline("Equity IRR", rate_of_return(figures["equity_irr"]), "after tax and debt")
     if "lowest_debt_cover" in figures:
         yield Headline("Lowest debt cover", number(figures["lowest_debt_cover"], 2))
 
@@ -71,7 +74,7 @@ def assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
     paths = ", ".join(terms.get("income_path", ()))
     but = f", but for the paths given to income from {paths}" if paths else ""
     yield (
-        f"Every year repeats the period's prices and weather{but}. The gain falls with capacity, "
+        f"Every year repeats the period{but}. The gain falls with capacity, "
         f"{_fade(terms)}. Cells last the shorter of cycling and calendar life. They are then "
         f"replaced at {percent(terms['replacement_cost_fraction'], 0)} of today's price, and a "
         "replacement's unused life is credited at the end. Wear is paid for in these ways only, "
@@ -107,4 +110,4 @@ def _amounts(years: pd.DataFrame, headings: Mapping[str, str]) -> dict[str, list
 
 def _table(title: str, years: pd.DataFrame, columns: Mapping[str, list[str]], note: str) -> Table:
     rows = list(zip(map(str, years["year"]), *columns.values(), strict=True))
-    return Table(title, ["Year\n", *columns], rows, note)
+    return Table(title, ["Year\n", *columns], rows, note, text_columns=0)

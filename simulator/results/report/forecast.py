@@ -19,11 +19,6 @@ _NAIVE = {
     "power_mw": "the latest output known at the gate for the same time of day",
     "price_da": "the price a week earlier",
 }
-_LATER_NAIVE = {
-    "intraday": "At an intraday gate, the naive price is that of the last auction for the same "
-    "interval, and the naive power is the day-ahead forecast.",
-    "reserve": "The naive price of reserve is that of the same block on the last day that had one.",
-}
 _SHOWN_DAYS, _LATER_SHOWN_DAYS, _DRAWN_DAYS = 7, 3, 92
 
 
@@ -44,7 +39,6 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
         elif column in judged and not _is_power(column):
             course = _course(outcomes, column, name, unit, _LATER_SHOWN_DAYS)
             parts += [replace(course, half=True), _by_hour(outcomes, column, name, unit)]
-    kinds = set(further_markets(config["market"]).values())
     return Page(
         title="Forecasts",
         subtitle=phrases.period(summary),
@@ -60,7 +54,6 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
                 for name in scores
                 if name in _NAMES
             ),
-            *(text for kind, text in _LATER_NAIVE.items() if kind in kinds),
         ],
         settings=("period", "plant", "market", "forecast"),
     )
@@ -80,11 +73,12 @@ def score_table(summary: Mapping[str, Any]) -> Table:
         "Bias is forecast minus outcome. Skill is the share of the naive MAE removed. Coverage is "
         f"how often the 80 % interval held the outcome{'; for power, in daylight' * by_day}."
     )
-    if set(scores) - set(_NAMES):
-        note += (
-            " At later gates the naive forecast is the last auction's price or the day-ahead "
-            "power, and for reserve the day before."
-        )
+    kinds = further_markets(summary["config"]["market"]).values()
+    if "intraday" in kinds:
+        power = ", and the naive power is the day-ahead forecast" * ("power_mw" in scores)
+        note += f" At an intraday gate, the naive price is the last auction's{power}."
+    if "reserve" in kinds:
+        note += " The naive price of reserve is the same block's on the last day that had one."
     return Table("Scores", headings, rows, note, text_columns=2)
 
 
@@ -198,7 +192,7 @@ def _course(
         if (values := drawn[column + suffix]).notna().any():
             values = values.fillna(bridge) if suffix.startswith("_q") else values
             figure.add_scatter(x=drawn.index, y=values, mode="lines", **style)
-    note = f"The last days. Double-click to see up to {_DRAWN_DAYS}."
+    note = f"The last days. Double-click to see up to {_DRAWN_DAYS} days."
     return Chart(f"{name}: forecast and outcome", figure, note)
 
 

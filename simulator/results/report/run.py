@@ -118,7 +118,8 @@ def _parts(ledgers: Ledgers, folder: Path, best: str) -> Iterator[Part]:
         yield run_charts.cumulative_gain(ledgers)
         yield run_charts.sources(ledgers)
     if markets.has_sources(ledgers):
-        yield markets.income_table(ledgers, list(ledgers.by_strategy))
+        idle = BENCHMARK if ledgers.alone and best != BENCHMARK else None
+        yield markets.income_table(ledgers, [name for name in ledgers.by_strategy if name != idle])
     yield from markets.reserve_parts(ledgers, best)
     yield day_explorer(ledgers, best)
     months = _months(ledgers)

@@ -46,9 +46,7 @@ def sources(ledgers: Ledgers) -> Chart:
         amounts = np.append(gains, gains.sum()).round()
         figure.add_bar(x=amounts, y=labels, name=name, marker=_bar(ledgers, name), orientation="h")
     figure.update_layout(showlegend=True, bargroupgap=0.08)
-    figure.update_xaxes(
-        hoverformat=",.0f", showgrid=True, zeroline=True, showline=False, tickangle=0
-    )
+    figure.update_xaxes(hoverformat=",.0f", showgrid=True, zeroline=True, showline=False)
     figure.update_yaxes(type="category", autorange="reversed", tickfont_size=13)
     figure.add_hline(len(labels) - 1.5, line={"color": "#C9D0D8", "width": 1})
     valued = "Shifting is the battery's flows" + ", and curtailment the output given up," * (

@@ -14,7 +14,7 @@ from simulator.finance.discounting import present_values
 from simulator.results.report import cash_flows, look, phrases
 from simulator.results.report.page import BACKTEST_SETTINGS, Chart, Headline, Page, Part, Table
 from simulator.results.report.sweep import read_results, troubles
-from simulator.wording import MISSING, battery_size, money, number, percent, rough
+from simulator.wording import battery_size, money, number, percent, rough
 
 _SIZE = {"battery.energy_mwh": "energy_mwh", "battery.power_mw": "power_mw"}
 _TOP_ROWS = 6
@@ -41,10 +41,6 @@ def _years(value: float | None) -> str:
     return number(value, 1) if value is not None and math.isfinite(value) else "never"
 
 
-def _rate(value: float | None) -> str:
-    return percent(value).replace(MISSING, "none")
-
-
 def _span(row: Mapping[str, Any], key: str, written: Callable[[Any], str]) -> str:
     if pd.isna(row["npv_low"]):
         return ""
@@ -59,7 +55,7 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[Headline]:
     npv = "Estimated NPV" if summary.get("estimated_income") else "NPV"
     for label, key, written, unit in (
         (f"{npv} of {battery_size(best['energy_mwh'], best['power_mw'])}", "npv", rough, currency),
-        ("Internal rate of return", "irr", _rate, ""),
+        ("Internal rate of return", "irr", cash_flows.rate_of_return, ""),
         (
             "Payback, undiscounted",
             "payback_years",
@@ -103,7 +99,7 @@ def _table(
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         f"Gain a year\n{unit}": ("gain_per_year", rough),
         f"NPV\n{unit}": ("npv", rough),
-        "IRR\n": ("irr", _rate),
+        "IRR\n": ("irr", cash_flows.rate_of_return),
         "Payback\nyears": ("payback_years", _years),
         f"Break-even\n{currency}/kWh": ("break_even_cost_per_kwh", number),
     }
@@ -161,7 +157,7 @@ def _npv_map(sizes: pd.DataFrame, strategy: str, summary: Mapping[str, Any]) -> 
         x, y = npv.columns.get_loc(best["energy_mwh"]), npv.index.get_loc(best["power_mw"])
         frame = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
         figure.add_shape(type="rect", line={"color": look.INK, "width": 3}, **frame)
-        note += " The recommended size is framed."
+        note += " The best size is framed."
     return Chart(f"Net present value with {strategy}", figure, note)
 
 

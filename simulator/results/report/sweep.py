@@ -18,6 +18,7 @@ from simulator.wording import counted, money, number
 _TEXT = ("strategy", "error", "excluded_because")
 _DELIBERATE = "market.deliberate_imbalance"
 _MOST_ROWS = 300
+_SAME = 0.005
 _UNITS = {
     "per_kwh": "¤/kWh", "per_mwh": "¤/MWh", "per_kw": "¤/kW", "mwh": "MWh", "mw": "MW",
     "hours": "hours", "minutes": "minutes", "years": "years",
@@ -30,12 +31,20 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
     axes = {axis.split("+")[0].strip(): axis for axis in summary["varied"]}
     results = read_results(folder, as_text=list(axes))
     results = results[results["error"] == ""]
-    best = _best(results, summary)
+    best = top = _best(results, summary)
+    # Where the sweep leaves the leader as it is, such as S0, it is about the other strategies.
+    spans = results.groupby("strategy")[NET].transform(lambda nets: nets.max() - nets.min())
+    moved = results[(spans >= _SAME) & (_objections(results, summary) == "")]
+    if len(moved) and spans[top.name] < _SAME:
+        best = _best(moved, summary)
+    answer = _answer(results, best, axes, summary)
+    if best is not top:
+        answer = f"{top['strategy']} nets most, {_net(top, summary)}. {answer}"
     moves_subtitle = re.search("period|capacity_mw|data", " ".join(axes.values()))
     return Page(
         title="Sweep",
         subtitle="" if moves_subtitle else phrases.subtitle(summary),
-        answer=_answer(results, best, axes, summary),
+        answer=answer,
         cautions=[
             *_cautions(results, summary),
             *phrases.fallback_caution(summary["most_fallbacks"]),
@@ -46,8 +55,8 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
             *troubles(summary),
         ],
         assumptions=[
-            "Net is revenue with any premium, contracts and charges, less wear. It leaves out the "
-            "cost of the battery and the plant: the size command says if a battery pays.",
+            "Net is revenue with any premium, contracts and charges, less wear. It leaves out what "
+            "the site costs to build: the size command says if a battery pays.",
             *phrases.backtest_assumptions(summary),
         ],
         settings=(*BACKTEST_SETTINGS, "seed"),
@@ -106,12 +115,16 @@ def _answer(
     currency, name = summary["currency"], best["strategy"]
     where = _where(best[list(axes)], axes, currency)
     nets = results.loc[results["strategy"] == name, NET]
-    highest = money(best[NET], currency) + " (an estimate)" * bool(_estimated(summary))
-    if len(nets) > 1 and nets.max() - nets.min() < 0.005:
+    highest = _net(best, summary)
+    if len(nets) > 1 and nets.max() - nets.min() < _SAME:
         return f"The swept values make no difference to {name}, which nets {highest} at each."
     if len(nets) == 1:
         return f"{name} nets {highest} with {where}."
     return f"{name} nets from {number(nets.min())} to {highest}, and most with {where}."
+
+
+def _net(row: pd.Series, summary: Mapping[str, Any]) -> str:
+    return money(row[NET], summary["currency"]) + " (an estimate)" * bool(_estimated(summary))
 
 
 def _estimated(summary: Mapping[str, Any]) -> list[str]:

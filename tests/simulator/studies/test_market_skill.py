@@ -78,3 +78,10 @@ def test_a_cancelled_auction_is_neither_scored_nor_the_last_price(table):
 def test_a_missing_price_is_named(table, column):
     with pytest.raises(InputError, match=column):
         pvbess.forecast(CONFIG, table.drop(columns=column))
+
+
+def test_a_battery_alone_is_told_nothing_of_power(table, tmp_path):
+    pvbess.forecast(CONFIG | {"plant": {"capacity_mw": 0}}, table).write(tmp_path)
+    page = page_of(tmp_path)
+    scores = page.parts[0]
+    assert "power" not in f"{page.answer} {page.assumptions} {scores.rows} {scores.note}".lower()

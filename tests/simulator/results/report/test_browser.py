@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -100,6 +101,20 @@ def test_the_position_moves_from_gate_to_gate(tmp_path, visit):
     assert drawn(page, "Price of early")[12] == 40
     assert "index" not in page.locator(".day").text_content()
     assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_no_marks_of_an_axis_run_together_on_a_phone(tmp_path, made_up_run, visit):
+    made_up_run(tmp_path, ["S0", "S5"], "2025-05-01", "2025-05-01")
+    ledger = pd.read_csv(tmp_path / "S0/ledger.csv")
+    gains = {"battery_mwh": ledger["battery_mwh"] + 100 / ledger["price_da"]}
+    ledger.assign(**gains, revenue=ledger["revenue"] - 270).to_csv(tmp_path / "S5/ledger.csv")
+    page = visit(write_report(tmp_path))
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.reload()
+    marks = page.get_by_role("figure", name="Where the money came from").locator(".xtick text")
+    turned = "rotate" in marks.first.get_attribute("transform").replace("rotate(0", "")
+    boxes = [mark.bounding_box() for mark in marks.all()]
+    assert turned or all(a["x"] + a["width"] <= b["x"] for a, b in pairwise(boxes))
 
 
 def test_sweeps_and_sizings_draw_and_a_file_named_in_html_is_text(tmp_path, visit):

@@ -23,7 +23,7 @@ def part(page, title):
 
 def test_an_unwound_position_counts_at_its_price_difference(folder):
     page = page_of(folder)
-    assert {row[0]: row[-2:] for row in part(page, "Income by source").rows} == {
+    assert {row[0]: row[1:] for row in part(page, "Income by source").rows} == {
         "Day-ahead": ["150", "25"],
         "early": ["−80", "20"],
         "index, estimate": ["−45", "5"],
