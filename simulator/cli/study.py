@@ -48,7 +48,7 @@ def study(
         say("SYNTHETIC DATA: these figures show how the study works, and nothing more.", "yellow")
     say(f"{page.subtitle}\n{page.answer}", "bold")
     table = next(part for part in page.parts if isinstance(part, Table))
-    show_table(table.headings, table.rows)
+    show_table(table.headings, table.rows, table.text_columns)
     for caution in page.cautions:
         warn(caution)
     say(f"Open {out / 'report.html'} for the charts; the tables are beside it.")

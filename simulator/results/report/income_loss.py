@@ -103,8 +103,8 @@ def _cautions(summary: dict[str, Any]) -> list[str]:
         cautions.append("The period is under a year, and the levelized cost takes it for typical.")
     if summary["config"]["income_loss"]["plant_cost_per_kw"] is None:
         cautions.append(
-            f"The levelized cost rests on a round {number(summary['plant_cost_per_kw'])} per kW of "
-            f"plant, a default in EUR. Set income_loss.plant_cost_per_kw, in {summary['currency']}."
+            f"The levelized cost rests on a default of {number(summary['plant_cost_per_kw'])} EUR "
+            "per kW of plant. Give your own in income_loss.plant_cost_per_kw."
         )
     simulated = alone["lil"] - stored["lil_with_foresight"]
     recorded = alone["lil_of_record"] - stored["lil_of_record_exact"]

@@ -181,7 +181,7 @@ def _plant_cost_per_kw(config: Config) -> float:
         return section.plant_cost_per_kw
     solar = [part.kind == "solar" and not section.turbines for part in parts]
     costs = np.where(solar, _SOLAR_COST_PER_KW, _OTHER_COST_PER_KW)
-    return float(np.average(costs, weights=[part.capacity_mw for part in parts]))
+    return float(np.average(costs, weights=[part.capacity_mw or 0.0 for part in parts]))
 
 
 def _with_foresight(limits: Limits, paths: Trajectories) -> Floats:

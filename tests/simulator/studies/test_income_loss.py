@@ -164,7 +164,7 @@ def test_a_metered_wind_farm_costs_what_wind_does_and_its_prices_keep_to_product
     assert alone["lcoe"] == approx(13e5 * 0.112185 / 8760 / alone["capacity_factor"], rel=1e-4)
     assert list(prices[::2]) == approx(list(prices[1::2]))
     study.write(tmp_path)
-    assert any("1,300 per kW" in caution for caution in page_of(tmp_path).cautions)
+    assert any("1,300 EUR per kW" in caution for caution in page_of(tmp_path).cautions)
 
 
 def test_the_example_runs_on_a_users_curves_and_its_folder_repeats_it(tmp_path, capsys):
