@@ -94,7 +94,7 @@ def ingredients(name: str) -> None:
     without("the terminal value", nullcontext(), {"controller.terminal": "none"})
     without("curtailment", nullcontext(), {"plant.curtailment": False})
     without("curves, but for the limit at 0", patch.object(auction, "_KNOT_LEVELS", ()), {})
-    without("shock days", patch.object(joint, "_SHOCKS", np.zeros((0, 4))), {})
+    without("shock days", patch.object(joint, "_SHOCKS", np.zeros((0, 3))), {})
     without("rainflow wear in bids", patch.object(bid_model, "_HINGES", 1), {})
     without(
         "following the meter", patch.object(controller.MeterController, "command", _set_point), {}

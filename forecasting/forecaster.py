@@ -70,7 +70,8 @@ class Forecaster:
         """From the current interval to the end of `last_day`, which is today or tomorrow."""
         basis = self._recent.get((known.edition, last_day), lambda: self._basis(known, last_day))
         past, rows = range(basis.rows.start, known.row), range(known.row, basis.rows.stop)
-        errors, quantiles, observed = basis.errors, basis.quantiles_mw, np.empty(0)
+        errors, quantiles = basis.errors, basis.quantiles_mw
+        observed: Floats = np.empty(0)
         if self.reissues:
             forecasts = [
                 self.power.latest(known, day)

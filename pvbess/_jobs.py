@@ -120,4 +120,4 @@ def _sold(position: str | PathLike[str] | Iterable[float] | None) -> Path | list
 
 def _without_flags(message: str) -> str:
     """The command's flags are arguments here."""
-    return re.sub(r"(?<!\S)--(soc|position|state|day)\b", r"`\1`", message)
+    return re.sub(r"(?<!\S)--(soc|position|state|day|market)\b", r"`\1`", message)

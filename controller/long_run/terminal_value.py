@@ -6,6 +6,7 @@ from controller.dispatch.value_curve import WORTHLESS, ValueCurve
 from controller.long_run.planner import KernelPlanner, Terms
 from controller.long_run.sdp import solve, storage_levels
 from controller.plant.site import Site
+from forecasting.fitting.cache import FitCache
 from forecasting.long_run.next_days import SLOTS, TreeForecaster
 from forecasting.long_run.tree import Tree
 from market.calendar import DAY
@@ -13,7 +14,6 @@ from market.known import Known
 from market.tariff import Tariff
 
 _LEVELS = 13
-_REMEMBERED = 4
 
 
 class SdpTerminal:
@@ -22,22 +22,19 @@ class SdpTerminal:
     def __init__(self, site: Site, trees: TreeForecaster, tariff: Tariff) -> None:
         self._site, self._trees, self._tariff = site, trees, tariff
         self._levels_mwh = storage_levels(site.battery, _LEVELS)
-        self._latest: dict[tuple[date, int], tuple[ValueCurve, str | None]] = {}
+        self._latest = FitCache(4)
 
     def after(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:
         """The worth of energy stored when `day` ends, and the name of any fallback behind it."""
         if len(self._levels_mwh) == 1:
             return WORTHLESS, None
-        key = (day, self._trees.issued(known, day))
-        if key not in self._latest:
-            if len(self._latest) == _REMEMBERED:
-                del self._latest[next(iter(self._latest))]
-            tree, fallback = self._trees.after(known, day)
-            tariff = self._tariff.expected(
-                known.earlier(key[1]), known.timeline.rows(day + DAY)[:1]
-            )
-            self._latest[key] = (WORTHLESS if tree is None else self._curve(tree, tariff), fallback)
-        return self._latest[key]
+        then = known.earlier(self._trees.issued(known, day))
+        return self._latest.get((day, then.now), lambda: self._made(then, day))
+
+    def _made(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:
+        tree, fallback = self._trees.after(known, day)
+        tariff = self._tariff.expected(known, known.timeline.rows(day + DAY)[:1])
+        return WORTHLESS if tree is None else self._curve(tree, tariff), fallback
 
     def _curve(self, tree: Tree, tariff: Tariff) -> ValueCurve:
         planner = KernelPlanner(Terms(self._site, 24 / SLOTS, tariff))

@@ -16,6 +16,7 @@ from controller.plant.ageing import wear_per_mwh
 from controller.plant.site import Command, Site
 from controller.reserve import held_by, room_mw
 from controller.strategy import Bidder, Controller, Situation
+from forecasting.fitting.cache import FitCache
 from market.billing import periods
 from market.calendar import DAY
 from market.known import Known
@@ -74,7 +75,7 @@ class ImportCap:
     site: Site
     tariff: Tariff
     stages: Sequence[Stage]
-    _latest: dict[object, float] = field(default_factory=dict, compare=False, repr=False)
+    _latest: FitCache = field(default_factory=lambda: FitCache(4), compare=False, repr=False)
 
     def within(self, situation: Situation) -> Situation:
         assert self.tariff.peak is not None
@@ -94,13 +95,12 @@ class ImportCap:
         if np.isfinite(price).sum() < timeline.rows_per_day:
             situation.note("no history of prices to set against the peak charge: no import")
             return replace(situation, site=replace(site, import_limit_mw=0.0))
-        if (key := (rows, float(np.nansum(price)))) not in self._latest:
-            if len(self._latest) > 3:
-                del self._latest[next(iter(self._latest))]
-            billed_h = len(period.rows) * timeline.step_h
-            best = capped(self.site, self.tariff, self.stages, known, rows, billed_h)
-            self._latest[key] = best.import_limit_mw
-        return replace(situation, site=replace(site, import_limit_mw=self._latest[key]))
+        billed_h = len(period.rows) * timeline.step_h
+        best = self._latest.get(
+            (rows, float(np.nansum(price))),
+            lambda: capped(self.site, self.tariff, self.stages, known, rows, billed_h),
+        )
+        return replace(situation, site=replace(site, import_limit_mw=best.import_limit_mw))
 
 
 @dataclass(frozen=True)

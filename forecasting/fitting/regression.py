@@ -87,7 +87,7 @@ def highest(days: Floats, count: int) -> Floats:
     return days
 
 
-def ridge(features: Floats, target: Floats, weights: Floats, doubt: float) -> Floats:
+def ridge(features: Floats, target: Floats, weights: Floats, doubt: Floats | float) -> Floats:
     """Weighted least squares on a row a case, each slope drawn to zero by `doubt` mean cases."""
     weighted = features.T * (weights / weights.mean())
     gram = weighted @ features

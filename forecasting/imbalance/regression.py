@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from forecasting.fitting.regression import agreed
+from forecasting.fitting.regression import agreed, ridge
 from market.arrays import Floats, Ints, compiled
 from market.calendar import Timeline
 from market.known import Known
@@ -136,7 +136,6 @@ def _carried(recent: Floats, later: Floats, timeline: Timeline) -> Floats:
 
 def _ridge(features: Floats, target: Floats, step_h: float, intercept: bool = True) -> Floats:
     """Least squares on a row a feature, each slope drawn to zero by some hours' evidence."""
-    squares = features @ features.T
-    pull = _RIDGE_HOURS / step_h * np.diag(squares) / max(features.shape[1], 1) + 1e-9
-    pull[0] *= not intercept
-    return np.linalg.solve(squares + np.diag(pull), features @ target)
+    doubt = np.full(len(features), _RIDGE_HOURS / step_h)
+    doubt[0] *= not intercept
+    return ridge(features.T, target, np.ones(len(target)), doubt) if len(target) else 0 * doubt

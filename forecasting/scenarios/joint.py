@@ -21,8 +21,9 @@ from market.known import Known
 _HOURLY_DRAWS, _SHORT_STEP_DRAWS = 252, 124
 # Products clear one by one, so on a day dearer or cheaper than any foreseen, every curve clears at
 # the same end. Unless a plan has met such days, it then sells the battery's energy several times.
-# Each has a power score, a price score, and extra surplus and shortfall costs in units of noise.
-_SHOCKS = np.array([[-0.5, 4, 0, 20], [0.5, -4, 2, 0]])
+# Each has a price score, and extra surplus and shortfall costs in units of noise. Its power is the
+# median: a curve cannot fall, so a low output on the dear day would drag all of its volumes down.
+_SHOCKS = np.array([[4.0, 0, 20], [-4, 2, 0]])
 NO_SPREADS = "too little recent imbalance price history: a cost of 20 % of the price"
 
 
@@ -71,8 +72,8 @@ class JointScenarios:
         power = _mirrored(memory.scores(random.standard_normal((2, draws // 2, steps))))
         price_memory = self._price_memory(known)
         price = _mirrored(price_memory.scores(random.standard_normal((2, draws // 4, len(slots)))))
-        power_mw = to_power(np.vstack([power, np.outer(_SHOCKS[:, 0], np.ones(steps))]))
-        price = np.vstack([price, price, np.outer(_SHOCKS[:, 1], np.ones(len(slots)))])
+        power_mw = to_power(np.vstack([power, np.zeros((len(_SHOCKS), steps))]))
+        price = np.vstack([price, price, np.outer(_SHOCKS[:, 0], np.ones(len(slots)))])
         drawn = from_scores(self._price.at_gate(known, day).quantiles, price)
 
         weights = np.full(len(drawn), 1 / len(drawn))
@@ -89,7 +90,7 @@ class JointScenarios:
         )
         arrays[:3, :, -len(slots) :] += moved
         arrays[3, :, -len(slots) :] = drawn
-        arrays[:2, draws:] += _SHOCKS.T[2:, :, None] * arrays[2, draws:]
+        arrays[:2, draws:] += _SHOCKS.T[1:, :, None] * arrays[2, draws:]
         return Joint(weights, power_mw, arrays[3], arrays[0], arrays[1], arrays[2], joint.likely_mw)
 
     def fallback(self, known: Known) -> str | None:

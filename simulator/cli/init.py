@@ -13,7 +13,7 @@ from simulator.cli.options import Settings
 def init(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Data files or folders. Default: this folder."),
+        typer.Argument(metavar="FILE", help="Data files or folders. Default: this folder."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="YAML", help="The config to write.")] = Path(
         "pvbess.yaml"

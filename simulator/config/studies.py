@@ -74,11 +74,6 @@ class IncomeLossSection(Section):
             raise ValueError("power_curves is given but no turbines; name some from that file")
         return self
 
-    @property
-    def cost_per_kw(self) -> float:
-        usual = 1300.0 if self.turbines else 700.0
-        return usual if self.plant_cost_per_kw is None else self.plant_cost_per_kw
-
 
 class TechnologySection(Section):
     name: Name

@@ -62,7 +62,7 @@ def check_coverage(
     if earlier := [hole for hole in holes if hole.start > 0]:
         return [
             f"{column.name} has {len(earlier)} long holes before the period, the longest "
-            f"{dates(max(earlier, key=len))}. Forecasts learn from the rest."
+            f"{dates(max(earlier, key=len))}. Only the rest is learnt from."
         ]
     return []
 

@@ -18,7 +18,7 @@ def check_quote(config: Config, table: pd.DataFrame, is_backtest: bool) -> list[
                 "Give the part of the battery's power that is out of service, from 0 to 1."
             )
         if not is_backtest:
-            notes.append(f"{name} counts in backtests only. These figures leave it out.")
+            notes.append(f"{name} counts in backtests and live control. Studies leave it out.")
     plant = config.plant
     if plant is None or plant.coupling == "ac" or "power_mw" not in table:
         return notes

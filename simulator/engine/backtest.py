@@ -1,7 +1,7 @@
 """A backtest: every strategy of a config through the same days, on the same forecasts."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from time import perf_counter
 from typing import Any
@@ -23,6 +23,7 @@ from simulator.engine.loop import run_events
 from simulator.engine.processes import usable_cores
 from simulator.engine.recorded import RecordedWorld, SimulatedPlant
 from simulator.engine.strategies import label, oracle, strategy_named, terminals_for
+from simulator.results.reliability import opening_caution
 from simulator.results.result import Result
 
 _NAME = re.compile(r"\w[\w .-]{0,63}(?<![ .])")
@@ -117,10 +118,15 @@ class Backtest:
         seconds = {stage: sum(desk.seconds[stage] for desk in desks) for stage in desks[0].seconds}
         seconds["forecast"] += self._ahead_seconds
         families = {desk.strategy.paper_forecasts for desk in desks if desk.used_forecasts}
+        change_mwh = min(totals[name]["stored_change_mwh"] for name in shown)
         figures = {
             "strategies": {name: totals[name] for name in shown},
             "seconds": seconds | {"total": self._seconds},
-            "warnings": inputs.warnings + _notices(inputs, {n: ledgers[n] for n in shown}),
+            "warnings": [
+                *inputs.warnings,
+                *opening_caution(change_mwh, config.battery.energy_mwh),
+                *missed_endings(config, {name: ledgers[name] for name in shown}),
+            ],
         }
         tables: dict[str, pd.DataFrame] = {}
         failures = {}
@@ -223,21 +229,13 @@ def _line_up(inputs: Inputs, own: Mapping[str, Strategy]) -> dict[str, Strategy]
     return strategies
 
 
-def _notices(inputs: Inputs, ledgers: Mapping[str, pd.DataFrame]) -> list[str]:
-    battery, notices = inputs.config.battery, []
-    opening_mwh = inputs.config.storage().initial_mwh
-    spent_mwh = opening_mwh - min(ledger["stored_mwh"].iloc[-1] for ledger in ledgers.values())
-    if spent_mwh > 0.05 * battery.energy_mwh:
-        notices.append(
-            f"Up to {spent_mwh:.3g} MWh of the opening charge was sold, and nothing was paid for "
-            "it. To leave that gain out, start the battery at battery.soc_min."
-        )
+def missed_endings(config: Config, ledgers: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    battery = config.battery
     if battery.soc_final is not None and battery.energy_mwh:
         for name, ledger in ledgers.items():
             reached = ledger["stored_mwh"].iloc[-1] / battery.energy_mwh
             if abs(reached - battery.soc_final) > 1e-3:
-                notices.append(
+                yield (
                     f"{name} ends at a state of charge of {reached:.1%}, "
                     f"not the {battery.soc_final:.1%} of battery.soc_final."
                 )
-    return notices

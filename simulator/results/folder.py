@@ -46,13 +46,16 @@ def csv_text(frame: pd.DataFrame, decimals: int | None = None) -> str:
         frame[numbers] = frame[numbers].round(decimals) + 0.0
     for column in texts:
         frame[column] = frame[column].map(_inert)
-    if isinstance(frame.index, pd.DatetimeIndex):
+    if timed := isinstance(frame.index, pd.DatetimeIndex):
         seconds = frame.index.tz_convert(None).to_numpy().astype("datetime64[s]")
         frame.insert(0, "time", np.datetime_as_string(seconds, timezone="UTC"))
-    style = None if decimals is None else f"%.{decimals}f"
-    return str(
-        frame.rename(columns=_inert).to_csv(index=False, float_format=style, lineterminator="\n")
-    )
+    style, frame = None if decimals is None else f"%.{decimals}f", frame.rename(columns=_inert)
+    if style and timed and frame.shape[1] == len(numbers) + 1:
+        # A ledger, which pandas would take five times as long to format.
+        line = ",".join(["%s", *[style] * len(numbers)]) + "\n"
+        body = "".join(line % row for row in frame.itertuples(index=False, name=None))
+        return str(frame[:0].to_csv(index=False, lineterminator="\n")) + body.replace("nan", "")
+    return str(frame.to_csv(index=False, float_format=style, lineterminator="\n"))
 
 
 def _inert(cell: object) -> object:

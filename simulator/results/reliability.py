@@ -49,3 +49,11 @@ def estimate_caution(names: list[str]) -> Iterator[str]:
             f"Income from continuous trading ({', '.join(names)}) is an estimate, and so is every "
             "total that includes it: it is settled at an index, at which nobody can trade."
         )
+
+
+def opening_caution(change_mwh: float, energy_mwh: float) -> Iterator[str]:
+    if -change_mwh > 0.05 * energy_mwh:
+        yield (
+            f"Up to {-change_mwh:.3g} MWh of the opening charge was sold, and nothing was paid for "
+            "it. To leave that gain out, start the battery at battery.soc_min."
+        )

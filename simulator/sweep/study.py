@@ -12,11 +12,10 @@ from typing import Any
 from market.errors import InputError
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.yaml_file import parse_yaml
-from simulator.results.folder import (
-    check_destination,
-)
+from simulator.results.folder import check_destination
+from simulator.results.reliability import opening_caution
 from simulator.results.result import Result
-from simulator.sweep.runner import Execution, Runner, Settings, require_any, results_table
+from simulator.sweep.runner import Execution, Runner, Settings, Variant, require_any, results_table
 from simulator.sweep.store import POINTS
 
 MOST_POINTS = 10_000
@@ -37,9 +36,9 @@ def sweep(
     holds are not computed again.
     """
     out, common = Path(out), dict(overrides or {})
-    variants = _variants(vary)
+    variants, execution = _variants(vary), execution or Execution()
     check_destination(out)
-    with Runner(config, out / POINTS, execution or Execution()) as runner:
+    with Runner(config, out / POINTS, execution) as runner:
         points = runner.run(variants, common)
         require_any(points)
         # The folder keeps the table before any swept scaling, so that its config repeats the sweep.
@@ -54,11 +53,28 @@ def sweep(
     rows = [row for point in points for row in point.rows()]
     for row in rows:
         row.update({key: _cell(row[key]) for key in first.settings})
-    figures = {"varied": {axis: [*map(_cell, values)] for axis, values in vary.items()}}
+    figures: dict[str, Any] = {
+        "varied": {axis: [*map(_cell, values)] for axis, values in vary.items()}
+    }
     source = replace(base, config=base.config.model_copy(update={"battery": battery}))
-    result = Result("sweep", source, figures | runner.record(), {"results": results_table(rows)})
+    figures |= runner.record()
+    for caution in _opening_caution(points):
+        figures["warnings"].append(caution)
+        execution.warn(caution)
+    result = Result("sweep", source, figures, {"results": results_table(rows)})
     result.write(out)
     return result
+
+
+def _opening_caution(points: Sequence[Variant]) -> list[str]:
+    """Once, for the point that sold most. A sizing needs none, as it deducts that energy."""
+    ends = sorted(
+        (outcome.figures["stored_change_mwh"], point.config.battery.energy_mwh)
+        for point in points
+        for outcome in point.outcomes.values()
+        if point.config
+    )
+    return [caution for end in ends for caution in opening_caution(*end)][:1]
 
 
 def parse_vary(options: Sequence[str]) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ import pandas as pd
 from market.contracts import Premium
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
-from simulator.engine.backtest import make_forecasts, simulate
+from simulator.engine.backtest import make_forecasts, missed_endings, simulate
 from simulator.engine.digests import code_digest
 from simulator.results.cash import cash
 from simulator.sweep.income import net_income
@@ -32,7 +32,7 @@ def backtest_variant(config: Config, shared: bytes, code: str | None) -> Outcome
     table, forecasts = pickle.loads(shared)
     inputs = prepare(config, table)
     result = simulate(inputs, forecasts)
-    notices = result.figures["warnings"][len(inputs.warnings) :]
+    notices = list(missed_endings(config, result.ledgers))
     return {
         name: _outcome(inputs, result.ledgers[name], figures, notices)
         for name, figures in result.figures["strategies"].items()

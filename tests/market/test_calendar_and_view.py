@@ -72,3 +72,29 @@ def test_a_later_publication_is_obeyed():
         0,
         24,
     ]
+
+
+@given(
+    st.sampled_from(["Europe/Berlin", "America/Santiago", "Asia/Kolkata", "Australia/Lord_Howe"]),
+    st.sampled_from([300, 900, 3600]),
+    st.sampled_from(["2024-03-29", "2024-04-05", "2024-09-06", "2024-10-04", "2024-10-25"]),
+    st.integers(0, 300),
+    st.integers(0, 400),
+)
+def test_slots_are_the_local_clock(zone, step_s, origin, first, count):
+    timeline, rows = Timeline(Calendar(zone), utc(origin), step_s), range(first, first + count)
+    local = timeline.local_times(rows)
+    assert list(timeline.slots(rows)) == list((3600 * local.hour + 60 * local.minute) // step_s)
+
+
+@given(st.integers(0, 23), st.sampled_from([0, 0.5, 30]), st.integers(0, 2))
+def test_an_edition_ends_with_every_day_that_comes_out_and_every_gate(hour, delay, days_before):
+    timeline = Timeline(Calendar("Europe/Paris"), utc("2024-03-26"), 3600)
+    rules = {"x_forecast": Publication(delay, time(hour), days_before), "power_mw": Publication()}
+    record = Record(pd.DataFrame(0.0, range(24 * 12), list(rules)), timeline, rules)
+    states = {}
+    for instant in range(utc("2024-03-29"), utc("2024-04-02"), 1800):
+        known = record.as_of(instant)
+        state = known.today, known.latest_gate_day, known.count("x_forecast")
+        assert states.setdefault(known.edition, state) == state
+    assert len(states) <= 5 * 4  # Midnight, the gate, the results and the column, on five dates.

@@ -83,7 +83,7 @@ def reserve_table(ledgers: Ledgers, names: Sequence[str]) -> Table:
     )
     note = (
         "Earnings include the energy called. Reserve is uncovered, and unpaid, as far as the "
-        "charge could not have sustained it."
+        "charge, or the power in service, could not have sustained it."
     )
     return Table("Reserve bids", headings, rows, " ".join([note, *outcomes]))
 

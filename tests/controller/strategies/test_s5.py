@@ -219,3 +219,19 @@ def test_output_left_unsold_at_a_negative_price_is_no_bet_on_the_imbalance(delib
     situation = in_real_time(SOLAR, [0], 4, -10, -100, 100)
     command = MeterController(FastEngine(), Stance(Tariff(), deliberate)).command(situation)
     assert SOLAR.respond(command, 4, 0, 1.0).delivered_mwh == delivered
+
+
+def test_it_plans_only_where_the_output_may_differ_from_what_was_sold():
+    class Counting(FastEngine):
+        def moves_at(self, problem, prices):
+            asked.append(problem)
+            return super().moves_at(problem, prices)
+
+    site, controller = (
+        Site(Battery(2, 1, soc_initial=0.5), 10, 10),
+        MeterController(Counting(), STANCE),
+    )
+    for sold_mwh, power_mw, plans in ((0, 0, 0), (0.5, 0, 1), (0, [[0], [1]], 1)):
+        asked = []
+        command = controller.command(in_real_time(site, [sold_mwh], power_mw, 50))
+        assert (len(asked), site.respond(command, 0, 1, 1).battery_mwh) == (plans, sold_mwh)

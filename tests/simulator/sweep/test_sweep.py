@@ -134,3 +134,9 @@ def test_bad_usage_exits_with_2_and_writes_nothing(world, capsys, options, messa
 def test_a_lone_value_must_be_in_a_list(world):
     with pytest.raises(InputError, match="list of values"):
         swept(world, {"strategies": "S0"})
+
+
+def test_an_opening_charge_that_was_sold_is_told_once_for_the_point_that_sold_most(world):
+    study = swept(world, {ENERGY: [1, 3]}, **{"battery.soc_initial": 1})
+    (told,) = (warning for warning in study.summary["warnings"] if "opening charge" in warning)
+    assert told.startswith("Up to 3 MWh")
