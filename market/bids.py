@@ -10,6 +10,7 @@ from market.arrays import Floats
 
 PRICE_TICK = 0.01
 DECIMALS = 6
+_SCALE = 10.0**DECIMALS
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,13 +21,16 @@ class Curve:
     volumes_mw: Sequence[float]
 
     def __post_init__(self) -> None:
-        prices, volumes = np.asarray(self.prices, float), np.asarray(self.volumes_mw, float)
-        if prices.ndim != 1 or prices.shape != volumes.shape or not len(prices):
+        try:
+            prices, volumes = [*map(float, self.prices)], [*map(float, self.volumes_mw)]
+        except TypeError:
+            prices = volumes = []
+        if len(prices) != len(volumes) or not prices:
             raise ValueError("a bid curve needs one volume for each price, and at least one point")
-        # Rounded as in bids.csv, so that the file clears exactly as the backtest did.
-        xs, ys = (np.array([prices, volumes]).round(DECIMALS) + 0.0).tolist()
-        if not all(map(math.isfinite, xs + ys)):
+        if not math.isfinite(sum(prices + volumes) * _SCALE):
             raise ValueError("a bid curve's prices and volumes must be finite")
+        # Rounded as in bids.csv, so that the file clears exactly as the backtest did.
+        xs, ys = ([round(v * _SCALE) / _SCALE for v in values] for values in (prices, volumes))
         if xs != sorted(set(xs)) or ys != sorted(ys):
             raise ValueError("along a bid curve, prices must rise and volumes never fall")
         object.__setattr__(self, "prices", tuple(xs))

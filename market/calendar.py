@@ -92,13 +92,14 @@ class Timeline:
 
     def slots(self, rows: range) -> Ints:
         """Each row's place on the local clock face, from 0 to `rows_per_day` − 1."""
-        if rows and rows.step == 1 and len(rows) <= 4 * self.rows_per_day:
-            # Between clock changes, which are months apart, this spares pandas' slow conversion.
-            first, last = (self._wall_s(row) for row in (rows[0], rows[-1]))
-            if last - first == (len(rows) - 1) * self.step_s:
-                return np.arange(first, last + 1, self.step_s) % 86400 // self.step_s
-        wall_s = self.local_times(rows).tz_localize(None).to_numpy().astype(np.int64)
-        return wall_s % 86400 // self.step_s
+        if not rows:
+            return np.zeros(0, np.int64)
+        first, last = self._wall_s(rows[0]), self._wall_s(rows[-1])
+        # No clock changes and changes back within a fortnight.
+        if last - first == (len(rows) - 1) * self.step_s < 14 * 86400:
+            return np.arange(first, last + 1, self.step_s) % 86400 // self.step_s
+        half = len(rows) // 2
+        return np.concatenate([self.slots(rows[:half]), self.slots(rows[half:])])
 
     def _wall_s(self, row: int) -> int:
         local = datetime.fromtimestamp(self.start(row), ZoneInfo(self.calendar.timezone))

@@ -1,9 +1,10 @@
 """Quantiles from the errors that a model made, out of sample, in like conditions."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from forecasting.model import LEVELS
-from market.arrays import Floats
+from market.arrays import Floats, compiled
 
 _NEAREST = 40
 _DOUBT = 4  # in days: how much it takes for the record to count as much as the nominal levels
@@ -14,10 +15,11 @@ def likeness(then: Floats, now: Floats) -> Floats:
 
     Conditions are in bandwidths of a Gaussian kernel, which widens where few are near.
     """
-    distance = (now**2).sum(axis=1)[:, None] + (then**2).sum(axis=1) - 2 * now @ then.T
+    distance = cdist(now, then, "sqeuclidean")
     rank = min(_NEAREST, len(then) - 1)
     reach = np.maximum(np.partition(distance, rank, axis=1)[:, [rank]], 1.0)
-    return np.asarray(np.exp(-0.5 * np.minimum(distance / reach, 60)))
+    distance *= -0.5 / reach
+    return np.asarray(np.exp(distance.clip(-30, out=distance), out=distance))
 
 
 def error_quantiles(
@@ -30,11 +32,21 @@ def error_quantiles(
 
 def weighted_quantiles(values: Floats, weights: Floats, levels: Floats = LEVELS) -> Floats:
     """Quantiles of sorted values, under each row of weights."""
+    return _quantiles(values, np.ascontiguousarray(weights), levels)
+
+
+@compiled
+def _quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:
+    """Each value stands at the middle of its weight, and the levels between are interpolated."""
     quantiles = np.empty((len(weights), len(levels)))
+    places, counted = np.empty(len(values)), np.empty(len(values))
     for row, each in enumerate(weights):
-        counted = np.flatnonzero(each)
-        shares = each[counted] / each.sum()
-        quantiles[row] = np.interp(levels, np.cumsum(shares) - shares / 2, values[counted])
+        total, count = 0.0, 0
+        for i, weight in enumerate(each):
+            if weight:
+                places[count], counted[count] = total + weight / 2, values[i]
+                total, count = total + weight, count + 1
+        quantiles[row] = np.interp(levels * total, places[:count], counted[:count])
     return quantiles
 
 

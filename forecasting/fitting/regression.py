@@ -68,7 +68,7 @@ def earlier(days: Floats, lag: int) -> Floats:
 
 def shifted(days: Floats, slots: int) -> Floats:
     """The values `slots` later in the same day, held at the day's ends."""
-    return days[..., np.clip(np.arange(days.shape[-1]) + slots, 0, days.shape[-1] - 1)]
+    return days.take(np.arange(slots, days.shape[-1] + slots), axis=-1, mode="clip")
 
 
 def trailing_mean(days: Floats, count: int) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from forecasting.long_run.seasons import weekdays, whole_days
 from market.arrays import Floats
@@ -74,7 +74,7 @@ def _recent(series: Floats) -> tuple[Floats, Floats]:
 
 def _fading_mean(values: Floats, half_life_days: float) -> Floats:
     parts = np.stack([np.nan_to_num(values), ~np.isnan(values)])
-    total, weight = lfilter([1], [1, -(0.5 ** (1 / half_life_days))], parts, axis=1)
+    total, weight = scipy.signal.lfilter([1], [1, -(0.5 ** (1 / half_life_days))], parts, axis=1)
     return np.asarray(total / np.maximum(weight, 1e-300))
 
 

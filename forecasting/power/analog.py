@@ -10,7 +10,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import correlate
+import scipy
 
 from forecasting.model import LEVELS, Forecast
 from forecasting.power.clear_sky import clear_sky_over
@@ -157,7 +157,7 @@ def _rescaled(values: Floats, power_mw: Floats) -> Floats:
 def _persistence(index: Floats, lit: Bools, lags: int) -> Floats:
     """By horizon: the variance that the latest measurement explains, over what it leaves."""
     products, pairs = (
-        correlate(x, x, method="fft")[len(x) - 1 :][:lags] for x in (index, 1.0 * lit)
+        scipy.signal.correlate(x, x, method="fft")[len(x) - 1 :][:lags] for x in (index, 1.0 * lit)
     )
     correlation = np.clip(products / (pairs + 0.05 * lit.sum() + 1), 0, 0.97)
     return correlation**2 / (1 - correlation**2)

@@ -1,8 +1,8 @@
 """What the power curve model regresses on. Arrays are days × times of day, as in `PowerHistory`."""
 
 import numpy as np
+import scipy
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from forecasting.fitting.regression import fading, shifted
 from market.arrays import Floats
@@ -69,7 +69,9 @@ def _through_curve(column: Floats, power: Floats) -> Floats:
 def _latest(values: Floats, memory: float, lag: int) -> Floats:
     """For each day, a fading mean of what was measured by its gate. It fades to 0 in a hole."""
     keep, ends = np.exp(-1 / memory), np.arange(len(values)) * values.shape[1] - lag
-    means = np.append(0, lfilter([1 - keep], [1, -keep], np.nan_to_num(values).ravel()))
+    means = np.append(
+        0, scipy.signal.lfilter([1 - keep], [1, -keep], np.nan_to_num(values).ravel())
+    )
     return np.asarray(means[ends.clip(0, len(means) - 1), None])
 
 
@@ -77,7 +79,7 @@ def _at_this_time(values: Floats, lag: int, every_days: int, keep: float) -> Flo
     """A fading mean of the measured values a multiple of `every_days` before each interval."""
     count, width = values.shape
     poles = np.append(1, np.append(np.zeros(every_days - 1), -keep))
-    means = lfilter([1 - keep], poles, np.nan_to_num(values), axis=0)
+    means = scipy.signal.lfilter([1 - keep], poles, np.nan_to_num(values), axis=0)
     back = every_days * (1 + (max(lag, 0) + np.arange(width)) // (every_days * width))
     latest = np.arange(count)[:, None] - back
     return np.where(latest >= 0, np.take_along_axis(means, latest.clip(0), axis=0), 0)

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from forecasting.model import LEVELS
@@ -28,12 +27,18 @@ class Memory(NamedTuple):
 
     def scores(self, noise: Floats) -> Floats:
         """Turn two blocks of white noise, a row a path, into paths with this correlation."""
-        paths = np.zeros(noise.shape[1:])
-        parts = ((self.slow_share, self.slow_keep), (1 - self.slow_share, self.fast_keep))
-        for shocks, (share, keep) in zip(noise, parts, strict=True):
-            shocks = shocks * np.where(np.arange(shocks.shape[1]), math.sqrt(1 - keep**2), 1)
-            paths += math.sqrt(share) * lfilter([1], [1, -keep], shocks, axis=1)
-        return paths
+        slow, fast = _remembered(noise[0], self.slow_keep), _remembered(noise[1], self.fast_keep)
+        return math.sqrt(self.slow_share) * slow + math.sqrt(1 - self.slow_share) * fast
+
+
+@compiled
+def _remembered(shocks: Floats, keep: float) -> Floats:
+    """A first-order autoregression along each row, with a variance of 1 throughout."""
+    paths, fresh = shocks.copy(), math.sqrt(1 - keep**2)
+    for t in range(1, paths.shape[1]):
+        for path in range(len(paths)):
+            paths[path, t] = keep * paths[path, t - 1] + fresh * shocks[path, t]
+    return paths
 
 
 def fitted_memory(scores: Floats, step_h: float) -> Memory:

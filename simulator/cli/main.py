@@ -1,5 +1,7 @@
 """The `pvbess` command: its subcommands and its exit codes."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -57,6 +59,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input or usage, and 1 for any other failure."""
     from simulator.cli.terminal import complain
 
+    # Python would spend a twentieth of a run looking for garbage among the libraries' objects.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Not every terminal has € or −.

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 from scipy.special import expit
 
 from market.arrays import Floats
@@ -57,7 +57,7 @@ def _draw(
         """Standard normal noise that forgets over `memory_h`, the same however long it runs."""
         keep = np.exp(-timeline.step_h / memory_h)
         shocks = streams.spawn(1)[0].standard_normal(len(rows))
-        return np.asarray(lfilter([np.sqrt(1 - keep**2)], [1, -keep], shocks))
+        return np.asarray(scipy.signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], shocks))
 
     def output(clearness: Floats) -> Floats:
         return sun * (0.12 + 0.88 * expit(clearness))

@@ -1,5 +1,6 @@
 """Further processes on this machine. They never import the user's script, so it needs no guard."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -28,12 +29,11 @@ def usable_cores() -> int:
 
 def new_process() -> Any:
     """An executor of one process, so that its death fails no task but its own."""
-    return loky.ProcessPoolExecutor(
-        1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD | {VARIABLE: "1"}
-    )
+    parent, variables = (os.getpid(), gc.get_threshold()), _ONE_THREAD | {VARIABLE: "1"}
+    return loky.ProcessPoolExecutor(1, initializer=_follow_parent, initargs=parent, env=variables)
 
 
-def _follow_parent(parent: int) -> None:
+def _follow_parent(parent: int, gc_thresholds: tuple[int, int, int]) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
@@ -41,5 +41,6 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    gc.set_threshold(*gc_thresholds)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

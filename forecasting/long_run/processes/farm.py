@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_toeplitz
-from scipy.signal import lfilter, lfiltic
 from scipy.special import ndtr, ndtri
 
 from forecasting.long_run.seasons import Seasons, whole_days
@@ -56,10 +56,12 @@ class FarmProcess:
         seen = np.zeros(0) if past is None else past.ravel()
         state, unseen = np.zeros(slots), _WARM_UP_DAYS * slots
         if len(known := np.flatnonzero(np.isfinite(seen))):
-            state = lfiltic([1], self.poles, np.nan_to_num(seen[known[-1] :: -1][:slots]))
+            state = scipy.signal.lfiltic(
+                [1], self.poles, np.nan_to_num(seen[known[-1] :: -1][:slots])
+            )
             unseen = len(seen) - 1 - known[-1]
         shocks = self.shock_size * rng.standard_normal((paths, unseen + days * slots))
-        scores, _ = lfilter([1], self.poles, shocks, zi=np.tile(state, (paths, 1)))
+        scores, _ = scipy.signal.lfilter([1], self.poles, shocks, zi=np.tile(state, (paths, 1)))
         return np.asarray(scores[:, unseen:].reshape(paths, days, slots))
 
     def output(self, first: date, scores: Floats) -> Floats:

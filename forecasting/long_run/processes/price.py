@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_toeplitz
-from scipy.signal import lfilter, lfiltic
 
 from forecasting.long_run.seasons import Seasons, seasonal_mean, weekdays, whole_days
 from market.arrays import Bools, Floats, Ints, compiled
@@ -42,7 +42,7 @@ class Residual:
 
         whole = whole_days(residual)
         follows = whole & np.concatenate([[False], whole[:-1]])
-        shocks = lfilter(polynomial, [1], base).reshape(residual.shape)
+        shocks = scipy.signal.lfilter(polynomial, [1], base).reshape(residual.shape)
         shocks = shocks[follows if follows.any() else whole]
 
         regime = _BASE + np.sign(series - base).astype(int)
@@ -57,9 +57,13 @@ class Residual:
         """Eq. 17, carrying on from `past`, or else from a warm-up."""
         skipped = _WARM_UP_DAYS if past is None else 0
         latest = np.zeros(1) if past is None else np.nan_to_num(past.ravel()[::-1])
-        start = lfiltic([1], self.polynomial, latest[: len(self.polynomial)].clip(-3, 3))
+        start = scipy.signal.lfiltic(
+            [1], self.polynomial, latest[: len(self.polynomial)].clip(-3, 3)
+        )
         shocks = rng.choice(self.shocks, (paths, skipped + days)).reshape(paths, -1)
-        series, _ = lfilter([1], self.polynomial, shocks, zi=np.tile(start, (paths, 1)))
+        series, _ = scipy.signal.lfilter(
+            [1], self.polynomial, shocks, zi=np.tile(start, (paths, 1))
+        )
         _add_spikes(series, self.switches, self.heights, rng)
         return np.asarray(series.reshape(paths, skipped + days, -1)[:, skipped:])
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 from scipy.special import expit, logit
 
 from forecasting.long_run.seasons import Seasons, seasonal_mean, whole_days
@@ -60,7 +60,9 @@ class SolarProcess:
         steps = shocks * np.sqrt(1 - keep**2)
         steps[:, 0] = memory * last + np.sqrt(1 - memory**2) * shocks[:, 0]
         season = self.seasons.of(first, shocks.shape[1])
-        logits = self.level[season] + self.spread[season] * lfilter([1], [1, -keep], steps)
+        logits = self.level[season] + self.spread[season] * scipy.signal.lfilter(
+            [1], [1, -keep], steps
+        )
         output = self.ceiling * expit(logits)[..., None] * self.shape[season]
         return np.asarray(np.minimum(output, self.ceiling * (1 - _EDGE)))
 
