@@ -1,10 +1,11 @@
 """Whole commands, side by side with a checkout of commit 95d01f9.
 
-    python -m benchmarks.speed CHECKOUT [run] [stack] [cap] [size] [period] [--days N]
+    python -m benchmarks.speed CHECKOUT [run] [stack] [cap] [size] [period] [--days N] [--repeats N]
 
 `run`, `stack` and `cap` share their runs. `--days` cuts each case to its first N days, and makes
 `period` compare N days with ten times as many. Each command starts on an empty cache of its own,
-unless it is said to follow another. Exits with 1 if a target is missed.
+unless it is said to follow another. `--repeats` goes through them all that often, and judges the
+fastest time of each, since a shared machine slows single runs. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -27,6 +28,8 @@ HERE = Path(__file__).resolve().parents[1]
 PARTS = ("run", "stack", "cap", "size", "period")
 OTHER_BATTERY = ("battery.energy_mwh=15", "battery.power_mw=6")
 CAP = "battery.max_cycles_per_day=1"
+# The defaults of 95d01f9, so that both answer the same question.
+COSTS = ("economics.cost_per_kw=100", "economics.running_cost_fraction=0.015")
 PERIOD_DAYS = 60
 
 
@@ -40,8 +43,8 @@ class Cost(NamedTuple):
 class Bench:
     """Each part gives rows of a name, two costs, and the bound on their ratio."""
 
-    def __init__(self, old: Path, folder: Path, days: int | None) -> None:
-        self.old, self.folder, self.days = old, folder, days
+    def __init__(self, old: Path, folder: Path, days: int | None, fastest: dict[str, Cost]) -> None:
+        self.old, self.folder, self.days, self.fastest = old, folder, days, fastest
         self.rows: list[str] = []
         self.met = True
         self.case = cache(self._case)
@@ -61,9 +64,16 @@ class Bench:
         self.compare("A cap on cycles over none", capped, free, most=2)
 
     def size(self) -> None:
-        old, new = (self.case(code, "size", "de_15min") for code in (self.old, HERE))
+        old, new = (self.case(code, "size", "de_15min", *COSTS) for code in (self.old, HERE))
         self.compare("`size`, speed-up", old, new, least=3)
-        print(f"95d01f9: {old.summary['answer']}\nThis one: {new.summary['answer']}", flush=True)
+        for label, best in (("95d01f9", old.summary["best"]), ("This one", new.summary["best"])):
+            print(
+                f"{label}: {best['energy_mwh']:g} MWh, {best['power_mw']:g} MW, NPV "
+                f"{best['npv']:,.0f} ({best['npv_low']:,.0f} to {best['npv_high']:,.0f})"
+            )
+        low, high = old.summary["best"]["npv_low"], old.summary["best"]["npv_high"]
+        inside = low <= (npv := new.summary["best"]["npv"]) <= high
+        self.judge(f"Its NPV | {npv:,.0f} | | |", f"{low:,.0f} to {high:,.0f}", inside)
 
     def period(self) -> None:
         def lasting(days: int) -> Cost:
@@ -122,8 +132,10 @@ class Bench:
             summary = json.loads(Path(own, "out", "summary.json").read_text("utf-8"))
         cost = Cost(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, summary)
         label = " ".join(["95d01f9" if code == self.old else "This one", command, config.stem])
-        print(f"{label} {' '.join(settings)}: {_seconds(cost)}, {cost.peak_mb:.0f} MB", flush=True)
-        return cost
+        label = " ".join([label, *settings])
+        print(f"{label}: {_seconds(cost)}, {cost.peak_mb:.0f} MB", flush=True)
+        self.fastest[label] = min(cost, self.fastest.get(label, cost), key=lambda c: c.wall_s)
+        return self.fastest[label]
 
     def compare(self, name: str, a: Cost, b: Cost, least: float = 0, most: float = 0) -> None:
         wall, cpu = a.wall_s / b.wall_s, a.cpu_s / b.cpu_s
@@ -147,16 +159,21 @@ def main() -> int:
     parser.add_argument("checkout", type=Path)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--days", type=int)
+    parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
     if not (options.checkout / "pvbess").is_dir():
         parser.error(f"{options.checkout} is no checkout of pvbess")
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part named {unknown.pop()}")
-    with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(options.checkout.resolve(), Path(folder), options.days)
-        bench.compile(parts := options.parts or list(PARTS))
-        for part in parts:
-            getattr(bench, part)()
+    fastest: dict[str, Cost] = {}
+    parts = options.parts or list(PARTS)
+    for repeat in range(max(options.repeats, 1)):
+        with tempfile.TemporaryDirectory() as folder:
+            bench = Bench(options.checkout.resolve(), Path(folder), options.days, fastest)
+            if not repeat:
+                bench.compile(parts)
+            for part in parts:
+                getattr(bench, part)()
     print("\n| Ratio | Of | To | Wall | CPU | Target |\n|---|--:|--:|--:|--:|---|")
     print(*bench.rows, sep="\n")
     return 0 if bench.met else 1

@@ -191,7 +191,7 @@ def make_forecasts(inputs: Inputs, cores: int = 1) -> Forecasts:
             # The first and the last decisions look a little beyond the period.
             for day in (inputs.first_day - 2 * DAY, inputs.first_day - DAY, inputs.last_day + DAY):
                 forecasts.prepare(markets, inputs.record, day)
-    return forecasts
+    return forecasts.finished()
 
 
 def _parts(config: Config) -> list[Part]:

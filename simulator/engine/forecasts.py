@@ -58,13 +58,20 @@ class Forecasts:
         self._trees: dict[bool, TreeForecaster] = {}
         self._reported: dict[tuple[bool, date], Floats] = {}
 
+    def finished(self) -> "Forecasts":
+        """With all that `keep` holds, and none of what the models remember besides."""
+        lean = Forecasts(self.settings, self.keep)
+        lean.shelf, lean._outlooks, lean._reported = self.shelf, self._outlooks, self._reported
+        return lean
+
     def forecaster(self, paper: bool) -> Forecaster:
         settings, shelf = self.settings, self.shelf
         if paper not in self._forecasters:
-            power, price = settings.model_names(paper)
+            # What a model files on its way to a forecast need not travel with the forecast.
+            (power, price), workings = settings.model_names(paper), replace(shelf, held=None)
             for name, model, column in (
-                (power, settings.power_model(paper, shelf), "power_mw"),
-                (price, settings.price_model(paper, shelf), "price_da"),
+                (power, settings.power_model(paper, workings), "power_mw"),
+                (price, settings.price_model(paper, workings), "price_da"),
             ):
                 plant = replace(settings, scenarios=0, seed=0, stages=())
                 self._records.setdefault(

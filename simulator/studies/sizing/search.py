@@ -61,7 +61,7 @@ def next_sizes(
     tried: Collection[Size],
     merit: Callable[[Size, float], Merit],
 ) -> list[Size]:
-    """Up to two sizes that are worth a backtest. `merit` appraises a size at a gain a year."""
+    """The two most promising sizes, if one is worth it. `merit` appraises one at a yearly gain."""
     untried = [size for size in lattice(site) if size not in tried]
     if not untried or (most := max(gains.values())) <= 0:
         return []
@@ -74,7 +74,9 @@ def next_sizes(
         mean, spread = _guess(seen, untried, first_size(site))
         parts = np.exp(mean + spread * _SCORES[:, None]) / most
         promise = _improvement(at_none + parts[..., None] * (at_most - at_none), merits).mean(0)
-        if promise[at := int(promise.argmax())] < WORTH_TRYING or untried[at] in chosen:
+        promise[[untried.index(size) for size in chosen]] = -1
+        # Once one is worth a backtest, the next runs beside it in no more time.
+        if promise[at := int(promise.argmax())] < (0 if chosen else WORTH_TRYING):
             break
         # The next is chosen as if this one had turned out as expected.
         chosen.append(size := untried[at])

@@ -83,8 +83,9 @@ class _Trials:
         given = base.battery.wear_cost_per_kwh
         project = Project(replace(base.storage(), **first._asdict()), base.economics)
         self.wear_price = wear.expected_price(project) if given is None else given
-        opening = [_settings(NO_BATTERY), {**_settings(first), WEAR: self.wear_price}]
-        self.alone, point = runner.run(opening, {})
+        # The longer backtest goes first, to the worker that is already running.
+        opening = [{**_settings(first), WEAR: self.wear_price}, _settings(NO_BATTERY)]
+        point, self.alone = runner.run(opening, {})
         require_any([self.alone])
         self.points = {NO_BATTERY: self.alone, first: point}
         self.candidates = appraised([point], self.alone, self._draws)
