@@ -92,13 +92,10 @@ def _rounds(
     stage: Stage, rows: range, offers: Mapping[Round, Offer]
 ) -> Iterator[tuple[range, slice, Offer]]:
     """A stage's rounds: their rows, those rows' place among `rows`, and the offer."""
-    for round_, offer in offers.items():
+    for round_ in offers:
         if round_.stage == stage:
-            yield (
-                round_.rows,
-                slice(round_.rows.start - rows.start, round_.rows.stop - rows.start),
-                offer,
-            )
+            part = slice(round_.rows.start - rows.start, round_.rows.stop - rows.start)
+            yield round_.rows, part, offers[round_]
 
 
 def _trade(record: Record, rows: range, stage: Stage, offers: Mapping[Round, Offer]) -> Trade:

@@ -1,5 +1,8 @@
 """The world and the plant of a backtest: recorded data, and physics that no command overrides."""
 
+import pickle
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from controller.book import Book, Offer
@@ -9,6 +12,7 @@ from controller.plant.site import Command, Delivery, Site
 from controller.plant.warranty import ends_year, on_day
 from controller.reserve import called_in, held_by
 from market.arrays import Floats
+from market.bids import Curve
 from market.calendar import DAY
 from market.known import Known, Record
 from market.stages import Round
@@ -25,11 +29,30 @@ class RecordedWorld:
         return self._record.values(round_.stage.price_column, round_.rows)
 
 
+class _Offers(Mapping[Round, Offer]):
+    """Their curves alone, packed: as objects, years of them would be most of a run's memory."""
+
+    def __init__(self) -> None:
+        self._packed: dict[Round, bytes] = {}
+
+    def add(self, round_: Round, offer: Offer) -> None:
+        self._packed[round_] = pickle.dumps([(c.prices, c.volumes_mw) for c in offer.curves])
+
+    def __getitem__(self, round_: Round) -> Offer:
+        return Offer([Curve(*points) for points in pickle.loads(self._packed[round_])])
+
+    def __iter__(self) -> Iterator[Round]:
+        return iter(self._packed)
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+
 class SimulatedPlant:
     """Keeps what it was offered, and for each of `rows` the `Delivery`."""
 
     def __init__(self, site: Site, record: Record, rows: range) -> None:
-        self.offers: dict[Round, Offer] = {}
+        self.offers = _Offers()
         self.deliveries = np.full((len(rows), len(Delivery._fields)), np.nan)
         self._site, self._timeline, self._first_row = site, record.timeline, rows.start
         self._available_mwh = record.values("power_mw", rows) * record.timeline.step_h
@@ -41,7 +64,7 @@ class SimulatedPlant:
 
     def submit(self, round_: Round, offer: Offer) -> None:
         if offer.curves:
-            self.offers[round_] = offer
+            self.offers.add(round_, offer)
 
     def start(self, row: int, book: Book, command: Command) -> None:
         held_mw = book.reserve_in(self._timeline, row)

@@ -53,8 +53,8 @@ def csv_text(frame: pd.DataFrame, decimals: int | None = None) -> str:
     if style and timed and frame.shape[1] == len(numbers) + 1:
         # A ledger, which pandas would take five times as long to format.
         line = ",".join(["%s", *[style] * len(numbers)]) + "\n"
-        body = "".join(line % row for row in frame.itertuples(index=False, name=None))
-        return str(frame[:0].to_csv(index=False, lineterminator="\n")) + body.replace("nan", "")
+        lines = ((line % row).replace("nan", "") for row in frame.itertuples(False, None))
+        return "".join([frame[:0].to_csv(index=False, lineterminator="\n"), *lines])
     return str(frame.to_csv(index=False, float_format=style, lineterminator="\n"))
 
 
