@@ -1,7 +1,8 @@
 """With no grid given: try next the sizes that are expected to improve most on the best so far.
 
 A battery's costs are known without a backtest, so only its gain is guessed: by a Gaussian process
-in the logarithms of gain, energy and power (expected improvement, after Jones et al. 1998).
+in the logarithms of gain, energy and power (expected improvement, after Jones et al. 1998). It
+starts from a `guide` to the gains, as far as the backtests bear that out.
 """
 
 import itertools
@@ -28,6 +29,8 @@ _SCORES = norm.ppf((np.arange(99) + 0.5) / 99)
 _MEAN = np.array([0.0, 0.8, 0.6, -0.05, -0.15, -0.05])
 _SPREAD = np.array([10.0, 0.15, 0.25, 0.04, 0.08, 0.06])
 _ROUGHNESS, _NOISE = 0.02, 0.003
+# The guide is ignored once its log error differs this much between sizes.
+_OTHER_SHAPE = 0.25
 
 
 class Merit(NamedTuple):
@@ -60,18 +63,23 @@ def next_sizes(
     gains: Mapping[Size, float],
     tried: Collection[Size],
     merit: Callable[[Size, float], Merit],
+    guide: Mapping[Size, float],
 ) -> list[Size]:
     """The two most promising sizes, if one is worth it. `merit` appraises one at a yearly gain."""
     untried = [size for size in lattice(site) if size not in tried]
     if not untried or (most := max(gains.values())) <= 0:
         return []
     # A loss has no logarithm, and is as good as a small gain for steering away.
-    seen = {size: float(np.log(max(gain, most / 100))) for size, gain in gains.items()}
+    seen, rough = (
+        {size: float(np.log(max(gain, most / 1000))) for size, gain in by_size.items()}
+        for by_size in (gains, guide)
+    )
+    doubt = _doubt(np.array([seen[size] - rough[size] for size in seen]))
     at_none, at_most = (np.array([merit(size, gain) for size in untried]) for gain in (0.0, most))
     merits = {size: merit(size, gain) for size, gain in gains.items()}
     chosen: list[Size] = []
     while len(chosen) < _AT_ONCE:
-        mean, spread = _guess(seen, untried, first_size(site))
+        mean, spread = _guess(seen, untried, first_size(site), rough, doubt)
         parts = np.exp(mean + spread * _SCORES[:, None]) / most
         promise = _improvement(at_none + parts[..., None] * (at_most - at_none), merits).mean(0)
         promise[[untried.index(size) for size in chosen]] = -1
@@ -84,6 +92,13 @@ def next_sizes(
     return chosen
 
 
+def _doubt(errors: Floats) -> float:
+    """From the guide's log errors: what it leaves out, such as reserve, may grow in another way."""
+    # One size says nothing of its shape, and no number of them proves it.
+    least = 0.5 if len(errors) == 1 else 0.25
+    return float(np.clip(max(*np.abs(errors), np.ptp(errors) / _OTHER_SHAPE), least, 1))
+
+
 def _improvement(outcomes: Floats, merits: Mapping[Size, Merit]) -> Floats:
     """In NPV or, until a size pays, in break-even cost; as a part of the best one's investment."""
     pays = any(merit.npv > 0 for merit in merits.values())
@@ -93,16 +108,25 @@ def _improvement(outcomes: Floats, merits: Mapping[Size, Merit]) -> Floats:
     return better * (1 if pays else 1000 * size.energy_mwh) / max(best.investment, 1.0)
 
 
-def _guess(seen: Mapping[Size, float], sizes: list[Size], centre: Size) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of each size's log gain."""
+def _guess(
+    seen: Mapping[Size, float],
+    sizes: list[Size],
+    centre: Size,
+    guide: Mapping[Size, float],
+    doubt: float,
+) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of each size's log gain. A `doubt` of 1 ignores the guide."""
     energy, power = np.log(np.array([*seen, *sizes]) / centre).T
     features, count = _features(power, energy - power), len(seen)
     distance = (energy - energy[:, None]) ** 2 + (power - power[:, None]) ** 2
     covariance = features * _SPREAD**2 @ features.T + _ROUGHNESS**2 * np.exp(-distance / 2)
+    covariance *= doubt**2
     known, across = covariance[:count, :count], covariance[:count, count:]
     weights = np.linalg.solve(known + _NOISE**2 * np.eye(count), across)
     logs = np.array(list(seen.values()))
-    prior = logs[0] + features @ _MEAN
+    guided = np.array([guide[size] for size in [*seen, *sizes]])
+    prior = doubt * features @ _MEAN + (1 - doubt) * guided
+    prior += logs[0] - prior[0]
     variance = covariance.diagonal()[count:] - (weights * across).sum(axis=0)
     return prior[count:] + (logs - prior[:count]) @ weights, np.sqrt(np.maximum(variance, 0))
 

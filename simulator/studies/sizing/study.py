@@ -1,6 +1,6 @@
 """`size`: backtests of battery sizes, each against the same strategy with no battery."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -13,6 +13,7 @@ from market.errors import InputError
 from market.stages import DAY_AHEAD
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
+from simulator.data.inputs import Inputs
 from simulator.finance.appraisal import block_draws
 from simulator.finance.project import Project
 from simulator.results.cash import EXTRAS
@@ -23,6 +24,7 @@ from simulator.studies.sizing import search, wear
 from simulator.studies.sizing.advice import advise
 from simulator.studies.sizing.candidates import appraised, best_of
 from simulator.studies.sizing.grid import NO_BATTERY, Axes, Size
+from simulator.studies.sizing.guide import hindsight_gains
 from simulator.sweep.runner import Execution, Runner, Settings, require_any, results_table
 from simulator.sweep.store import POINTS
 
@@ -59,7 +61,7 @@ def size(
         trials = _Trials(runner, base, first)
         trials.run([first, *grid])
         require_any([point for point in trials.points.values() if point is not trials.alone])
-        ruled_out = [] if grid else trials.search()
+        ruled_out = [] if grid else trials.search(runner.inputs(base))
         for _ in range(refine if grid else refine - 1):
             trials.run(axes.around(best_of(trials.candidates).size, trials.sizes))
     inputs, best = runner.inputs(base), best_of(trials.candidates)
@@ -105,13 +107,14 @@ class _Trials:
         self.points |= zip(new, points, strict=True)
         self.candidates += appraised(points, self.alone, self._draws)
 
-    def search(self) -> list[Size]:
+    def search(self, inputs: Inputs) -> list[Size]:
         """Try sizes until none promises more. Returns those that it has thereby ruled out."""
-        while further := self._promising():
+        guide = hindsight_gains(inputs, search.lattice(self._site))
+        while further := self._promising(guide):
             if (room := search.MOST_SIZES - len(self.sizes)) <= 0:
                 return []
             self.run(further[:room])
-        return search.lattice(self._site)
+        return list(guide)
 
     def results(self) -> pd.DataFrame:
         found = {(c.size, c.strategy): c.figures() for c in self.candidates}
@@ -122,7 +125,7 @@ class _Trials:
                 rows.append(row | found.get((size, row["strategy"]), nothing))
         return results_table(rows)
 
-    def _promising(self) -> list[Size]:
+    def _promising(self, guide: Mapping[Size, float]) -> list[Size]:
         best = best_of(self.candidates)
         rivals = [
             candidate
@@ -135,7 +138,7 @@ class _Trials:
             return nearest.merit_at(size, gain_per_year)
 
         gains = {rival.size: rival.appraisal.worth.gain_per_year for rival in rivals}
-        return search.next_sizes(self._site, gains, self.points, merit)
+        return search.next_sizes(self._site, gains, self.points, merit, guide)
 
 
 def _settings(size: Size) -> Settings:

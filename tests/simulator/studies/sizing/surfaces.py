@@ -9,6 +9,7 @@ from controller.plant.site import Site
 from simulator.studies.sizing import search
 
 SITE = Site(Battery(0, 0), 10, 10, 0.0, True)
+NO_GUIDE = dict.fromkeys(search.lattice(SITE), 0.0)
 
 
 class Surface(NamedTuple):
@@ -36,11 +37,16 @@ class Surface(NamedTuple):
         investment = self.cost_per_kwh * kwh + rest
         return search.Merit(9 * gain - investment, (9 * gain - rest) / kwh, investment)
 
-    def searched(self):
+    def as_guide(self, at_first):
+        """Its gains, scaled to be `at_first` at the first size."""
+        scale = at_first / self.gain(search.first_size(SITE))
+        return {size: scale * self.gain(size) for size in search.lattice(SITE)}
+
+    def searched(self, guide=NO_GUIDE):
         gains, sizes = {}, [search.first_size(SITE)]
         while sizes and len(gains) < search.MOST_SIZES:
             gains |= {size: self.gain(size) for size in sizes}
-            sizes = search.next_sizes(SITE, gains, gains, self.merit)
+            sizes = search.next_sizes(SITE, gains, gains, self.merit, guide)
         return list(gains)
 
     def regret(self, sizes):

@@ -5,15 +5,39 @@ from controller.plant.battery import Battery
 from controller.plant.site import Site
 from market.errors import InputError
 from simulator.studies.sizing import search
-from tests.simulator.studies.sizing.surfaces import SITE, Surface
+from tests.simulator.studies.sizing.surfaces import NO_GUIDE, SITE, Surface
+
+SURFACES = [Surface.random(seed) for seed in range(1000, 1020)]
+
+
+def searches(guide_for):
+    """The mean number of sizes tried, and each regret."""
+    tried = [surface.searched(guide_for(surface)) for surface in SURFACES]
+    regrets = [surface.regret(sizes) for surface, sizes in zip(SURFACES, tried, strict=True)]
+    return np.mean([len(sizes) for sizes in tried]), regrets
+
+
+def guide_like(other, surface, level):
+    return other.as_guide(level * surface.gain(search.first_size(SITE)))
 
 
 def test_a_few_backtests_come_near_the_best_of_all_sizes():
-    surfaces = [Surface.random(seed) for seed in range(1000, 1020)]
-    tried = [surface.searched() for surface in surfaces]
-    regrets = [surface.regret(sizes) for surface, sizes in zip(surfaces, tried, strict=True)]
-    assert np.mean([len(sizes) for sizes in tried]) <= 6
+    count, regrets = searches(lambda surface: NO_GUIDE)
+    assert count <= 6
     assert max(regrets) < 0.03 and np.median(regrets) < 0.005
+
+
+def test_a_guide_that_is_borne_out_saves_backtests():
+    # The same shape, with other noise and a tenth too high.
+    count, regrets = searches(lambda surface: guide_like(surface._replace(seed=0), surface, 1.1))
+    assert count <= 4
+    assert max(regrets) < 0.03 and np.median(regrets) < 0.005
+
+
+@pytest.mark.parametrize("level", [0.3, 1])
+def test_a_guide_of_the_wrong_shape_does_not_lead_far_astray(level):
+    _, regrets = searches(lambda s: guide_like(Surface.random(s.seed + 99), s, level))
+    assert max(regrets) < 0.05 and np.median(regrets) < 0.005
 
 
 def test_it_starts_from_the_plant_and_keeps_to_power_that_the_site_can_use():
@@ -26,8 +50,8 @@ def test_it_starts_from_the_plant_and_keeps_to_power_that_the_site_can_use():
 
 def test_it_stops_if_nothing_gains_and_never_repeats_a_size_that_failed():
     surface, first = Surface.random(1), search.first_size(SITE)
-    assert search.next_sizes(SITE, {first: -5.0}, [first], surface.merit) == []
+    assert search.next_sizes(SITE, {first: -5.0}, [first], surface.merit, NO_GUIDE) == []
     gains = {first: surface.gain(first)}
-    failed = search.next_sizes(SITE, gains, [first], surface.merit)
-    again = search.next_sizes(SITE, gains, [first, *failed], surface.merit)
+    failed = search.next_sizes(SITE, gains, [first], surface.merit, NO_GUIDE)
+    again = search.next_sizes(SITE, gains, [first, *failed], surface.merit, NO_GUIDE)
     assert failed and again and not set(failed) & set(again)

@@ -1,0 +1,30 @@
+"""A rough gain for every size, in milliseconds each, to steer the search. No result rests on it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from controller.dispatch.fast import FastEngine
+from controller.dispatch.problem import Limits, Problem
+from market.tariff import Marginals
+from simulator.data.inputs import Inputs
+from simulator.finance.discounting import DAYS_PER_YEAR
+from simulator.studies.sizing.grid import NO_BATTERY, Size
+
+
+def hindsight_gains(inputs: Inputs, sizes: Iterable[Size]) -> dict[Size, float]:
+    """What each adds in a year at the day-ahead price, with perfect foresight and no wear."""
+    site, step_h, known = inputs.config.site(), inputs.timeline.step_h, inputs.record.in_hindsight()
+    price, power_mw = (
+        np.nan_to_num(known.values(column, inputs.rows)) for column in ("price_da", "power_mw")
+    )
+    years = len(inputs.rows) * step_h / 24 / DAYS_PER_YEAR
+
+    def revenue(size: Size) -> float:
+        limits = Limits.of(replace(site, battery=replace(site.battery, **size._asdict())), step_h)
+        problem = Problem.build(limits, limits.min_mwh, power_mw * step_h, Marginals.at(price))
+        return FastEngine().first_move(problem).objective
+
+    alone = revenue(NO_BATTERY)
+    return {size: (revenue(size) - alone) / years for size in sizes}
