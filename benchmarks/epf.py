@@ -1,6 +1,6 @@
 """Day-ahead price errors on the open benchmark of Lago, Marcjasz, De Schutter and Weron (2021).
 
-Run: python benchmarks/epf.py [de] [fr]. It needs the reference data in ../shared.
+Run: python -m benchmarks.epf [de] [fr]. It needs the reference data in ../shared.
 """
 
 import argparse

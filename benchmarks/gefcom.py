@@ -1,6 +1,6 @@
 """Pinball loss on the solar track of GEFCom2014 (Hong et al. 2016), tasks 4 to 15.
 
-Run: python benchmarks/gefcom.py. It needs the reference data in ../shared.
+Run: python -m benchmarks.gefcom. It needs the reference data in ../shared.
 """
 
 import time

@@ -1,6 +1,6 @@
 """Kills the controller at random moments, gates among them, and checks that nothing is lost.
 
-    python benchmarks/kills.py CONFIG [--kills 200] [--seed 0] [--set KEY=VALUE]...
+    python -m benchmarks.kills CONFIG [--kills 200] [--seed 0] [--set KEY=VALUE]...
 
 The config's period runs against the mock. Each gate is hit several times, later and later into its
 bid, and the other kills fall anywhere. Some restarts wait until the plant has reverted. It exits

@@ -1,8 +1,8 @@
 """Three days over Modbus on loopback, against the backtest of the same days.
 
-    python benchmarks/live.py [CASE]...
-    python benchmarks/live.py --devices
-    python benchmarks/live.py --markets [FIRST_DAY]
+    python -m benchmarks.live [CASE]...
+    python -m benchmarks.live --devices
+    python -m benchmarks.live --markets [FIRST_DAY]
 
 Each case runs S4 and S5 across a clock change, twice: with the period's power in the controller's
 files, and with the controller left to measure it. With --devices, S5 runs one day on each make of

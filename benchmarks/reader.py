@@ -1,6 +1,6 @@
 """How the reader's time grows with a file, and how soon it refuses one that is past a limit.
 
-Run: python benchmarks/reader.py [--days 3653]
+Run: python -m benchmarks.reader [--days 3653]
 """
 
 import argparse

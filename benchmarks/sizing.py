@@ -1,7 +1,7 @@
 """How long sizing takes, how it scales, and whether its points equal plain runs.
 
-    python benchmarks/sizing.py speed      25 sizes of S5 on fr_year, with two workers and with one
-    python benchmarks/sizing.py advice     the default sizing of de_15min, checked by a plain run
+    python -m benchmarks.sizing speed      25 sizes of S5 on fr_year, with two workers and with one
+    python -m benchmarks.sizing advice     the default sizing of de_15min, checked by a plain run
 
 Both need the reference data in ../shared. Add `--set period.end=DATE` for a quick try.
 """

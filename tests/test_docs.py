@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,14 @@ def test_links_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", TEXT[linked], re.M)
                 slugs = [re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings]
                 assert anchor in slugs, f"{page.name} links to {target}#{anchor}"
+
+
+def test_benchmarks_are_given_as_modules_that_exist():
+    # Run as a file, a benchmark cannot import its siblings.
+    text = "".join(TEXT.values())
+    assert "python benchmarks/" not in text
+    modules = set(re.findall(r"python -m (benchmarks[\w.]*\w)", text))
+    assert modules and all(map(find_spec, modules))
 
 
 def documented(path):

@@ -1,4 +1,4 @@
-"""Check and time the dynamic programme of diaz.yaml: python benchmarks/papers/diaz.py
+"""Check and time the dynamic programme of diaz.yaml: python -m benchmarks.papers.diaz
 
 For the first turbine and each size of storage, the deterministic programme is set beside the
 paper's eqs. 7 to 10 as a linear programme, and the stochastic one is timed.

@@ -1,6 +1,6 @@
 """Keles and Dehler-Holland 2022: Tables 1, 3 and 4. `pvbess value keles.yaml` is Table 2.
 
-python benchmarks/papers/keles.py [1] [3] [4]
+python -m benchmarks.papers.keles [1] [3] [4]
 """
 
 import sys
