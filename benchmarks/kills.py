@@ -44,7 +44,7 @@ from simulator.live.settlement import result_so_far
 
 # Controllers are forked from a process that has imported these, which is most of a start.
 PRELOAD = ["simulator.live.operate", "pvlib", "numba.core.cpu", "numba.np.linalg"]
-PRELOAD += ["forecasting.power.analog", "forecasting.price.svr", "benchmarks.kills"]
+PRELOAD += ["forecasting.power.analog", "forecasting.price.svr"]
 AT_GATES, MOST_A_GATE, TOLERANCE_MWH = 0.25, 12, 0.003
 Rows = dict[str, set[tuple[Any, ...]]]
 
