@@ -71,38 +71,37 @@ class Book:
     def won_mw(self, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product won so far in some intervals."""
         won: dict[Reserve, Floats] = {}
-        for stage, part, mw in self._fills_in(rows):
-            if isinstance(stage, Reserve):
-                won.setdefault(stage, np.zeros(len(rows)))[part] = mw
+        for stage, part, mw in self._fills_in(rows, reserve=True):
+            assert isinstance(stage, Reserve)
+            won.setdefault(stage, np.zeros(len(rows)))[part] = mw
         return won
 
     def sold_mw(self, rows: range) -> Floats:
         """The net position."""
         sold_mw = np.zeros(len(rows))
-        for stage, part, mw in self._fills_in(rows):
-            if not isinstance(stage, Reserve):
-                sold_mw[part] += mw
+        for _, part, mw in self._fills_in(rows, reserve=False):
+            sold_mw[part] += mw
         return sold_mw
 
-    def _fills_in(self, rows: range) -> Iterator[tuple[Stage, slice, Floats]]:
+    def _fills_in(self, rows: range, reserve: bool) -> Iterator[tuple[Stage, slice, Floats]]:
         """Each fill's place among some intervals, and its MW there."""
         for (stage, _), (start, mw) in self.fills.items():
-            first, stop = max(rows.start, start), min(rows.stop, start + len(mw))
-            if first < stop:
-                part = slice(first - rows.start, stop - rows.start)
-                yield stage, part, mw[first - start : stop - start]
+            if isinstance(stage, Reserve) == reserve:
+                first, stop = max(rows.start, start), min(rows.stop, start + len(mw))
+                if first < stop:
+                    part = slice(first - rows.start, stop - rows.start)
+                    yield stage, part, mw[first - start : stop - start]
 
     def reserve_mw(self, timeline: Timeline, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product held. An offer whose results are not out counts as won in full."""
         held = self.won_mw(rows)
         for round_ in self.open_rounds:
             if isinstance(stage := round_.stage, Reserve):
-                won = Book({round_: self.offers[round_]}).cleared(
-                    timeline, round_, np.full(len(round_.rows), ANY_PRICE)
-                )
-                held[stage] = held.get(stage, 0.0) + won.won_mw(rows).get(
-                    stage, np.zeros(len(rows))
-                )
+                held.setdefault(stage, np.zeros(len(rows)))
+                if rows.start < round_.rows.stop and round_.rows.start < rows.stop:
+                    price = np.full(len(round_.rows), ANY_PRICE)
+                    won = Book({round_: self.offers[round_]}).cleared(timeline, round_, price)
+                    held[stage] += won.won_mw(rows).get(stage, 0.0)
         return held
 
     def reserve_in(self, timeline: Timeline, row: int) -> dict[Reserve, float]:

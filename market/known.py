@@ -150,12 +150,16 @@ class Known:
     `power_forecast_mw` are already scaled to the plant.
     """
 
-    __slots__ = ("__record", "_now", "timeline")
+    __slots__ = ("__record", "_counts", "_edition", "_now", "_today", "timeline")
 
     def __init__(self, record: Record, now: int) -> None:
         self.__record = record
         self._now = now
         self.timeline = record.timeline
+        # One decision asks for each of these many times.
+        self._counts: dict[str, int] = {}
+        self._today: date | None = None
+        self._edition: Hashable = None
 
     @property
     def now(self) -> int:
@@ -169,7 +173,8 @@ class Known:
 
     @property
     def today(self) -> date:
-        return self.timeline.calendar.day_of(self._now)
+        self._today = self._today or self.timeline.calendar.day_of(self._now)
+        return self._today
 
     @property
     def latest_gate_day(self) -> date:
@@ -184,7 +189,8 @@ class Known:
         It changes at midnight, at the day-ahead gate, with any day-ahead price, and whenever a
         whole day's values come out.
         """
-        return self.__record._edition(self._now)
+        self._edition = self._edition or self.__record._edition(self._now)
+        return self._edition
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -199,7 +205,10 @@ class Known:
 
     def count(self, column: str) -> int:
         """How many rows of a column are published, counted from row 0."""
-        return int(self.__record._published[column].searchsorted(self._now, side="right"))
+        if column not in self._counts:
+            instants = self.__record._published[column]
+            self._counts[column] = int(instants.searchsorted(self._now, "right"))
+        return self._counts[column]
 
     def values(self, column: str, rows: range) -> Floats:
         """A copy of some rows of a column."""

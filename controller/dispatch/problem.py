@@ -34,6 +34,7 @@ class Limits(NamedTuple):
     discharge_cap_mwh: float = np.inf
 
     @classmethod
+    @lru_cache(maxsize=64)
     def of(cls, site: Site, step_h: float, may_curtail: bool = True) -> "Limits":
         battery, bounds = site.battery, site.envelope(step_h)
         return cls(

@@ -75,6 +75,7 @@ def hinges(battery: Battery, residue_mwh: Sequence[float], count: int) -> Hinges
     return Hinges(depth_mwh, rate, *_followers(np.array(residue_mwh, float), depth_mwh))
 
 
+@lru_cache(maxsize=64)
 def wear_per_mwh(battery: Battery) -> float:
     """The cost of moving stored energy by one MWh, either way, as part of a full-depth cycle."""
     return float(_stress_hinges(battery, 1)[1][0])

@@ -59,7 +59,7 @@ class FitCache:
 def published_rows(known: Known, day: date, columns: tuple[str, ...]) -> Hashable:
     """A key for how much of each column is out, up to the end of `day`."""
     stop = known.timeline.rows(day).stop
-    return tuple((name, min(known.count(name), stop)) for name in columns)
+    return tuple([(name, min(known.count(name), stop)) for name in columns])
 
 
 @cache

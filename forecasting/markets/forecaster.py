@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from forecasting.fitting.cache import FitCache
+from forecasting.fitting.cache import FitCache, published_rows
 from forecasting.fitting.shelf import Shelf
 from forecasting.markets.index import Drift
 from forecasting.markets.intraday import (
@@ -55,6 +55,7 @@ class MarketForecaster:
         self._day_ahead, self._shelf = day_ahead, shelf or Shelf()
         self._past = FitCache(2 * HISTORY_DAYS * len(self.intraday))
         self._recent = FitCache(20 * len(stages))
+        self._read: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def expected(self, known: Known, stage: Stage, rows: range) -> Floats:
         """An energy market's price in some intervals of days whose day-ahead gate has closed."""
@@ -143,13 +144,15 @@ class MarketForecaster:
                 chain[stage.name] = price
             return chain
 
-        auctions = (stage.price_column for stage in self.intraday if isinstance(stage, Auction))
-        stop, columns = (
-            known.timeline.rows(day).stop,
-            ("price_da", *auctions, *known.forecast_columns),
-        )
-        out = tuple(min(known.count(column), stop) for column in columns if column in known.columns)
-        return self._recent.get((day, out), make)
+        return self._recent.get((day, published_rows(known, day, self._sources(known))), make)
+
+    def _sources(self, known: Known) -> tuple[str, ...]:
+        """The columns that `_chain` reads."""
+        if (columns := known.columns) not in self._read:
+            auctions = [stage.price_column for stage in self.intraday if isinstance(stage, Auction)]
+            wanted = ("price_da", *auctions, *known.forecast_columns)
+            self._read[columns] = tuple(column for column in wanted if column in columns)
+        return self._read[columns]
 
     def _now(self, known: Known, stage: Stage, day: date) -> Circumstances:
         chain, before = self._chain(known, day), self.intraday[: self.intraday.index(stage)]

@@ -63,11 +63,12 @@ class MeterController:
         at_surplus, at_shortfall, at_zero, most_charge, most_discharge = flows_mwh[:5].tolist()
 
         # A margin makes imbalance dearer in plans, but is no reason to throw energy away.
-        paid = now(joint.price_da) + bonus - now(joint.surplus_cost)
-        if not self.stance.deliberate:
-            # Output that was left unsold for its price is not fed in on a hope for the imbalance's.
-            paid = min(paid, price)
-        curtails = site.curtailment and paid - even < self.stance.margin_per_mwh and surplus < even
+        if curtails := site.curtailment and surplus < even:
+            paid = now(joint.price_da) + bonus - now(joint.surplus_cost)
+            if not self.stance.deliberate:
+                # Output left unsold for its price is not fed in on a hope for the imbalance's.
+                paid = min(paid, price)
+            curtails = paid - even < self.stance.margin_per_mwh
         if self.stance.deliberate:
             least_mwh = site.least_mw * step_h
             if charge:
