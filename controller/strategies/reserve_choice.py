@@ -7,6 +7,7 @@ holdings at once. So blocks are revisited in turn, each taking its best mix of p
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -39,7 +40,9 @@ class ReserveChoice:
     def best(self, fixed: Holding, pay: Mapping[Reserve, Floats]) -> Holding:
         """The holding that earns most, given each free product's `pay` per MW and hour."""
         plan = {**fixed, **{stage: np.zeros(len(self.rows)) for stage in pay}}
-        cells = sorted({start for stage in pay for start in self._starts(stage)})
+        cells = sorted(
+            {start for stage in pay for start in _starts(stage, self.timeline, self.rows)}
+        )
         # The dearest blocks choose first, since neighbours must have a level of charge in common.
         cells.sort(key=lambda cell: -max(price[cell] for price in pay.values()))
         unsettled = len(cells)
@@ -100,14 +103,7 @@ class ReserveChoice:
     def _mixes(self, plan: Holding, free: Sequence[Reserve], cell: int) -> Holding:
         """The plan, and all that differ from it in the free products' blocks around an interval."""
         steps = int(np.clip(_MOST_MIXES ** (1 / max(len(free), 1)) - 1, 1, _MOST_STEPS))
-        levels = [
-            np.unique(
-                stage.in_lots(
-                    np.linspace(0, 1, steps + 1) * stage.in_lots(room_mw(self.site, stage, {}))
-                )
-            )
-            for stage in free
-        ]
+        levels = [_levels_mw(self.site, stage, steps) for stage in free]
         choices = np.array([[plan[stage][cell] for stage in free], *itertools.product(*levels)])
         mixes = {stage: np.tile(mw, (len(choices), 1)) for stage, mw in plan.items()}
         for stage, mw in zip(free, choices.T, strict=True):
@@ -133,9 +129,17 @@ class ReserveChoice:
         earned = sum(mixes[stage] @ price for stage, price in pay.items())
         return np.asarray(self.energy.gains(Limits.of(self.site, step_h), bounds) + step_h * earned)
 
-    def _starts(self, stage: Reserve) -> list[int]:
-        return [row - self.rows.start for row in stage.product_starts(self.timeline, self.rows)]
-
     def _block(self, stage: Reserve, cell: int) -> range:
-        edges = [*self._starts(stage), len(self.rows)]
+        edges = [*_starts(stage, self.timeline, self.rows), len(self.rows)]
         return next(range(*ends) for ends in itertools.pairwise(edges) if cell < ends[1])
+
+
+@lru_cache(maxsize=32)
+def _starts(stage: Reserve, timeline: Timeline, rows: range) -> tuple[int, ...]:
+    return tuple(row - rows.start for row in stage.product_starts(timeline, rows))
+
+
+@lru_cache(maxsize=32)
+def _levels_mw(site: Site, stage: Reserve, steps: int) -> tuple[float, ...]:
+    most_mw = stage.in_lots(room_mw(site, stage, {}))
+    return tuple(np.unique(stage.in_lots(np.linspace(0, 1, steps + 1) * most_mw)).tolist())
