@@ -1,12 +1,13 @@
 """What a strategy has offered in every market, and what the markets took."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
-from market.arrays import Floats
+from market.arrays import Floats, window
 from market.bids import Curve
 from market.calendar import Timeline
 from market.stages import DAY_AHEAD, Reserve, Round, Stage
@@ -71,26 +72,32 @@ class Book:
     def won_mw(self, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product won so far in some intervals."""
         won: dict[Reserve, Floats] = {}
-        for stage, part, mw in self._fills_in(rows, reserve=True):
-            assert isinstance(stage, Reserve)
-            won.setdefault(stage, np.zeros(len(rows)))[part] = mw
+        for (stage, _), (start, mw) in self.fills.items():
+            first, stop = max(rows.start, start), min(rows.stop, start + len(mw))
+            if first < stop and isinstance(stage, Reserve):
+                part = slice(first - rows.start, stop - rows.start)
+                won.setdefault(stage, np.zeros(len(rows)))[part] = mw[first - start : stop - start]
         return won
 
     def sold_mw(self, rows: range) -> Floats:
         """The net position."""
-        sold_mw = np.zeros(len(rows))
-        for _, part, mw in self._fills_in(rows, reserve=False):
-            sold_mw[part] += mw
-        return sold_mw
+        start, sold_mw = self._position
+        return window(sold_mw, range(rows.start - start, rows.stop - start), 0.0)
 
-    def _fills_in(self, rows: range, reserve: bool) -> Iterator[tuple[Stage, slice, Floats]]:
-        """Each fill's place among some intervals, and its MW there."""
-        for (stage, _), (start, mw) in self.fills.items():
-            if isinstance(stage, Reserve) == reserve:
-                first, stop = max(rows.start, start), min(rows.stop, start + len(mw))
-                if first < stop:
-                    part = slice(first - rows.start, stop - rows.start)
-                    yield stage, part, mw[first - start : stop - start]
+    def sold_in(self, row: int) -> float:
+        """`sold_mw` for one interval."""
+        start, sold_mw = self._position
+        return float(sold_mw[row - start]) if 0 <= row - start < len(sold_mw) else 0.0
+
+    @cached_property
+    def _position(self) -> tuple[int, Floats]:
+        """The first row with a fill of energy, and the net position from there on."""
+        fills = [fill for key, fill in self.fills.items() if not isinstance(key[0], Reserve)]
+        first = min((start for start, _ in fills), default=0)
+        sold_mw = np.zeros(max((start + len(mw) for start, mw in fills), default=0) - first)
+        for start, mw in fills:
+            sold_mw[start - first : start - first + len(mw)] += mw
+        return first, sold_mw
 
     def reserve_mw(self, timeline: Timeline, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product held. An offer whose results are not out counts as won in full."""

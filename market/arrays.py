@@ -1,4 +1,4 @@
-"""Array types, and the one way that numerical loops are compiled."""
+"""Array types and windows, and the one way that numerical loops are compiled."""
 
 import hashlib
 from collections.abc import Callable
@@ -15,6 +15,17 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def window(values: Floats, rows: range, outside: float = np.nan) -> Floats:
+    """A copy of some rows, which may lie beyond either end."""
+    if 0 <= rows.start <= rows.stop <= len(values):
+        return values[rows.start : rows.stop].copy()
+    part = np.full(len(rows), outside)
+    first, stop = max(rows.start, 0), min(rows.stop, len(values))
+    if first < stop:
+        part[first - rows.start : stop - rows.start] = values[first:stop]
+    return part
 
 
 def compiled(function: _Function) -> _Function:

@@ -10,7 +10,7 @@ from datetime import date, time
 import numpy as np
 import pandas as pd
 
-from market.arrays import Floats, Ints
+from market.arrays import Floats, Ints, window
 from market.calendar import DAY, Calendar, Timeline, days
 
 # The part of the battery's power that is out of service.
@@ -97,7 +97,7 @@ class Record:
 
     def values(self, column: str, rows: range) -> Floats:
         """What really happened; NaN outside the table."""
-        return _window(self._values[column], rows)
+        return window(self._values[column], rows)
 
     def renamed(self, sources: Mapping[str, str]) -> "Record":
         """Some of the columns, each under its key in `sources`. The values are shared."""
@@ -206,13 +206,12 @@ class Known:
     def count(self, column: str) -> int:
         """How many rows of a column are published, counted from row 0."""
         if column not in self._counts:
-            instants = self.__record._published[column]
-            self._counts[column] = int(instants.searchsorted(self._now, "right"))
+            self._counts[column] = bisect_right(self.__record._published[column].data, self._now)
         return self._counts[column]
 
     def values(self, column: str, rows: range) -> Floats:
         """A copy of some rows of a column."""
-        return _window(self.__record._values[column][: self.count(column)], rows)
+        return window(self.__record._values[column][: self.count(column)], rows)
 
     def frame(self, rows: range) -> pd.DataFrame:
         """A copy of some rows of every column, indexed by UTC time."""
@@ -239,13 +238,3 @@ class Known:
     def renamed(self, sources: Mapping[str, str]) -> "Known":
         """The same instant's view of some of the columns, each under its key in `sources`."""
         return Known(self.__record.renamed(sources), self._now)
-
-
-def _window(values: Floats, rows: range) -> Floats:
-    if 0 <= rows.start <= rows.stop <= len(values):
-        return values[rows.start : rows.stop].copy()
-    window = np.full(len(rows), np.nan)
-    first, stop = max(rows.start, 0), min(rows.stop, len(values))
-    if first < stop:
-        window[first - rows.start : stop - rows.start] = values[first:stop]
-    return window

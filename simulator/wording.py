@@ -31,6 +31,11 @@ def money(value: float | None, currency: str, *, signed: bool = False) -> str:
     return text if text == MISSING else f"{text} {currency}"
 
 
+def battery_price(per_kwh: float, per_kw: float, fixed: float, currency: str) -> str:
+    besides = f" plus {money(fixed, currency)}" if fixed else ""
+    return f"{money(per_kwh, currency)} per kWh and {money(per_kw, currency)} per kW{besides}"
+
+
 def percent(fraction: float | None, decimals: int = 1, *, signed: bool = False) -> str:
     text = number(None if fraction is None else 100 * fraction, decimals, signed=signed)
     return text if text == MISSING else f"{text} %"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from controller.dispatch.problem import Limits, Problem
-from controller.dispatch.value_curve import ValueCurve
+from controller.dispatch.value_curve import ValueCurve, curves_through
 from controller.plant.ageing import Hinges
 from market.arrays import Floats, compiled, inlined
 
@@ -33,13 +33,34 @@ def named(ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any) -> P
     return Problem(Limits(*ratings), *arrays, Hinges(*hinges), ValueCurve(*terminal), caps)  # type: ignore[call-arg]
 
 
+def values_from(problem: Problem, levels_mwh: Floats, later: Floats | None = None) -> Floats:
+    """Each scenario's best reward, with foresight, from each of these rising opening levels.
+
+    `later` replaces the terminal value: a row a scenario, with the worth of ending at each level.
+    """
+    ratings, arrays, hinges, (kinks_mwh, slopes, at_zero), caps = plain(problem)
+    if later is None:
+        slopes, at_zero = slopes[None], np.array([at_zero], float)
+    else:
+        kinks_mwh, slopes, at_zero = curves_through(levels_mwh, later)
+    ends = kinks_mwh, np.ascontiguousarray(slopes), at_zero
+    return _values_from(ratings, arrays, hinges, ends, caps, levels_mwh)
+
+
 @compiled
-def values_from(problem: Problem, levels_mwh: Floats) -> Floats:
-    """Each scenario's best reward, with foresight, from each of these rising opening levels."""
+def _values_from(
+    ratings: Any, arrays: Any, hinges: Any, ends: Any, caps: Any, levels_mwh: Floats
+) -> Floats:
+    """`ends` are one terminal value for all scenarios, or one for each."""
+    kinks_mwh, slopes, at_zero = ends
+    problem = named(ratings, arrays, hinges, (kinks_mwh, slopes[0], at_zero[0]), caps)
     values = np.empty((len(problem.weights), len(levels_mwh)))
     bottom, _ = level_range(problem)
     work, starts = workspace(problem)
     for scenario in range(len(values)):
+        if len(slopes) > 1:
+            end = kinks_mwh, slopes[scenario], at_zero[scenario]
+            problem = named(ratings, arrays, hinges, end, caps)
         pieces, count, value = backward(problem, scenario, 0, work, starts)
         at, piece = bottom, 0
         for i, level in enumerate(levels_mwh):

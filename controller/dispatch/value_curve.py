@@ -21,13 +21,8 @@ class ValueCurve(NamedTuple):
     @classmethod
     def through(cls, levels_mwh: Floats, values: Floats) -> "ValueCurve":
         """The curve through points that are concave, but for rounding."""
-        if levels_mwh[-1] <= levels_mwh[0]:
-            return cls(np.empty(0), np.zeros(1), float(values[0]))
-        slopes = np.minimum.accumulate(
-            (values[1:] - values[:-1]) / (levels_mwh[1:] - levels_mwh[:-1])
-        )
-        at_zero = float(values[0] - slopes[0] * levels_mwh[0])
-        return cls(np.array(levels_mwh[1:-1], float), slopes, at_zero)
+        kinks_mwh, slopes, at_zero = curves_through(levels_mwh, values[None])
+        return cls(kinks_mwh, slopes[0], float(at_zero[0]))
 
     def lines(self) -> tuple[Floats, Floats]:
         """Intercepts and slopes of the straight lines whose minimum this is."""
@@ -44,6 +39,15 @@ class ValueCurve(NamedTuple):
     def value(self, stored_mwh: Floats | float) -> Floats:
         intercepts, slopes = self.lines()
         return np.min(intercepts + np.multiply.outer(stored_mwh, slopes), axis=-1)
+
+
+def curves_through(levels_mwh: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The fields of `ValueCurve.through` for each row of values. All have the same kinks."""
+    if levels_mwh[-1] <= levels_mwh[0]:
+        return np.empty(0), np.zeros((len(values), 1)), np.array(values[:, 0], float)
+    rises = (values[:, 1:] - values[:, :-1]) / (levels_mwh[1:] - levels_mwh[:-1])
+    slopes = np.minimum.accumulate(rises, axis=1)
+    return np.array(levels_mwh[1:-1], float), slopes, values[:, 0] - slopes[:, 0] * levels_mwh[0]
 
 
 WORTHLESS = ValueCurve.flat(0.0)

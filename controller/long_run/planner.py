@@ -142,17 +142,7 @@ class KernelPlanner:
     terms: Terms
 
     def values(self, conditions: Conditions, levels_mwh: Floats, later: Floats) -> Floats:
-        problem = self.terms.problem(conditions, levels_mwh[0])
-        if (later == later[0]).all():
-            end = ValueCurve.through(levels_mwh, later[0])
-            return values_from(problem._replace(terminal=end), levels_mwh)
-        values = np.empty_like(later)
-        for i, worth in enumerate(later):
-            end = ValueCurve.through(levels_mwh, worth)
-            values[i] = values_from(
-                problem.narrowed(slice(i, i + 1), levels_mwh[0], end), levels_mwh
-            )
-        return values
+        return values_from(self.terms.problem(conditions, levels_mwh[0]), levels_mwh, later)
 
     def plan(
         self, conditions: Conditions, stored_mwh: Floats, ends: list[ValueCurve], which: Ints

@@ -107,7 +107,7 @@ class Desk:
 
     def delivered(self, timeline: Timeline, row: int, delivery: Delivery) -> None:
         """At an interval's end."""
-        sold_mwh = float(self.state.book.sold_mw(range(row, row + 1))[0]) * timeline.step_h
+        sold_mwh = self.state.book.sold_in(row) * timeline.step_h
         imbalance_mwh = delivery.delivered_mwh - sold_mwh - delivery.called_mwh
         self.state = self.state.moved_to(delivery.stored_mwh, imbalance_mwh)
         if row + 1 == timeline.rows(day := timeline.day_of(row)).stop:

@@ -9,7 +9,7 @@ from simulator.config.root import Config
 from simulator.finance.discounting import npv
 from simulator.finance.funding import returns_to_owner
 from simulator.finance.project import Project
-from simulator.wording import counted, money, number, rough
+from simulator.wording import battery_price, counted, number, rough
 
 # About ten months: any less leaves out most of a season.
 LEAST_DAYS = 300
@@ -17,11 +17,7 @@ LEAST_DAYS = 300
 
 def costs_used(config: Config) -> str:
     terms, currency = config.economics, config.market.currency
-    fixed = f" plus {money(terms.fixed_cost, currency)}" if terms.fixed_cost else ""
-    return (
-        f"{money(config.battery.cost_per_kwh, currency)} per kWh and "
-        f"{money(terms.cost_per_kw, currency)} per kW{fixed}"
-    )
+    return battery_price(config.battery.cost_per_kwh, terms.cost_per_kw, terms.fixed_cost, currency)
 
 
 def too_short(days: int) -> str:

@@ -191,7 +191,7 @@ class LiveDesk(FeedDesk):
             self.state = self.state.moved_to(opening_mwh)
 
     def _sold_mwh(self, row: int) -> float:
-        return float(self.state.book.sold_mw(range(row, row + 1))[0]) * self._timeline.step_h
+        return self.state.book.sold_in(row) * self._timeline.step_h
 
     def _learn(self, until: int) -> None:
         if intervals := self._journal.intervals(self._learnt_until, until):

@@ -50,9 +50,9 @@ def csv_text(frame: pd.DataFrame, decimals: int | None = None) -> str:
         seconds = frame.index.tz_convert(None).to_numpy().astype("datetime64[s]")
         frame.insert(0, "time", np.datetime_as_string(seconds, timezone="UTC"))
     style, frame = None if decimals is None else f"%.{decimals}f", frame.rename(columns=_inert)
-    if style and timed and frame.shape[1] == len(numbers) + 1:
-        # A ledger, which pandas would take five times as long to format.
-        line = ",".join(["%s", *[style] * len(numbers)]) + "\n"
+    if timed and frame.dtypes.iloc[1:].eq(np.float64).all():
+        # A ledger or the data, which pandas would take up to five times as long to format.
+        line = ",".join(["%s", *[style or "%r"] * len(numbers)]) + "\n"
         lines = ((line % row).replace("nan", "") for row in frame.itertuples(False, None))
         return "".join([frame[:0].to_csv(index=False, lineterminator="\n"), *lines])
     return str(frame.to_csv(index=False, float_format=style, lineterminator="\n"))

@@ -9,7 +9,15 @@ import pandas as pd
 from simulator.finance.project import ESTIMATE, INCOME
 from simulator.results.reliability import further_markets
 from simulator.results.report.page import Headline, Table
-from simulator.wording import MISSING, counted, money, number, percent, rough, source_name
+from simulator.wording import (
+    MISSING,
+    battery_price,
+    counted,
+    number,
+    percent,
+    rough,
+    source_name,
+)
 
 _FILE = "cash_flows.csv"
 _COSTS = {
@@ -63,10 +71,10 @@ def headlines(figures: Mapping[str, Any], currency: str) -> Iterator[Headline]:
 def assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
     config, currency = summary["config"], summary["currency"]
     terms = config["economics"]
-    fixed = f" plus {money(terms['fixed_cost'], currency)}" if terms["fixed_cost"] else ""
+    per_kwh = config["battery"]["cost_per_kwh"]
+    price = battery_price(per_kwh, terms["cost_per_kw"], terms["fixed_cost"], currency)
     yield (
-        f"A battery costs {money(config['battery']['cost_per_kwh'], currency)} per kWh and "
-        f"{money(terms['cost_per_kw'], currency)} per kW{fixed}, and "
+        f"A battery costs {price}, and "
         f"{percent(terms['running_cost_fraction'])} of that a year to run. The NPV is in "
         f"today's prices, before tax, discounted at {percent(terms['discount_rate'])} over "
         f"{counted(terms['project_years'], 'year')}."
