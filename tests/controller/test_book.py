@@ -17,5 +17,8 @@ def test_a_position_runs_across_days_and_leaves_with_its_day():
     assert list(offered.sold_mw(range(47, 49))) == [1, 0]
     assert list(book.sold_mw(range(47, 49))) == [1, 2]
     assert list(book.cleared(TIMELINE, round_, np.full(24, 10.0)).sold_mw(range(47, 49))) == [1, 4]
+    assert [book.sold_in(row) for row in (0, 23, 24, 47, 48, 71, 72)] == [0, 0, 1, 1, 2, 2, 0]
+    book.sold_mw(range(47, 49))[:] = 9  # A caller's own copy.
+    assert list(book.sold_mw(range(23, 73))) == [0, *[1] * 24, *[2] * 24, 0]
     assert book.after_day(FIRST_DAY).cleared_days == [FIRST_DAY + DAY]
     assert list(book.after_day(FIRST_DAY).offers) == [round_]
