@@ -83,8 +83,10 @@ def next_sizes(
         parts = np.exp(mean + spread * _SCORES[:, None]) / most
         promise = _improvement(at_none + parts[..., None] * (at_most - at_none), merits).mean(0)
         promise[[untried.index(size) for size in chosen]] = -1
-        # Once one is worth a backtest, the next runs beside it in no more time.
-        if promise[at := int(promise.argmax())] < (0 if chosen else WORTH_TRYING):
+        # Once one is worth a backtest, the next runs beside it in no more time. And one size is
+        # too few to answer from: if none promises anything, the smallest come first.
+        anyway = chosen or len(gains) == 1
+        if promise[at := int(promise.argmax())] < (0 if anyway else WORTH_TRYING):
             break
         # The next is chosen as if this one had turned out as expected.
         chosen.append(size := untried[at])

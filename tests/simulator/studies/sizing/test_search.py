@@ -55,3 +55,15 @@ def test_it_stops_if_nothing_gains_and_never_repeats_a_size_that_failed():
     failed = search.next_sizes(SITE, gains, [first], surface.merit, NO_GUIDE)
     again = search.next_sizes(SITE, gains, [first, *failed], surface.merit, NO_GUIDE)
     assert failed and again and not set(failed) & set(again)
+
+
+def test_a_first_size_far_from_paying_is_not_the_only_one_tried():
+    def merit(size, gain):
+        cost = 200_000 * size.energy_mwh + 300_000 * size.power_mw
+        return search.Merit(10 * gain - cost, (10 * gain - cost) / size.energy_mwh / 1000, cost)
+
+    first = search.first_size(SITE)
+    further = search.next_sizes(SITE, {first: 100.0}, [first], merit, NO_GUIDE)
+    assert [size.energy_mwh for size in further] == [1.2, 1.2]  # An eighth of the plant's 10 MW.
+    gains = {size: 10 * size.energy_mwh for size in (first, *further)}
+    assert search.next_sizes(SITE, gains, gains, merit, NO_GUIDE) == []
