@@ -36,14 +36,6 @@ class Curve:
         object.__setattr__(self, "prices", tuple(xs))
         object.__setattr__(self, "volumes_mw", tuple(ys))
 
-    def __getstate__(self) -> tuple[Sequence[float], Sequence[float]]:
-        """A run packs every bid, and a dataclass's own way takes several times as long."""
-        return self.prices, self.volumes_mw
-
-    def __setstate__(self, state: Sequence[Sequence[float]]) -> None:
-        object.__setattr__(self, "prices", state[0])
-        object.__setattr__(self, "volumes_mw", state[1])
-
     @classmethod
     def fixed(cls, volume_mw: float) -> "Curve":
         """The same volume at any price."""

@@ -206,7 +206,8 @@ class Known:
     def count(self, column: str) -> int:
         """How many rows of a column are published, counted from row 0."""
         if column not in self._counts:
-            self._counts[column] = bisect_right(self.__record._published[column].data, self._now)
+            instants = self.__record._published[column]
+            self._counts[column] = int(instants.searchsorted(self._now, "right"))
         return self._counts[column]
 
     def values(self, column: str, rows: range) -> Floats:

@@ -12,6 +12,7 @@ from controller.plant.site import Command, Delivery, Site
 from controller.plant.warranty import ends_year, on_day
 from controller.reserve import called_in, held_by
 from market.arrays import Floats
+from market.bids import Curve
 from market.calendar import DAY
 from market.known import Known, Record
 from market.stages import Round
@@ -35,10 +36,10 @@ class _Offers(Mapping[Round, Offer]):
         self._packed: dict[Round, bytes] = {}
 
     def add(self, round_: Round, offer: Offer) -> None:
-        self._packed[round_] = pickle.dumps(offer.curves)
+        self._packed[round_] = pickle.dumps([(c.prices, c.volumes_mw) for c in offer.curves])
 
     def __getitem__(self, round_: Round) -> Offer:
-        return Offer(pickle.loads(self._packed[round_]))
+        return Offer([Curve(*points) for points in pickle.loads(self._packed[round_])])
 
     def __iter__(self) -> Iterator[Round]:
         return iter(self._packed)
