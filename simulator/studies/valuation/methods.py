@@ -73,14 +73,10 @@ class Methods:
         An LP for every path and level would take too long, so there its node stands in.
         """
         nodes = self._tree.nearest(day, paths.price[:, day], paths.power_mw[:, day])
-        worth = self.solution.starting[day][nodes]
-        if isinstance(self._planner, KernelPlanner):
-            conditions, later = self._day(paths, day), self.solution.closing[day][nodes]
-            for node in np.unique(nodes):
-                rows = np.flatnonzero(nodes == node)
-                members = conditions.rows(rows)
-                worth[rows] = self._planner.values(members, self.solution.levels_mwh, later[rows])
-        return worth
+        if not isinstance(self._planner, KernelPlanner):
+            return self.solution.starting[day][nodes]
+        later = self.solution.closing[day][nodes]
+        return self._planner.values(self._day(paths, day), self.solution.levels_mwh, later)
 
     def _without_battery(self, conditions: Conditions) -> Floats:
         return self._bare.terms.accounts(conditions, _foreseen(self._bare, conditions))
