@@ -73,7 +73,8 @@ def _set_point(following: controller.MeterController, situation: Situation) -> C
 
 
 def ingredients(name: str) -> None:
-    os.environ["PVBESS_CACHE"] = "off"  # It would not notice the patches.
+    # Neither the cache nor another process would notice the patches.
+    os.environ.update(PVBESS_CACHE="off", PVBESS_CORES="1")
     times = real_times(name)
     forecasts = Forecasts(forecast_settings(case(name).config))
 
