@@ -14,7 +14,7 @@ from controller.dispatch.reference_lp import LpEngine
 from controller.plant.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh
 from controller.plant.site import Site
 from market.arrays import Floats
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.engine.backtest import simulate
 
 
@@ -28,7 +28,7 @@ def decision(site: Site, steps: int, scenarios: int, seed: int) -> Problem:
         Limits.of(site, step_h),
         0.5 * battery.energy_mwh,
         8 * step_h * sun * clouds.clip(0),
-        Marginals.around(
+        Revenue.around(
             5 * step_h * sun,
             price - random.uniform(0, 40, steps),
             price + random.uniform(0, 40, steps),
@@ -110,7 +110,7 @@ def concavity_loss() -> None:
             if price.min() < 0:
                 opening = site.battery.initial_mwh
                 problem = Problem.build(
-                    Limits.of(site, 1), opening, power, Marginals.at(price), wear_per_mwh=wear()
+                    Limits.of(site, 1), opening, power, Revenue.at(price), wear_per_mwh=wear()
                 )
                 totals += 1, values_from(problem, np.array([opening]))[0, 0], exact_reward(problem)
         days, restricted, exact = totals

@@ -11,7 +11,7 @@ import numpy as np
 from controller.book import Book, Offer
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import extended
-from controller.plant.outages import expected_working
+from controller.plant.outages import expected_availability
 from controller.plant.site import Command, Site
 from controller.reserve import held_by
 from forecasting.markets.forecaster import MarketForecaster
@@ -117,7 +117,7 @@ class Situation:
         rows = range(first_row, first_row + len(available_mwh))
         sold_mwh = state.book.sold_mw(rows) * timeline.step_h
         reserve_mw = state.book.reserve_mw(timeline, rows)
-        working = expected_working(self.known, rows) + np.zeros(len(rows))
+        availability = expected_availability(self.known, rows) + np.zeros(len(rows))
         for n, (sold, available) in enumerate(
             zip(sold_mwh.tolist(), available_mwh.tolist(), strict=True)
         ):
@@ -130,7 +130,7 @@ class Situation:
                 timeline.step_h,
                 state.drawn_today_mwh,
                 held,
-                working=float(working[n]),
+                availability=float(availability[n]),
             )
             state = state.moved_to(delivery.stored_mwh)
         if rows and timeline.day_of(rows.stop) != self.known.today:

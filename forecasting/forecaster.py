@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.fitting.cache import FitCache
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.imbalance.neighbours import nearest_neighbours
 from forecasting.outlook import Outlook
 from forecasting.scenarios.copula import Memory, conditioned, fitted_memory, from_scores, to_scores
@@ -54,7 +54,7 @@ class Forecaster:
         scenarios: int,
         seed: int,
         joint: bool,
-        shelf: Shelf | None = None,
+        disk_cache: DiskCache | None = None,
     ) -> None:
         self.power, self.price = power, price
         # A model that uses the latest measurement is asked again at every interval.
@@ -62,8 +62,8 @@ class Forecaster:
         # Wind blows through midnight, so yesterday's last errors say much about today's first.
         self._overnight: bool = getattr(power.model, "runs_at_night", False)
         self._scenarios, self._seed = scenarios, seed
-        self._shelf = shelf or Shelf()
-        self._joint = JointScenarios(power, price, seed, self._shelf) if joint else None
+        self._disk_cache = disk_cache or DiskCache()
+        self._joint = JointScenarios(power, price, seed, self._disk_cache) if joint else None
         self._recent = FitCache(16)
 
     def outlook(self, known: Known, last_day: date, at_gate: bool = False) -> Outlook:
@@ -133,7 +133,7 @@ class Forecaster:
         day = known.latest_gate_day
         at_gate = known.earlier(known.timeline.calendar.gate(day))
         return self._recent.get(
-            day, lambda: self._shelf.get(at_gate, day, lambda: self._drawn(at_gate, day))
+            day, lambda: self._disk_cache.get(at_gate, day, lambda: self._drawn(at_gate, day))
         )
 
     def _drawn(self, known: Known, day: date) -> _Errors:
@@ -158,7 +158,7 @@ class Forecaster:
         def make() -> tuple[Floats, str | None]:
             price, calendar = self.price.best_known(known, day), known.timeline.calendar
             then = known.earlier(calendar.results(day) if published else calendar.gate(day))
-            regulation, fallback = self._shelf.get(
+            regulation, fallback = self._disk_cache.get(
                 then, price.tobytes(), lambda: nearest_neighbours(then, price)
             )
             return np.array([price, *regulation]), fallback

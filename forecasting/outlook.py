@@ -6,7 +6,7 @@ from market.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Joint:
+class ScenarioSet:
     """Scenarios of power and all prices together: a row a scenario, a column an interval."""
 
     weights: Floats
@@ -36,5 +36,5 @@ class Outlook:
     surplus_cost: Floats  # expected regulation costs per MWh, each above zero
     shortfall_cost: Floats
     short_probability: Floats  # that the grid is short
-    joint: Joint | None = None  # left out for the paper's strategies
+    joint: ScenarioSet | None = None  # left out for the paper's strategies
     fallbacks: tuple[str, ...] = ()

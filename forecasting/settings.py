@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.model import Model
 from forecasting.power.analog import AnalogEnsemble
 from forecasting.power.boosted import BoostedPower
@@ -14,16 +14,18 @@ from forecasting.price.svr import PriceSvr
 from market.generators import SOLAR, Generator, Kind
 from market.stages import DAY_AHEAD, Stage
 
-POWER_MODELS: dict[str, Callable[["ForecastSettings", Shelf | None], Model]] = {
+POWER_MODELS: dict[str, Callable[["ForecastSettings", DiskCache | None], Model]] = {
     "analog": lambda plant, _: AnalogEnsemble(plant.capacity_mw, plant.position, plant.kind),
-    "boosted": lambda plant, shelf: BoostedPower(plant.capacity_mw, plant.position, shelf),
+    "boosted": lambda plant, disk_cache: BoostedPower(
+        plant.capacity_mw, plant.position, disk_cache
+    ),
     "curve": lambda plant, _: CurvePower(plant.capacity_mw),
-    "hybrid": lambda plant, shelf: HybridPower(
+    "hybrid": lambda plant, disk_cache: HybridPower(
         plant.capacity_mw,
-        {part: plant.alone(part).power_model(shelf=shelf) for part in plant.generators},
+        {part: plant.alone(part).power_model(disk_cache=disk_cache) for part in plant.generators},
     ),
 }
-PRICE_MODELS: dict[str, Callable[[Shelf | None], Model]] = {
+PRICE_MODELS: dict[str, Callable[[DiskCache | None], Model]] = {
     "svr": lambda _: PriceSvr(),
     "ensemble": PriceEnsemble,
 }
@@ -60,8 +62,8 @@ class ForecastSettings:
             price if self.price == "auto" else self.price,
         )
 
-    def power_model(self, paper: bool = False, shelf: Shelf | None = None) -> Model:
-        return POWER_MODELS[self.model_names(paper)[0]](self, shelf)
+    def power_model(self, paper: bool = False, disk_cache: DiskCache | None = None) -> Model:
+        return POWER_MODELS[self.model_names(paper)[0]](self, disk_cache)
 
-    def price_model(self, paper: bool = False, shelf: Shelf | None = None) -> Model:
-        return PRICE_MODELS[self.model_names(paper)[1]](shelf)
+    def price_model(self, paper: bool = False, disk_cache: DiskCache | None = None) -> Model:
+        return PRICE_MODELS[self.model_names(paper)[1]](disk_cache)

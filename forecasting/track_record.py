@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from forecasting.fitting.cache import FitCache
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.model import Forecast, Model
 from forecasting.scenarios.copula import to_scores
 from market.arrays import Floats
@@ -18,8 +18,8 @@ ERROR_DAYS = 60
 class TrackRecord:
     """Makes each forecast once, from the view as it was then, whenever it is first asked for."""
 
-    def __init__(self, model: Model, column: str, shelf: Shelf | None = None) -> None:
-        self.model, self._column, self._shelf = model, column, shelf or Shelf()
+    def __init__(self, model: Model, column: str, disk_cache: DiskCache | None = None) -> None:
+        self.model, self._column, self._disk_cache = model, column, disk_cache or DiskCache()
         # A day has up to three editions, and only the last two months are ever looked back on.
         self._issued, self._scores = FitCache(3 * ERROR_DAYS + 9), FitCache(ERROR_DAYS + 3)
 
@@ -61,7 +61,7 @@ class TrackRecord:
             quantiles = np.array(made.quantiles, float, order="C")
             return Forecast(np.array(made.point, float), quantiles, made.fallback)
 
-        return self._issued.get((day, known.now), lambda: self._shelf.get(known, day, make))
+        return self._issued.get((day, known.now), lambda: self._disk_cache.get(known, day, make))
 
     def _day_scores(self, known: Known, day: date) -> Floats:
         def make() -> Floats:

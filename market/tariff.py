@@ -1,4 +1,4 @@
-"""All money: `Tariff.settle` is exact, and `Tariff.marginals` is what optimisers plan on.
+"""All money: `Tariff.settle` is exact, and `Tariff.revenue` is what optimisers plan on.
 
 Arrays have a column an interval, and may have a row a scenario.
 """
@@ -90,7 +90,7 @@ class Statement(NamedTuple):
         return sum(others, first)
 
 
-class Marginals(NamedTuple):
+class Revenue(NamedTuple):
     """A concave reward for delivery, as its price between kinks, and what the battery's flows cost.
 
     Along their last axis `kinks_mwh` rise and `prices` fall; there is one more price than kinks.
@@ -103,14 +103,12 @@ class Marginals(NamedTuple):
     charge_cost: float = 0.0
 
     @classmethod
-    def at(cls, price: Floats) -> "Marginals":
+    def at(cls, price: Floats) -> "Revenue":
         """Any delivery, either way, at one price."""
         return cls.around(0.0, price, price)
 
     @classmethod
-    def around(
-        cls, position_mwh: Floats | float, surplus: Floats, shortfall: Floats
-    ) -> "Marginals":
+    def around(cls, position_mwh: Floats | float, surplus: Floats, shortfall: Floats) -> "Revenue":
         """Imbalance against a position. Inverted prices are both replaced by their mean."""
         middle = (surplus + shortfall) / 2
         prices = np.empty((*middle.shape, 2))
@@ -120,7 +118,7 @@ class Marginals(NamedTuple):
 
     def bent(
         self, at_mwh: Floats | float, below: Floats | float = 0.0, above: Floats | float = 0.0
-    ) -> "Marginals":
+    ) -> "Revenue":
         """With one more kink: each MWh short of it costs `below` more, and one past it `above`."""
         at, below, above = (
             np.asarray(values, float)[..., None] for values in (at_mwh, below, above)
@@ -249,7 +247,7 @@ class Tariff:
             extras["optimiser"] = self.optimiser.settle(timeline, rows, earned)
         return Statement(income, extras)
 
-    def bonus(self, premium: Floats, power_mw: Floats) -> Floats:
+    def support(self, premium: Floats, power_mw: Floats) -> Floats:
         """What plans add to the price of delivery, given `on_export` and the plant's power.
 
         Exact without grid charging. With it, only solar output earns the premium, and what charging
@@ -259,29 +257,29 @@ class Tariff:
             return premium
         return premium * np.minimum(power_mw / max(self.battery_mw, 1e-12), 1)
 
-    def marginals(
+    def revenue(
         self,
         price: Floats,
-        bonus: Floats | float,
+        support: Floats | float,
         position_mwh: Floats | float = 0.0,
         surplus_cost: Floats | float = 0.0,
         shortfall_cost: Floats | float = 0.0,
-    ) -> Marginals:
+    ) -> Revenue:
         """A concave view that never promises more than `settle` pays.
 
         The two costs say how much worse than `price` an imbalance is settled.
         """
-        exported = price + bonus
-        view = Marginals.around(position_mwh, exported - surplus_cost, exported + shortfall_cost)
+        exported = price + support
+        view = Revenue.around(position_mwh, exported - surplus_cost, exported + shortfall_cost)
         if self.grid_charging:
-            view = view._replace(discharge_cost=bonus)
+            view = view._replace(discharge_cost=support)
         if not self.charges.on_site_exempt:
             return view._replace(charge_cost=self.charges.per_mwh)
         if not self.charges.per_mwh:
             return view
-        return view.bent(0.0, below=self.import_cost(bonus))
+        return view.bent(0.0, below=self.import_cost(support))
 
-    def import_cost(self, bonus: Floats | float) -> Floats:
-        """What plans add to the price of an import, from which they already take the bonus back."""
+    def import_cost(self, support: Floats | float) -> Floats:
+        """What plans add to the price of an import, from which they already take the support."""
         charged = bool(self.charges.per_mwh)
-        return np.asarray(np.maximum(self.charges.per_mwh - bonus, 0) * charged)
+        return np.asarray(np.maximum(self.charges.per_mwh - support, 0) * charged)

@@ -75,8 +75,8 @@ def record_of(table, timezone="UTC"):
     return Record(table, timeline, {name: usual_publication(name, calendar, 1) for name in table})
 
 
-def reward_of(marginals, delivered_mwh):
+def reward_of(revenue, delivered_mwh):
     """The area under a list of prices, from its first kink to a delivery."""
-    kinks, prices = marginals.kinks_mwh, marginals.prices
+    kinks, prices = revenue.kinks_mwh, revenue.prices
     beyond = (delivered_mwh[..., None] - kinks).clip(0)
     return prices[..., 0] * (delivered_mwh - kinks[..., 0]) + (np.diff(prices) * beyond).sum(-1)

@@ -16,7 +16,7 @@ from benchmarks.peers.models import (
 )
 from controller.dispatch.fast import FastEngine
 from controller.dispatch.problem import Limits, Problem
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.cli.terminal import show_table
 from simulator.config.loading import load_config
 from simulator.data.synthetic import synthetic_table
@@ -63,7 +63,7 @@ def pvbess_model(site: Ratings, _: tuple[int, int]) -> Solve:
     limits, engine = Limits._make(ratings), FastEngine()
 
     def solve(decision: Decision) -> Answer:
-        price = Marginals.at(decision["price"])
+        price = Revenue.at(decision["price"])
         problem = Problem.build(limits, decision["stored"], decision["available"], price)
         move = engine.first_move(problem)
         return move.objective, (), move.battery_mwh

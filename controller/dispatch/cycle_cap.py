@@ -1,6 +1,6 @@
 """What stored energy is worth under a cap on each day's cycles.
 
-The cap becomes a toll on each MWh drawn, refunded on the cap. Any toll bounds the
+The cap becomes a shadow price on each MWh drawn, refunded on the cap. Any such price bounds the
 value of stored energy from above, and the cap's shadow price touches it. The lowest of a few such
 bounds stands for that value, day by day from the last.
 """
@@ -28,18 +28,18 @@ from controller.dispatch.value_curve import ValueCurve
 from market.arrays import Floats, compiled
 
 _PROHIBITIVE = 1e7
-# The doubt at which the search for tolls stops, per MWh and as a part of `Problem.penalty`.
+# The duality gap at which the search stops, per MWh and as a part of `Problem.penalty`.
 _NEAR_ENOUGH = 5e-4
-_TOLL, _DRAWN, _EARNED = range(3)
+_PRICE, _DRAWN, _EARNED = range(3)
 
 
 @compiled
 def worth_after_first(
-    ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any, tolls: int
+    ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any, tries: int
 ) -> tuple[Floats, Floats, float]:
     """The fields of a `ValueCurve`: what energy left after the first interval is expected to earn.
 
-    Each day of each scenario tries at most this many `tolls`, and one if its cap is out of reach.
+    Each day of each scenario tries at most `tries` prices, and one if its cap is out of reach.
     """
     problem = named(ratings, arrays, hinges, terminal, caps)
     limits, stored = problem.limits, problem.stored_mwh
@@ -58,7 +58,7 @@ def worth_after_first(
                 low, high = max(stored - fall, bottom), min(stored + rise, top)
                 middle = stored
             probes = np.array([low, (low + middle) / 2, middle, (middle + high) / 2, high])
-            worth = _lowest(_lines_above(part, caps[day, 1], probes, day == 0, tolls), low, high)
+            worth = _lowest(_lines_above(part, caps[day, 1], probes, day == 0, tries), low, high)
         levels = np.append(levels, worth.kinks_mwh)
         changes = np.append(changes, weight * (worth.slopes[1:] - worth.slopes[:-1]))
         slope, at_zero = slope + weight * worth.slopes[0], at_zero + weight * worth.at_zero
@@ -68,7 +68,7 @@ def worth_after_first(
 
 @compiled
 def _part(problem: Problem, scenario: int, first: int, stop: int, end: ValueCurve) -> Problem:
-    """Some intervals of one scenario. Its cost of discharging is whole, so a toll adds to it."""
+    """Some intervals of one scenario. A shadow price adds to its whole cost of discharging."""
     limits = problem.limits
     rows, wear = slice(scenario, scenario + 1), problem.wear_per_mwh
     cost = problem.discharge_cost[rows, first:stop].copy()
@@ -93,39 +93,42 @@ def _part(problem: Problem, scenario: int, first: int, stop: int, end: ValueCurv
 
 
 @compiled
-def _lines_above(part: Problem, cap: float, probes: Floats, today: bool, tolls: int) -> Floats:
+def _lines_above(part: Problem, cap: float, probes: Floats, today: bool, tries: int) -> Floats:
     """Lines above the worth of each opening level, drawn to touch it at some rising `probes`.
 
     A row has a slope and an intercept. `today`, getting below what is stored uses the cap too.
     """
     work, starts = workspace(part)
     cost, stored, span = part.discharge_cost[0].copy(), part.stored_mwh, probes[-1] - probes[0]
-    lines, count = np.empty((2 * tolls * (work.shape[2] + 1), 2)), 0
-    tried, toll = np.empty((tolls, 3, len(probes))), 0.0
+    lines, count = np.empty((2 * tries * (work.shape[2] + 1), 2)), 0
+    tried, shadow_price = np.empty((tries, 3, len(probes))), 0.0
     left = np.array([max(cap - today * max(stored - level, 0.0), 0.0) for level in probes])
-    for done in range(tolls):
+    for done in range(tries):
         for t in range(len(cost)):
-            part.discharge_cost[0, t] = cost[t] + toll / part.limits.discharge_efficiency
+            part.discharge_cost[0, t] = cost[t] + shadow_price / part.limits.discharge_efficiency
         pieces, used, value = backward(part, 0, 0, work, starts)
         drawn: Floats = np.zeros(len(probes))
         at = level_range(part)[0]
-        if toll < _PROHIBITIVE:
+        if shadow_price < _PROHIBITIVE:
             drawn = _drawn_from(part, probes, work[1], starts)
         for k in range(len(probes)):
-            tried[done, _TOLL, k], tried[done, _DRAWN, k] = toll, drawn[k]
-            tried[done, _EARNED, k] = value + toll * drawn[k]
+            tried[done, _PRICE, k], tried[done, _DRAWN, k] = shadow_price, drawn[k]
+            tried[done, _EARNED, k] = value + shadow_price * drawn[k]
         for i in range(max(used, 1)):
             length, slope = (pieces[LENGTH, i], pieces[SLOPE, i]) if used else (0.0, 0.0)
             if at <= probes[-1] + TIE and at + length >= probes[0] - TIE:
-                intercept = value - slope * at + toll * cap
+                intercept = value - slope * at + shadow_price * cap
                 lines[count, 0], lines[count, 1] = slope, intercept
-                lines[count + 1, 0], lines[count + 1, 1] = slope + toll, intercept - toll * stored
-                count += 2 if toll and today else 1
+                lines[count + 1, 0], lines[count + 1, 1] = (
+                    slope + shadow_price,
+                    intercept - shadow_price * stored,
+                )
+                count += 2 if shadow_price and today else 1
             for k in range(len(probes)):
                 tried[done, _EARNED, k] += slope * min(max(probes[k] - at, 0.0), length)
             at, value = at + length, value + slope * length
-        toll = _next_toll(tried[: done + 1], left, _NEAR_ENOUGH * part.penalty * span)
-        if not toll:
+        shadow_price = _next_price(tried[: done + 1], left, _NEAR_ENOUGH * part.penalty * span)
+        if not shadow_price:
             break
     return lines[:count]
 
@@ -149,27 +152,27 @@ def _drawn_from(part: Problem, probes: Floats, reward: Floats, starts: Floats) -
 
 
 @compiled
-def _next_toll(tried: Floats, left: Floats, enough: float) -> float:
-    """At the probe most in doubt, the toll that ties the plans either side of the cap; or 0."""
+def _next_price(tried: Floats, left: Floats, enough: float) -> float:
+    """At the widest gap, the price that ties the plans either side of the cap; or 0."""
     best, most = 0.0, enough + TIE
     for k in range(len(left)):
-        toll, drawn, earned = tried[:, _TOLL, k], tried[:, _DRAWN, k], tried[:, _EARNED, k]
+        shadow_price, drawn, earned = tried[:, _PRICE, k], tried[:, _DRAWN, k], tried[:, _EARNED, k]
         over = under = -1
         bound = np.inf
-        for i in range(len(toll)):
-            bound = min(bound, earned[i] + toll[i] * (left[k] - drawn[i]))
+        for i in range(len(shadow_price)):
+            bound = min(bound, earned[i] + shadow_price[i] * (left[k] - drawn[i]))
             if drawn[i] > left[k] + TIE:
-                over = i if over < 0 or toll[i] > toll[over] else over
-            elif under < 0 or toll[i] < toll[under]:
+                over = i if over < 0 or shadow_price[i] > shadow_price[over] else over
+            elif under < 0 or shadow_price[i] < shadow_price[under]:
                 under = i
         if under < 0:
             return _PROHIBITIVE
         if over >= 0:
             tie = (earned[over] - earned[under]) / (drawn[over] - drawn[under])
             # A blend of the two plans keeps the cap, so the truth lies between it and the bound.
-            doubt = bound - earned[under] - tie * (left[k] - drawn[under])
-            if doubt > most:
-                best, most = tie, doubt
+            gap = bound - earned[under] - tie * (left[k] - drawn[under])
+            if gap > most:
+                best, most = tie, gap
     return best
 
 

@@ -29,9 +29,9 @@ from market.arrays import Floats, Ints, compiled, inlined
 
 @dataclass(frozen=True)
 class FastEngine:
-    """Exact, but for a cap on cycles: that is always kept, and valued by trying some `tolls`."""
+    """Exact, but for a cap on cycles: that is kept, and valued at up to `tries` shadow prices."""
 
-    tolls: int = 10
+    tries: int = 10
 
     def first_move(self, problem: Problem) -> Move:
         return Move._make(_first_move(*plain(self._uncapped(problem))))
@@ -52,7 +52,7 @@ class FastEngine:
             prices=problem.prices[:, :1].copy(),
             discharge_cost=problem.discharge_cost[:, :1].copy(),
             bounds_mwh=bounds_mwh,
-            terminal=ValueCurve(*worth_after_first(*plain(problem), self.tolls)),
+            terminal=ValueCurve(*worth_after_first(*plain(problem), self.tries)),
             draw_caps=NO_CAPS,
         )
 

@@ -12,7 +12,7 @@ from controller.plant.envelope import Envelope
 from controller.plant.site import Site
 from market.arrays import Floats, Ints, compiled
 from market.calendar import Timeline, days
-from market.tariff import Marginals
+from market.tariff import Revenue
 
 NO_HINGES = Hinges(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
 NO_CAPS = np.zeros((0, 2))
@@ -91,7 +91,7 @@ class Problem(NamedTuple):
     """Run a battery within an envelope, to earn the most from a concave reward for delivery.
 
     Arrays are float64, a row a scenario and a column an interval; kinks and prices are those of
-    `Marginals`. Two stated rules keep the problem concave at negative prices. Discharging is
+    `Revenue`. Two stated rules keep the problem concave at negative prices. Discharging is
     charged just enough that burning energy in the losses never pays. And a plant that may not
     curtail counts on paying the price for all its output, even what the export limit cuts off.
     """
@@ -116,7 +116,7 @@ class Problem(NamedTuple):
         limits: Limits,
         stored_mwh: float,
         available_mwh: Floats,
-        marginals: Marginals,
+        revenue: Revenue,
         *,
         weights: Floats | None = None,
         envelope: Envelope | None = None,
@@ -128,14 +128,14 @@ class Problem(NamedTuple):
         """Broadcast to the shape of `available_mwh`, and put the soft bounds before profit."""
         available_mwh = np.array(available_mwh, float, order="C", ndmin=2)
         scenarios, _ = shape = available_mwh.shape
-        count = marginals.kinks_mwh.shape[-1]
+        count = revenue.kinks_mwh.shape[-1]
         kinks, prices = np.empty((*shape, count)), np.empty((*shape, count + 1))
         cost, bounds = np.empty(shape), np.empty((len(Envelope._fields), *shape))
-        kinks[...], prices[...], cost[...], _ = marginals
+        kinks[...], prices[...], cost[...], _ = revenue
         for row, bound in enumerate(envelope or limits.envelope):
             bounds[row] = bound
         # Wear that is refunded on discharging is a cost of charging alone.
-        if levy := marginals.charge_cost / limits.charge_efficiency:
+        if levy := revenue.charge_cost / limits.charge_efficiency:
             cost -= levy / limits.discharge_efficiency
         wear_per_mwh = float(wear_per_mwh + levy)
         dearest = _tidy(bounds, available_mwh, limits.min_mwh, limits.max_mwh, kinks, prices, cost)

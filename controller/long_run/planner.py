@@ -68,12 +68,12 @@ class Terms:
 
     def problem(self, conditions: Conditions, stored_mwh: float) -> Problem:
         price, available_mwh, premium, _ = conditions
-        bonus = self.tariff.bonus(premium, available_mwh / self.step_h)
+        support = self.tariff.support(premium, available_mwh / self.step_h)
         return Problem.build(
             Limits.of(self.site, self.step_h),
             stored_mwh,
             available_mwh,
-            self.tariff.marginals(price, bonus),
+            self.tariff.revenue(price, support),
             wear_per_mwh=wear_per_mwh(self.site.battery),
         )
 

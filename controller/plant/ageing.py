@@ -84,14 +84,14 @@ def wear_per_mwh(battery: Battery) -> float:
 @lru_cache(maxsize=64)
 def _stress_hinges(battery: Battery, count: int) -> tuple[Floats, Floats]:
     if not battery.usable_mwh or not battery.wear_cost:
-        return np.zeros(1), np.full(1, battery.toll_per_mwh / 2)
+        return np.zeros(1), np.full(1, battery.shadow_price / 2)
     exponent = battery.depth_exponent
     # This spacing evens out the error. A curve that is not convex is planned on as its chord.
     fractions = np.linspace(0, 1, count + 1 if exponent > 1 else 2) ** (2 / exponent)
     depth_mwh = battery.usable_mwh * fractions
     full_cycle_cost = battery.wear_cost / battery.cycle_life
     cycle_cost = full_cycle_cost * (depth_mwh / battery.energy_mwh) ** exponent
-    slopes = np.diff(cycle_cost) / np.diff(depth_mwh) + battery.toll_per_mwh
+    slopes = np.diff(cycle_cost) / np.diff(depth_mwh) + battery.shadow_price
     return depth_mwh[:-1].copy(), np.diff(slopes, prepend=0) / 2
 
 

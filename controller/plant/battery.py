@@ -26,7 +26,7 @@ class Battery:
     max_discharge_mw: float | None = None
     max_cycles_per_year: float | None = None
     auxiliary_kw_per_mwh: float = 0.0
-    toll_per_mwh: float = 0.0  # on energy drawn: plans pay it beside wear, to ration cycles
+    shadow_price: float = 0.0  # of the yearly cycle budget: plans pay it on each MWh drawn
 
     @cached_property
     def charge_mw(self) -> float:

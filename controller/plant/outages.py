@@ -9,7 +9,7 @@ from market.known import OUTAGE, PLANNED_OUTAGE, Known, Record
 _LONGEST_DAYS = 3
 
 
-def working(data: Record | Known, rows: range) -> Any:
+def availability(data: Record | Known, rows: range) -> Any:
     """By interval, what the data shows; plain 1.0 if it has no outages, which costs no time."""
     columns = [name for name in (OUTAGE, PLANNED_OUTAGE) if name in data.columns]
     if not columns:
@@ -17,9 +17,9 @@ def working(data: Record | Known, rows: range) -> Any:
     return 1 - np.max([np.nan_to_num(data.values(name, rows)) for name in columns], axis=0)
 
 
-def expected_working(known: Known, rows: range) -> Any:
+def expected_availability(known: Known, rows: range) -> Any:
     """With what is planned. A fault is taken to go on for as long again as it has lasted."""
-    part = working(known, rows)
+    part = availability(known, rows)
     if OUTAGE not in known.columns:
         return part
     seen = known.count(OUTAGE)

@@ -64,16 +64,16 @@ class Site:
         return -self.import_limit_mw if self.battery.grid_charging else 0.0
 
     def envelope(
-        self, hours: Floats | float, held: Held = NOTHING_HELD, working: Any = 1.0
+        self, hours: Floats | float, held: Held = NOTHING_HELD, availability: Any = 1.0
     ) -> Envelope:
         """The bounds over intervals of these lengths: the ratings, less what is held.
 
-        `working` is the part of the battery's power that is in service, as a number or by interval.
+        `availability` is the part of the battery's power in service, as a number or by interval.
         """
         battery = self.battery
-        charge_mw = battery.charge_mw * working - held.down_mw
-        discharge_mw = battery.discharge_mw * working - held.up_mw
-        if not (isinstance(working, float) and working == 1):
+        charge_mw = battery.charge_mw * availability - held.down_mw
+        discharge_mw = battery.discharge_mw * availability - held.up_mw
+        if not (isinstance(availability, float) and availability == 1):
             # An outage may leave less than is held.
             charge_mw, discharge_mw = charge_mw * (charge_mw > 0), discharge_mw * (discharge_mw > 0)
         return Envelope(
@@ -94,14 +94,16 @@ class Site:
         drawn_today_mwh: float = 0.0,
         held: Held = NOTHING_HELD,
         called_mwh: float = 0.0,
-        working: float = 1.0,
+        availability: float = 1.0,
     ) -> Delivery:
         """Carry out a command as far as every physical limit allows.
 
         The command steers what is left beside the reserve `held`. A call comes on top, and first.
         """
         target, lowest, highest, curtail_above, absorb = command
-        charge_mwh, discharge_mwh, least_mwh, most_mwh, _, _ = self.envelope(step_h, held, working)
+        charge_mwh, discharge_mwh, least_mwh, most_mwh, _, _ = self.envelope(
+            step_h, held, availability
+        )
         cap_mwh = max(min(curtail_above, most_mwh), least_mwh) if self.curtailment else most_mwh
 
         flow_mwh = min(max(target - available_mwh, lowest), highest)
@@ -110,8 +112,8 @@ class Site:
         capped_mwh = battery.flow_mwh(max(battery.daily_draw_mwh - drawn_today_mwh, 0.0))
         flow_mwh = max(flow_mwh, -charge_mwh, least_mwh - available_mwh)
         flow_mwh = min(flow_mwh, discharge_mwh, capped_mwh) + called_mwh
-        if working < 1:
-            hours = working * step_h
+        if availability < 1:
+            hours = availability * step_h
             flow_mwh = min(max(flow_mwh, -battery.charge_mw * hours), battery.discharge_mw * hours)
         filling_mwh, emptying_mwh = battery.reach_mwh(stored_mwh)
         flow_mwh = min(max(flow_mwh, filling_mwh), emptying_mwh)

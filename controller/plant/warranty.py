@@ -32,15 +32,15 @@ def cycles_left(site: Site, day: date, drawn_mwh: float) -> float:
     return max(allowed - drawn_mwh / battery.energy_mwh, 0.0)
 
 
-def on_day(site: Site, day: date, drawn_mwh: float, toll_per_mwh: float = 0.0) -> Site:
+def on_day(site: Site, day: date, drawn_mwh: float, shadow_price: float = 0.0) -> Site:
     """The site with all that is left of its year's cycles as the cap of this day."""
     if site.battery.max_cycles_per_year is None:
         return site
-    return capped(site, cycles_left(site, day, drawn_mwh), toll_per_mwh)
+    return capped(site, cycles_left(site, day, drawn_mwh), shadow_price)
 
 
-def capped(site: Site, cycles: float, toll_per_mwh: float = 0.0) -> Site:
+def capped(site: Site, cycles: float, shadow_price: float = 0.0) -> Site:
     daily = site.battery.max_cycles_per_day
     cycles = cycles if daily is None else min(cycles, daily)
-    battery = replace(site.battery, max_cycles_per_day=cycles, toll_per_mwh=toll_per_mwh)
+    battery = replace(site.battery, max_cycles_per_day=cycles, shadow_price=shadow_price)
     return replace(site, battery=battery)

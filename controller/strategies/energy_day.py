@@ -13,7 +13,7 @@ from controller.dispatch.problem import Limits, Problem
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.envelope import Envelope
 from market.arrays import Floats, Ints
-from market.tariff import Marginals
+from market.tariff import Revenue
 
 _LEVELS = 145
 _FEW = 8  # envelopes, for which it is quicker to solve the whole day
@@ -25,7 +25,7 @@ class EnergyDay(NamedTuple):
 
     weights: Floats
     available_mwh: Floats
-    marginals: Marginals
+    revenue: Revenue
     wear_per_mwh: float
     midnight_price: float  # of stored energy, at both ends of the day
     opening_mwh: float | None  # None where trading can still bring any level about
@@ -65,15 +65,15 @@ class EnergyDay(NamedTuple):
         def rows(values: Floats | float, *last: int) -> Floats:
             return np.broadcast_to(values, (*shape, *last))[:, steps].repeat(count, axis=0)
 
-        marginals, pieces = self.marginals, self.marginals.prices.shape[-1]
+        revenue, pieces = self.revenue, self.revenue.prices.shape[-1]
         return Problem.build(
             limits,
             limits.min_mwh,
             rows(self.available_mwh),
-            marginals._replace(
-                kinks_mwh=rows(marginals.kinks_mwh, pieces - 1),
-                prices=rows(marginals.prices, pieces),
-                discharge_cost=rows(marginals.discharge_cost),
+            revenue._replace(
+                kinks_mwh=rows(revenue.kinks_mwh, pieces - 1),
+                prices=rows(revenue.prices, pieces),
+                discharge_cost=rows(revenue.discharge_cost),
             ),
             envelope=Envelope(*np.tile(bounds, (1, shape[0], 1))),
             wear_per_mwh=self.wear_per_mwh,

@@ -42,7 +42,7 @@ def capped(
     price, power_mw = price[priced], np.nan_to_num(power_mw[priced])
     per_mw = tariff.peak.per_mw * len(price) * step_h / billed_h
     tariff = tariff.expected(known, rows[-1:])
-    marginals = tariff.marginals(price, tariff.bonus(tariff.on_export(price, step_h), power_mw))
+    revenue = tariff.revenue(price, tariff.support(tariff.on_export(price, step_h), power_mw))
     limits_mw = np.linspace(0, min(site.import_limit_mw, battery.power_mw), _LEVELS)
     sites = [replace(site, import_limit_mw=mw) for mw in limits_mw.tolist()]
 
@@ -51,7 +51,7 @@ def capped(
             Limits.of(site, step_h),
             battery.min_mwh,
             power_mw * step_h,
-            marginals,
+            revenue,
             wear_per_mwh=wear_per_mwh(battery),
         )
         return float(values_from(problem, np.array([battery.min_mwh]))[0, 0])

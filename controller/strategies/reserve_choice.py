@@ -35,7 +35,7 @@ class ReserveChoice:
     energy: EnergyDay
     before: Mapping[Reserve, float]
     margins_h: Mapping[Reserve, tuple[float, float]]
-    working: Floats | float = 1.0  # the part of the battery's power that is in service
+    availability: Floats | float = 1.0  # the part of the battery's power that is in service
 
     def best(self, fixed: Holding, pay: Mapping[Reserve, Floats]) -> Holding:
         """The holding that earns most, given each free product's `pay` per MW and hour."""
@@ -112,9 +112,9 @@ class ReserveChoice:
         fits = np.ones(len(choices), bool)
         for stage in free:
             others = {other: mw for other, mw in mixes.items() if other != stage}
-            fits &= (mixes[stage] <= room_mw(self.site, stage, others, self.working) + 1e-9).all(
-                axis=1
-            )
+            fits &= (
+                mixes[stage] <= room_mw(self.site, stage, others, self.availability) + 1e-9
+            ).all(axis=1)
         clashes = self.clashes(mixes)
         fits &= ~(clashes & ~clashes[0]).any(axis=1)
         return {stage: mw[fits] for stage, mw in mixes.items()}
@@ -124,7 +124,7 @@ class ReserveChoice:
         step_h = self.timeline.step_h
         ending = {stage: np.hstack([mw, mw[:, -1:]]) for stage, mw in mixes.items()}
         bounds = self.site.envelope(
-            step_h, through_each(held_by(ending, self.margins_h)), self.working
+            step_h, through_each(held_by(ending, self.margins_h)), self.availability
         )
         earned = sum(mixes[stage] @ price for stage, price in pay.items())
         return np.asarray(self.energy.gains(Limits.of(self.site, step_h), bounds) + step_h * earned)

@@ -7,7 +7,7 @@ from forecasting.model import LEVELS
 from market.arrays import Floats, compiled
 
 _NEAREST = 40
-_DOUBT = 4  # in days: how much it takes for the record to count as much as the nominal levels
+_PRIOR_DAYS = 4  # how much it takes for the record to count as much as the nominal levels
 
 
 def likeness(then: Floats, now: Floats) -> Floats:
@@ -56,7 +56,7 @@ def recalibrated_levels(ranks: Floats, weights: Floats) -> Floats:
     Only the width is mended, so the ranks are mirrored. Weights count in days.
     """
     ranks, weights = np.append(ranks, 1 - ranks), np.tile(weights, 2) / 2
-    order, trust = np.argsort(ranks, kind="stable"), weights.sum() / (weights.sum() + _DOUBT)
+    order, trust = np.argsort(ranks, kind="stable"), weights.sum() / (weights.sum() + _PRIOR_DAYS)
     return np.asarray(
         LEVELS + trust * (weighted_quantiles(ranks[order], weights[None, order])[0] - LEVELS)
     )

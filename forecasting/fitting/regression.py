@@ -87,11 +87,11 @@ def highest(days: Floats, count: int) -> Floats:
     return days
 
 
-def ridge(features: Floats, target: Floats, weights: Floats, doubt: Floats | float) -> Floats:
-    """Weighted least squares on a row a case, each slope drawn to zero by `doubt` mean cases."""
+def ridge(features: Floats, target: Floats, weights: Floats, penalty: Floats | float) -> Floats:
+    """Weighted least squares on a row a case, each slope drawn to zero by `penalty` mean cases."""
     weighted = features.T * (weights / weights.mean())
     gram = weighted @ features
-    pull = doubt * np.diag(gram) / len(target) + 1e-9
+    pull = penalty * np.diag(gram) / len(target) + 1e-9
     return np.linalg.solve(gram + np.diag(pull), weighted @ target)
 
 

@@ -38,7 +38,7 @@ class SpreadModel:
         """Both costs and their noise, stacked, for paths of prices and no error."""
         terms = _price_terms(price_da, self.price_marks)
         costs = np.tensordot(self.by_price, terms, 1) + self.by_slot[:, None, slots]
-        # The costs stop at the prices that were seen; the doubt about them does not.
+        # The costs stop at the prices that were seen; their noise does not.
         gap = price_da - self.price_marks[1]
         noise = self.noise[0] + self.noise[1] * gap + self.noise[2] * np.abs(gap)
         return np.concatenate([costs, np.maximum(noise, self.noise[0] / 2)[None]])
@@ -73,8 +73,8 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
     features = np.vstack([terms, np.nan_to_num(error_mw[usable])])
     coefficients = _ridge(features, costs.T, timeline.step_h).T
     lean = (coefficients[1, :-1] - coefficients[0, :-1]) / 2
-    doubted = lean * (1 - _lasting(features, (costs[1] - costs[0]) / 2, timeline.step_h))
-    coefficients[:, :-1] += np.outer([1, -1], doubted)
+    shrinkage = lean * (1 - _lasting(features, (costs[1] - costs[0]) / 2, timeline.step_h))
+    coefficients[:, :-1] += np.outer([1, -1], shrinkage)
     left, slots = costs - coefficients @ features, timeline.slots(rows)[usable]
     by_slot = np.array([_daily_pattern(values, slots, timeline) for values in left])
     left -= by_slot[:, slots]
@@ -136,6 +136,6 @@ def _carried(recent: Floats, later: Floats, timeline: Timeline) -> Floats:
 
 def _ridge(features: Floats, target: Floats, step_h: float, intercept: bool = True) -> Floats:
     """Least squares on a row a feature, each slope drawn to zero by some hours' evidence."""
-    doubt = np.full(len(features), _RIDGE_HOURS / step_h)
-    doubt[0] *= not intercept
-    return ridge(features.T, target, np.ones(len(target)), doubt) if len(target) else 0 * doubt
+    penalty = np.full(len(features), _RIDGE_HOURS / step_h)
+    penalty[0] *= not intercept
+    return ridge(features.T, target, np.ones(len(target)), penalty) if len(target) else 0 * penalty

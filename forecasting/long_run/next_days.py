@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.fitting.cache import FitCache
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.long_run.next_days_mean import FollowingDays
 from forecasting.long_run.paths import Paths, Processes
 from forecasting.long_run.plant_history import farm_forecast, plant_history
@@ -58,9 +58,9 @@ class TreeForecaster:
         seed: int,
         price: PriceForecast | None = None,
         generators: Sequence[Generator] = SOLAR,
-        shelf: Shelf | None = None,
+        disk_cache: DiskCache | None = None,
     ) -> None:
-        self._generators, self._shelf = generators, shelf or Shelf()
+        self._generators, self._disk_cache = generators, disk_cache or DiskCache()
         self._capacity_mw, self._seed, self._price = capacity_mw, seed, price
         self._fits, self._outlooks = FitCache(1), FitCache(4)
 
@@ -80,7 +80,7 @@ class TreeForecaster:
         """The tree of the days after `day`, given that day's prices, published or forecast."""
         then = known.earlier(self.issued(known, day))
         return self._outlooks.get(
-            (day, then.now), lambda: self._shelf.get(then, day, lambda: self._build(then, day))
+            (day, then.now), lambda: self._disk_cache.get(then, day, lambda: self._build(then, day))
         )
 
     def _build(self, known: Known, day: date) -> TreeOutlook:

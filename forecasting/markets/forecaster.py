@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from forecasting.fitting.cache import FitCache, published_rows
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.markets.index import Drift
 from forecasting.markets.intraday import (
     HISTORY_DAYS,
     LEAST_DAYS,
-    Circumstances,
+    Features,
     GapModel,
-    circumstances,
+    features_of,
     fitted_gaps,
     past_days,
 )
@@ -35,7 +35,7 @@ _Value = TypeVar("_Value")
 
 class _Past(NamedTuple):
     day: date
-    found: Circumstances  # by the gate
+    found: Features  # by the gate
     complete: bool  # whether all the earlier auctions took place
     price: Floats
 
@@ -48,11 +48,11 @@ class MarketForecaster:
     """
 
     def __init__(
-        self, stages: Sequence[Stage], day_ahead: TrackRecord, shelf: Shelf | None = None
+        self, stages: Sequence[Stage], day_ahead: TrackRecord, disk_cache: DiskCache | None = None
     ) -> None:
         self.intraday = tuple(s for s in stages if not isinstance(s, DayAhead | Reserve))
         self._reserves = tuple(stage for stage in stages if isinstance(stage, Reserve))
-        self._day_ahead, self._shelf = day_ahead, shelf or Shelf()
+        self._day_ahead, self._disk_cache = day_ahead, disk_cache or DiskCache()
         self._past = FitCache(2 * HISTORY_DAYS * len(self.intraday))
         self._recent = FitCache(20 * len(stages))
         self._read: dict[tuple[str, ...], tuple[str, ...]] = {}
@@ -136,7 +136,7 @@ class MarketForecaster:
                 price = earlier[-1].copy()
                 if model := self._model(known, stage, day):
                     traded = slice(-len(stage.traded_rows(known.timeline, day)), None)
-                    price[traded] = model.expected(circumstances(known, day, earlier))[traded]
+                    price[traded] = model.expected(features_of(known, day, earlier))[traded]
                 if isinstance(stage, Auction):
                     real = stage.day_prices(known, day)
                     price = np.where(np.isnan(real), price, real)
@@ -154,10 +154,10 @@ class MarketForecaster:
             self._read[columns] = tuple(column for column in wanted if column in columns)
         return self._read[columns]
 
-    def _now(self, known: Known, stage: Stage, day: date) -> Circumstances:
+    def _now(self, known: Known, stage: Stage, day: date) -> Features:
         chain, before = self._chain(known, day), self.intraday[: self.intraday.index(stage)]
         names = [DayAhead().name, *(s.name for s in before if isinstance(s, Auction))]
-        return circumstances(known, day, [chain[name] for name in names])
+        return features_of(known, day, [chain[name] for name in names])
 
     def _model(self, known: Known, stage: Stage, day: date) -> GapModel | None:
         def make() -> GapModel | None:
@@ -174,10 +174,10 @@ class MarketForecaster:
     def _history(self, known: Known, stage: Stage, day: date) -> list[_Past]:
         """The past days that have prices."""
 
-        def found(past: date) -> tuple[Circumstances, bool] | None:
+        def found(past: date) -> tuple[Features, bool] | None:
             earlier, complete = self._published(then, past, self.intraday.index(stage))
             return (
-                (circumstances(then, past, earlier), complete)
+                (features_of(then, past, earlier), complete)
                 if np.isfinite(earlier[0]).all()
                 else None
             )
@@ -224,7 +224,7 @@ class MarketForecaster:
         return self._kept(then, (stage.name, "fit", day), make)
 
     def _kept(self, known: Known, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        return self._recent.get((key, known.now), lambda: self._shelf.get(known, key, make))
+        return self._recent.get((key, known.now), lambda: self._disk_cache.get(known, key, make))
 
     def _surprises(self, known: Known, stage: Continuous, rows: range) -> Floats:
         return _index_and_imbalance(known, stage, rows) - self._by_auctions(known, stage, rows)

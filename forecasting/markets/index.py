@@ -9,7 +9,7 @@ from market.arrays import Floats, Ints
 
 _REACH_HOURS = 10
 _HALF_LIFE_DAYS = 28
-_DOUBT_DAYS = 1
+_RIDGE_DAYS = 1
 # In typical surprises. A spike says less than its size, and teaches less too.
 _SOFTNESS, _LARGEST = 4, 12
 
@@ -42,7 +42,7 @@ class Drift(NamedTuple):
             features = np.column_stack(
                 [common[usable], softened[0, then - blank._same_part(ahead)]]
             )
-            slopes.append(ridge(features, target[then], weights[then], _DOUBT_DAYS * 24 * per_hour))
+            slopes.append(ridge(features, target[then], weights[then], _RIDGE_DAYS * 24 * per_hour))
         return blank._replace(slopes=np.array(slopes))
 
     @property

@@ -19,11 +19,11 @@ from market.known import Known
 HISTORY_DAYS = 64
 LEAST_DAYS = 3
 _HALF_LIFE_DAYS, _PATTERN_HALF_LIFE_DAYS = 21, 7
-_DOUBT_DAYS = 2
+_RIDGE_DAYS = 2
 _LARGEST_GAP = 6  # in mean gaps: one spike must not steer a fit
 
 
-class Circumstances(NamedTuple):
+class Features(NamedTuple):
     """One day as a market's gate finds it, a row an interval."""
 
     last_price: Floats
@@ -39,16 +39,16 @@ class GapModel(NamedTuple):
     pattern: Floats
     errors: Floats
 
-    def expected(self, day: Circumstances) -> Floats:
+    def expected(self, day: Features) -> Floats:
         return day.last_price + day.features @ self.slopes + day.size * self.pattern[day.slots]
 
-    def deviations(self, day: Circumstances, count: int) -> Floats:
+    def deviations(self, day: Features, count: int) -> Floats:
         """Paths around the expected price: the latest days' errors, and then their opposites."""
         half = self.errors[::-1][np.arange(count // 2) % len(self.errors)][:, day.slots]
         return np.vstack([half, -half]) * day.size
 
 
-def circumstances(known: Known, day: date, earlier: Sequence[Floats]) -> Circumstances:
+def features_of(known: Known, day: date, earlier: Sequence[Floats]) -> Features:
     """`earlier` is the last price after each earlier market, the day-ahead price first."""
     timeline, rows = known.timeline, known.timeline.rows(day)
     per_hour, last = 3600 // timeline.step_s, earlier[-1]
@@ -84,10 +84,10 @@ def circumstances(known: Known, day: date, earlier: Sequence[Floats]) -> Circums
         )
         values = np.where(np.isnan(values), yesterday, values)
         features.append(np.nan_to_num(split(values)[1]) * size.mean())
-    return Circumstances(last, size, np.array(features).T, timeline.slots(rows))
+    return Features(last, size, np.array(features).T, timeline.slots(rows))
 
 
-def fitted_gaps(past: Sequence[tuple[Circumstances, Floats]], per_day: int) -> GapModel | None:
+def fitted_gaps(past: Sequence[tuple[Features, Floats]], per_day: int) -> GapModel | None:
     """From some days, the latest last, each with its prices as far as they are known."""
     if len(past) < LEAST_DAYS:
         return None
@@ -103,7 +103,7 @@ def fitted_gaps(past: Sequence[tuple[Circumstances, Floats]], per_day: int) -> G
     gap = gap.clip(-bound, bound)
 
     weights = fading(len(past), _HALF_LIFE_DAYS)[which]
-    slopes = ridge(features, gap, weights, _DOUBT_DAYS * per_day)
+    slopes = ridge(features, gap, weights, _RIDGE_DAYS * per_day)
     left = gap - features @ slopes
     pattern = _recurring(left, slots, which, per_day)
     errors = np.zeros((len(past), per_day))

@@ -14,7 +14,7 @@ from market.stages import Reserve
 
 _HISTORY_DAYS, _HALF_LIFE_DAYS = 120, 45
 _LEAST_DAYS = 10
-_DOUBT_DAYS = 3
+_RIDGE_DAYS = 3
 _CALL_DAYS, _CALL_LEVEL = 28, 0.9
 FEW_DAYS = "too little reserve price history: the latest prices"
 
@@ -69,7 +69,7 @@ def block_prices(
     cases = priced[1:]
     weights = np.repeat(fading(len(price), _HALF_LIFE_DAYS)[cases], blocks)
     past, target = features[cases].reshape(len(weights), -1), (level - week)[cases].ravel()
-    slopes = ridge(past, target, weights, _DOUBT_DAYS * blocks)
+    slopes = ridge(past, target, weights, _RIDGE_DAYS * blocks)
     errors = np.quantile(target - past @ slopes, LEVELS, weights=weights, method="inverted_cdf")
     quantiles = unit * np.sinh((week[-1] + features[-1] @ slopes)[:, None] + errors)
     return Forecast(quantiles.mean(axis=1), quantiles)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from forecasting.fitting.cache import FitCache, one_thread, published_rows
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.model import LEVELS, Forecast, refit_view
 from forecasting.power.cases import Cases, cases_of
 from forecasting.power.clear_sky import clear_sky_over
@@ -60,9 +60,9 @@ class BoostedPower:
         self,
         capacity_mw: float | None,
         position: tuple[float, float] | None,
-        shelf: Shelf | None = None,
+        disk_cache: DiskCache | None = None,
     ) -> None:
-        self._shelf = (shelf or Shelf()).within("boosted", capacity_mw, position)
+        self._disk_cache = (disk_cache or DiskCache()).within("boosted", capacity_mw, position)
         self._capacity_mw, self._position = capacity_mw, position
         self._drafts, self._fits = FitCache(size=6 * _RECORD_DAYS), FitCache(size=6)
 
@@ -106,7 +106,7 @@ class BoostedPower:
 
         return self._fits.get(
             (view.now, columns),
-            lambda: self._shelf.get(view, columns, make),
+            lambda: self._disk_cache.get(view, columns, make),
             known.timeline.rows(view.today).stop,
         )
 
@@ -127,7 +127,7 @@ class BoostedPower:
         """The ridge forecast and the clear day's output, from the measurements at the gate."""
         at_gate = known.earlier(known.timeline.calendar.gate(day))
         stop = window(known, day, 1).stop
-        rank = partial(self._shelf.get, at_gate, "guides", partial(likeliest_guides, at_gate))
+        rank = partial(self._disk_cache.get, at_gate, "guides", partial(likeliest_guides, at_gate))
         ranked = self._drafts.get(("guides", at_gate.now), rank, stop)
         names = tuple(name for name in ranked if name in columns)[:_MOST_GUIDES]
 
@@ -142,12 +142,12 @@ class BoostedPower:
             lag = known.timeline.rows(day).start - at_gate.count("power_mw")
             return np.array(ridge_power(PowerHistory(power, sun, guides, lag)))
 
-        def shelved() -> Floats | None:
+        def cached() -> Floats | None:
             guides = known.digest(names, known.timeline.rows(day).stop)
-            return self._shelf.get(at_gate, (day, guides), make)
+            return self._disk_cache.get(at_gate, (day, guides), make)
 
         key = (day, at_gate.now, published_rows(known, day, names))
-        return self._drafts.get(key, shelved, stop)
+        return self._drafts.get(key, cached, stop)
 
     def _simple_rule(self, known: Known, day: date, columns: tuple[str, ...]) -> Forecast:
         rows = window(known, day, _WINDOW_DAYS)

@@ -25,7 +25,7 @@ class Cases:
     clear: Floats  # the most lately given at this time of day
     peak: Floats  # and at any time of day
     daily: Floats  # the day's forecast energy, as a share of a clear day's
-    doubt: Floats  # the spread of the supplied quantiles; NaN without them
+    quantile_spread: Floats  # of those supplied; NaN without them
     actual: Floats
     shape: Floats  # features of the ridge forecast
     weather: Floats  # features of the forecast columns and the calendar
@@ -70,8 +70,8 @@ def cases_of(
         level: mend(on_days(known, name, dates), point.shape[1] // 4)
         for level, name in quantile_columns(columns).items()
     }
-    doubt = supplied_spread(by_level) if by_level else np.full(point.shape, np.nan)
-    rows = flat([ordinals, point, clear, peak, daily, doubt, actual])
+    quantile_spread = supplied_spread(by_level) if by_level else np.full(point.shape, np.nan)
+    rows = flat([ordinals, point, clear, peak, daily, quantile_spread, actual])
     return Cases(*[*rows, flat(shape).T, flat(weather).T])
 
 

@@ -67,10 +67,12 @@ def calibrated(past: Cases, past_point: Floats, now: Cases, point: Floats) -> Fl
     weights = 0.5 ** ((age - age.min()) / 35) + 0.5 ** (1 + off_season / 30) * (age > 182)
     errors, then = (past.actual - past_point) / past.clear, _conditions(past, past_point)
     today = _conditions(now, point)
-    if np.isfinite(now.doubt).all():
-        doubts = [20 * np.minimum(cases.doubt / cases.clear, 0.5) for cases in (past, now)]
-        then = np.column_stack([then, np.nan_to_num(doubts[0], nan=doubts[1].mean())])
-        today = np.column_stack([today, doubts[1]])
+    if np.isfinite(now.quantile_spread).all():
+        spreads = [
+            20 * np.minimum(cases.quantile_spread / cases.clear, 0.5) for cases in (past, now)
+        ]
+        then = np.column_stack([then, np.nan_to_num(spreads[0], nan=spreads[1].mean())])
+        today = np.column_stack([today, spreads[1]])
     kept = np.flatnonzero(weights > 0.02)
     last = kept[-_CHECKED_CASES:]
     levels = _levels(errors[last], weights[last], then[last], past.day[last], past.actual[last] > 0)

@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 from forecasting.fitting.boosting import Trees, boosted, predicted
 from forecasting.fitting.cache import FitCache, one_thread, published_rows
 from forecasting.fitting.calibration import error_quantiles
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.fitting.regression import fading, shifted
-from forecasting.fitting.shelf import Shelf
 from forecasting.model import LEVELS, Forecast, refit_view
 from forecasting.price.gaussian_process import kernel_forecast
 from forecasting.price.history import (
@@ -60,8 +60,8 @@ class PriceEnsemble:
     with the forecast columns that the day in hand has.
     """
 
-    def __init__(self, shelf: Shelf | None = None) -> None:
-        self._shelf = (shelf or Shelf()).within("ensemble")
+    def __init__(self, disk_cache: DiskCache | None = None) -> None:
+        self._disk_cache = (disk_cache or DiskCache()).within("ensemble")
         self._cache = FitCache(size=8 * _RECORD_DAYS)
 
     def forecast(self, known: Known, day: date) -> Forecast:
@@ -100,7 +100,7 @@ class PriceEnsemble:
         stop = known.timeline.rows(day).stop
         return self._cache.get(
             (day, at_gate.now, published_rows(known, day, fresh)),
-            lambda: self._shelf.get(at_gate, (day, known.digest(fresh, stop)), make),
+            lambda: self._disk_cache.get(at_gate, (day, known.digest(fresh, stop)), make),
             stop,
         )
 
@@ -133,7 +133,7 @@ class PriceEnsemble:
 
         return self._cache.get(
             ("trees", view.now, fresh),
-            lambda: self._shelf.get(view, ("trees", fresh), make),
+            lambda: self._disk_cache.get(view, ("trees", fresh), make),
             known.timeline.rows(view.today).stop,
         )
 

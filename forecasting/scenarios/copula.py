@@ -66,7 +66,7 @@ def fitted_memory(scores: Floats, step_h: float) -> Memory:
 
 @compiled
 def to_scores(quantiles: Floats, values: Floats) -> Floats:
-    """Where each value fell in its forecast. NaN if it is missing or there was no doubt."""
+    """Where each value fell in its forecast. NaN if it is missing or the forecast had no spread."""
     scores = np.full(len(values), np.nan)
     for t, value in enumerate(values):
         row = quantiles[t]

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.fitting.cache import FitCache
-from forecasting.fitting.shelf import Shelf
+from forecasting.fitting.disk_cache import DiskCache
 from forecasting.imbalance.neighbours import assumed_cost
 from forecasting.imbalance.regression import SpreadModel, assumed_spreads, fitted_spreads
-from forecasting.outlook import Joint
+from forecasting.outlook import ScenarioSet
 from forecasting.scenarios.copula import Memory, fitted_memory, from_scores
 from forecasting.track_record import TrackRecord
 from market.arrays import Floats, compiled
@@ -39,19 +39,21 @@ class _Days(NamedTuple):
 
 
 class JointScenarios:
-    def __init__(self, power: TrackRecord, price: TrackRecord, seed: int, shelf: Shelf) -> None:
-        self._power, self._price, self._seed, self._shelf = power, price, seed, shelf
+    def __init__(
+        self, power: TrackRecord, price: TrackRecord, seed: int, disk_cache: DiskCache
+    ) -> None:
+        self._power, self._price, self._seed, self._disk_cache = power, price, seed, disk_cache
         self._recent = FitCache(8)
 
     def in_real_time(
         self, known: Known, last_day: date, weights: Floats, power_mw: Floats, price_da: Floats
-    ) -> Joint:
+    ) -> ScenarioSet:
         """Complete scenarios of power, which share one path of prices, with costs of imbalance."""
         span = self._span(known, last_day)
         done, drift = known.row - span.first_row, self._drift(known, span, len(price_da))
         below, above = _costs(span.usual, span.spreads.by_error, span.point_mw, power_mw, drift)
         noise, likely_mw = span.usual[2:, done:], span.likely_mw[:, done:]
-        return Joint(weights, power_mw, price_da[None], below, above, noise, likely_mw)
+        return ScenarioSet(weights, power_mw, price_da[None], below, above, noise, likely_mw)
 
     def at_gate(
         self,
@@ -60,7 +62,7 @@ class JointScenarios:
         memory: Memory,
         to_power: Callable[[Floats], Floats],
         price_da: Floats,
-    ) -> Joint:
+    ) -> ScenarioSet:
         """Many equally likely draws. `to_power` turns scores for today and `day` into paths of MW.
 
         Each price path comes with a power path and with its mirror image, so that a bid curve
@@ -91,7 +93,9 @@ class JointScenarios:
         arrays[:3, :, -len(slots) :] += moved
         arrays[3, :, -len(slots) :] = drawn
         arrays[:2, draws:] += _SHOCKS.T[1:, :, None] * arrays[2, draws:]
-        return Joint(weights, power_mw, arrays[3], arrays[0], arrays[1], arrays[2], joint.likely_mw)
+        return ScenarioSet(
+            weights, power_mw, arrays[3], arrays[0], arrays[1], arrays[2], joint.likely_mw
+        )
 
     def fallback(self, known: Known) -> str | None:
         return NO_SPREADS if self._learnt(known).assumed else None
@@ -105,14 +109,14 @@ class JointScenarios:
         def fit() -> Memory:
             return fitted_memory(self._price.past_scores(known, known.today), known.timeline.step_h)
 
-        return self._shelf.get(known, "price memory", fit)
+        return self._disk_cache.get(known, "price memory", fit)
 
     def _learnt(self, known: Known) -> SpreadModel:
         """The model of imbalance costs as fitted at the latest gate."""
 
         def make() -> SpreadModel:
             then = known.earlier(known.timeline.calendar.gate(day))
-            fitted = self._shelf.get(
+            fitted = self._disk_cache.get(
                 then, "spreads", lambda: fitted_spreads(then, *self._power.past_errors(then))
             )
             cost = assumed_cost(self._price.at_gate(then, day).point)

@@ -47,7 +47,7 @@ def at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[st
     powers = list(limits_mw)
     table = table.assign(**{column: table[column] * plant.power_scale for column in powers})
     checked = table.drop(columns=powers) if is_battery_alone(config) else table
-    doubts = check_table(
+    warnings = check_table(
         checked,
         capacity_mw=plant.capacity_mw,
         latitude=plant.latitude,
@@ -55,4 +55,4 @@ def at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[st
         generators=config.generators(),
     )
     clipped = {column: table[column].clip(0, limits_mw[column]) for column in powers}
-    return table.assign(**clipped), doubts
+    return table.assign(**clipped), warnings

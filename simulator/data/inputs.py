@@ -113,8 +113,8 @@ def prepare(
         for column, count in filled.items()
     ]
     is_backtest = "price_surplus" in needs
-    clipped, doubts = at_plant(table, config)
-    warnings += doubts + check_quote(config, table, is_backtest)
+    clipped, of_plant = at_plant(table, config)
+    warnings += of_plant + check_quote(config, table, is_backtest)
     record = Record(clipped, timeline, publications(config, table, timeline))
     check_contracts(config, record.columns)
     if is_backtest:

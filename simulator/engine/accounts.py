@@ -10,7 +10,7 @@ import pandas as pd
 from controller.book import Offer
 from controller.plant.ageing import expected_life_years, life_loss
 from controller.plant.battery import Battery
-from controller.plant.outages import working
+from controller.plant.outages import availability
 from controller.plant.site import Delivery
 from controller.reserve import activation, cover, held_by
 from market.arrays import Floats
@@ -123,7 +123,7 @@ def _awards(
     held = held_by({stage: held_mw for stage, (held_mw, _) in won.items()})
     awards, columns, uncovered_mw = {}, {}, np.zeros(len(rows))
     for stage, (held_mw, pay) in won.items():
-        covered = cover(battery, stage, held, opening_mwh, working(record, rows))
+        covered = cover(battery, stage, held, opening_mwh, availability(record, rows))
         for way, able in in_service.items():
             if getattr(stage, way):
                 one_way = replace(stage, direction=way)

@@ -1,6 +1,6 @@
 """Forecasts made ahead of the event loop, on the other cores.
 
-Every process files what it makes on one shelf, where the loop finds it. Whatever is missing there,
+Every process writes to one disk cache, where the loop finds its work. Whatever is missing there,
 the loop makes itself, so nothing that happens here can change a result.
 """
 
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from forecasting.fitting.shelf import Folder
+from forecasting.fitting.disk_cache import Folder
 from forecasting.settings import ForecastSettings
 from forecasting.track_record import ERROR_DAYS
 from market.calendar import DAY, days
@@ -38,10 +38,10 @@ class _Batch(NamedTuple):
     def make(self, forecasts: Forecasts, record: Record) -> None:
         for day in self.days:
             forecasts.prepare(self.part, record, day, history=day < self.first_day)
-        forecasts.shelf.get(*self._receipt(forecasts, record), bool)
+        forecasts.disk_cache.get(*self._receipt(forecasts, record), bool)
 
     def is_made(self, forecasts: Forecasts, record: Record) -> bool:
-        return forecasts.shelf.has(*self._receipt(forecasts, record))
+        return forecasts.disk_cache.has(*self._receipt(forecasts, record))
 
     def _receipt(self, forecasts: Forecasts, record: Record) -> tuple[Any, Any]:
         midnight = record.timeline.calendar.instant(self.days[-1] + DAY)
@@ -101,7 +101,7 @@ def forecasts_ahead(
     inputs: Inputs, forecasts: Forecasts, parts: Sequence[Part], cores: int
 ) -> Iterator[Callable[[date], None]]:
     """Gives a function that returns once the forecasts up to a day are made, and lends a hand."""
-    record, store = inputs.record, forecasts.shelf.store
+    record, store = inputs.record, forecasts.disk_cache.store
     batches = (
         [batch for batch in _batches(inputs, parts) if not batch.is_made(forecasts, record)]
         if cores > 1
@@ -173,7 +173,7 @@ _own: list[Any] = []  # in a helper: its forecasts and its record
 
 def _begin(settings: ForecastSettings, folder: Folder, record: Record) -> None:
     _own[:] = Forecasts(settings), record
-    _own[0].shelf.store.folder = folder
+    _own[0].disk_cache.store.folder = folder
 
 
 def _make(batch: _Batch) -> None:

@@ -6,7 +6,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from forecasting.fitting.shelf import Folder
+from forecasting.fitting.disk_cache import Folder
 
 VARIABLE = "PVBESS_CACHE"
 log = logging.getLogger("pvbess")

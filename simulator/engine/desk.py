@@ -13,7 +13,7 @@ import numpy as np
 from controller.book import NO_OFFER, Offer
 from controller.dispatch.problem import SolverError
 from controller.dispatch.value_curve import ValueCurve
-from controller.long_run.rationing import RECENT_DAYS, Rationed, rationed
+from controller.long_run.cycle_budget import RECENT_DAYS, Budgeted, budgeted
 from controller.plant.site import Command, Delivery, Site
 from controller.plant.warranty import ends_year, year_of
 from controller.strategies.paper.bidders import QuantileBidder
@@ -56,7 +56,7 @@ class Desk:
         self.used_forecasts = False
         self._ticks, self.forecasts, self.terminals = ticks, forecasts, terminals
         self._noted: set[tuple[str, date]] = set()
-        self._rationed: dict[tuple[date, date], Rationed] = {}
+        self._budgeted: dict[tuple[date, date], Budgeted] = {}
 
     def bid(self, known: Known, round_: Round) -> Offer:
         """At a gate: the round's offer, within the plant's limits and on any ticks."""
@@ -137,23 +137,23 @@ class Desk:
         markets = self.forecasts.markets(self.strategy.paper_forecasts)
         site = self.site
         if site.battery.max_cycles_per_year is not None:
-            ration = self._ration(known, day)
-            site = ration.bidding if round_ else ration.delivering
+            budget = self._budget(known, day)
+            site = budget.bidding if round_ else budget.delivering
         return Situation(
             known, site, self.state, day, outlook, terminal, self.note, round_, markets
         )
 
-    def _ration(self, known: Known, day: date) -> Rationed:
+    def _budget(self, known: Known, day: date) -> Budgeted:
         """For `day`'s year. It is settled once a day, on the days that are over."""
         today, (first, _) = known.today, year_of(self.site, day)
-        if (today, first) not in self._rationed:
-            self._rationed = {key: it for key, it in self._rationed.items() if key[0] == today}
+        if (today, first) not in self._budgeted:
+            self._budgeted = {key: it for key, it in self._budgeted.items() if key[0] == today}
             drawn_mwh = self.state.drawn_before_mwh if first <= today else 0.0
             sample = known.timeline.span(today - RECENT_DAYS * DAY, today - DAY)
-            self._rationed[today, first] = rationed(
+            self._budgeted[today, first] = budgeted(
                 self.site, self.terminals.tariff, max(today, first), drawn_mwh, known, sample
             )
-        return self._rationed[today, first]
+        return self._budgeted[today, first]
 
     def _timed(
         self, stage: str, decide: Callable[[Situation], _Answer], situation: Situation

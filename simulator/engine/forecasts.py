@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from forecasting.fitting.shelf import Shelf, Store
+from forecasting.fitting.disk_cache import DiskCache, Store
 from forecasting.forecaster import Forecaster
 from forecasting.long_run.next_days import TreeForecaster
 from forecasting.markets.forecaster import MarketForecaster
@@ -49,7 +49,9 @@ class Forecasts:
 
     def __init__(self, settings: ForecastSettings, keep: bool = False) -> None:
         self.settings, self.keep = settings, keep
-        self.shelf = Shelf(Store(cache_folder()), forecast_code_key(), {} if keep else None)
+        self.disk_cache = DiskCache(
+            Store(cache_folder()), forecast_code_key(), {} if keep else None
+        )
         self._records: dict[str, TrackRecord] = {}
         self._forecasters: dict[bool, Forecaster] = {}
         self._outlooks: dict[object, Outlook] = {}
@@ -61,21 +63,25 @@ class Forecasts:
     def finished(self) -> "Forecasts":
         """With all that `keep` holds, and none of what the models remember besides."""
         lean = Forecasts(self.settings, self.keep)
-        lean.shelf, lean._outlooks, lean._reported = self.shelf, self._outlooks, self._reported
+        lean.disk_cache, lean._outlooks, lean._reported = (
+            self.disk_cache,
+            self._outlooks,
+            self._reported,
+        )
         return lean
 
     def forecaster(self, paper: bool) -> Forecaster:
-        settings, shelf = self.settings, self.shelf
+        settings, disk_cache = self.settings, self.disk_cache
         if paper not in self._forecasters:
             # What a model files on its way to a forecast need not travel with the forecast.
-            (power, price), workings = settings.model_names(paper), replace(shelf, held=None)
+            (power, price), on_disk = settings.model_names(paper), replace(disk_cache, held=None)
             for name, model, column in (
-                (power, settings.power_model(paper, workings), "power_mw"),
-                (price, settings.price_model(paper, workings), "price_da"),
+                (power, settings.power_model(paper, on_disk), "power_mw"),
+                (price, settings.price_model(paper, on_disk), "price_da"),
             ):
                 plant = replace(settings, scenarios=0, seed=0, stages=())
                 self._records.setdefault(
-                    name, TrackRecord(model, column, shelf.within(name, plant))
+                    name, TrackRecord(model, column, disk_cache.within(name, plant))
                 )
             self._forecasters[paper] = Forecaster(
                 self._records[power],
@@ -83,24 +89,24 @@ class Forecasts:
                 settings.scenarios,
                 settings.seed,
                 joint=not paper,
-                shelf=shelf.within("scenarios", paper, replace(settings, stages=())),
+                disk_cache=disk_cache.within("scenarios", paper, replace(settings, stages=())),
             )
         return self._forecasters[paper]
 
     def markets(self, paper: bool) -> MarketForecaster:
         if paper not in self._markets:
-            shelf = self.shelf.within("markets", paper, self.settings)
+            disk_cache = self.disk_cache.within("markets", paper, self.settings)
             price = self.forecaster(paper).price
-            self._markets[paper] = MarketForecaster(self.settings.stages, price, shelf)
+            self._markets[paper] = MarketForecaster(self.settings.stages, price, disk_cache)
         return self._markets[paper]
 
     def trees(self, paper: bool) -> TreeForecaster:
         """The SDP's scenario trees, which start from the price forecast that bids are made on."""
         if paper not in self._trees:
             settings, price = self.settings, self.forecaster(paper).price.at_gate
-            shelf = self.shelf.within("trees", paper, replace(settings, stages=()))
+            disk_cache = self.disk_cache.within("trees", paper, replace(settings, stages=()))
             self._trees[paper] = TreeForecaster(
-                settings.capacity_mw or 0.0, settings.seed, price, settings.generators, shelf
+                settings.capacity_mw or 0.0, settings.seed, price, settings.generators, disk_cache
             )
         return self._trees[paper]
 

@@ -14,7 +14,7 @@ from controller.strategies.paper.controllers import (
 from controller.strategies.s5.auction import AuctionBidder, Risk
 from controller.strategies.s5.continuous import ContinuousBidder
 from controller.strategies.s5.controller import MeterController
-from controller.strategies.s5.prospect import Stance
+from controller.strategies.s5.inputs import Settings
 from controller.strategies.s5.reserve import ReserveBidder
 from controller.strategy import Bidder, Strategy
 from market.errors import InputError
@@ -57,16 +57,18 @@ def strategy_named(name: str, config: Config) -> Strategy:
 
 def _s5(config: Config, engine: Engine) -> Strategy:
     market, stages = config.market, config.stages()
-    stance = Stance(config.tariff(), market.deliberate_imbalance, market.imbalance_margin_per_mwh)
-    auction = AuctionBidder(
-        stance, Risk(config.controller.cvar_weight, config.controller.cvar_level)
+    settings = Settings(
+        config.tariff(), market.deliberate_imbalance, market.imbalance_margin_per_mwh
     )
-    reserve = ReserveBidder(stance, tuple(s for s in stages if isinstance(s, Reserve)))
-    by_kind: dict[type, Bidder] = {Reserve: reserve, Continuous: ContinuousBidder(engine, stance)}
+    auction = AuctionBidder(
+        settings, Risk(config.controller.cvar_weight, config.controller.cvar_level)
+    )
+    reserve = ReserveBidder(settings, tuple(s for s in stages if isinstance(s, Reserve)))
+    by_kind: dict[type, Bidder] = {Reserve: reserve, Continuous: ContinuousBidder(engine, settings)}
     bidders = {stage.name: by_kind.get(type(stage), auction) for stage in stages}
-    controller = MeterController(engine, stance)
-    if stance.tariff.peak and stance.tariff.grid_charging and config.battery.energy_mwh:
-        cap = ImportCap(config.site(), stance.tariff, stages)
+    controller = MeterController(engine, settings)
+    if settings.tariff.peak and settings.tariff.grid_charging and config.battery.energy_mwh:
+        cap = ImportCap(config.site(), settings.tariff, stages)
         bidders = {name: CappedBidder(cap, bidder) for name, bidder in bidders.items()}
         return Strategy(
             CappedBidder(cap, auction), CappedController(cap, controller), bidders=bidders

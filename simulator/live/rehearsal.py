@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.book import NO_OFFER, Book, Offer
-from controller.plant.outages import working
+from controller.plant.outages import availability
 from controller.plant.site import Command, Delivery
 from controller.reserve import called_in, held_by
 from market.errors import InputError
@@ -70,7 +70,7 @@ class Rehearsal(FeedDesk):
             state.drawn_today_mwh,
             held_by(reserve_mw),
             called_in(known, reserve_mw, row),
-            float(np.min(working(known, rows))),
+            float(np.min(availability(known, rows))),
         )
 
     def events_before(self, first_day: date) -> list[tuple[int, Round, bool]]:

@@ -70,7 +70,7 @@ def issue_forecasts(
             f"{key}_q90": quantiles[:, 89],
             f"{key}_naive": made.naive,
         }
-        warnings += _doubts(key, made, actual)
+        warnings += _warnings(key, made, actual)
     tables["outcomes"] = pd.DataFrame(outcomes, times)
     figures = {"scores": scores, "warnings": warnings}
     return Result("forecast", inputs, figures, tables, dict.fromkeys(tables, _DECIMALS))
@@ -120,15 +120,15 @@ def _uncertain(inputs: Inputs, power_mw: Floats) -> Bools:
     return clear_sky(inputs.timeline.times(inputs.rows), inputs.timeline.step_s, *position) > 0
 
 
-def _doubts(key: str, issued: Issued, actual: Floats) -> list[str]:
-    doubts = [
+def _warnings(key: str, issued: Issued, actual: Floats) -> list[str]:
+    found = [
         f"{key}: the model had too little to learn from on {times} of the days, and gave {rule}."
         for rule, times in issued.fallbacks.items()
     ]
     forecast = np.isfinite(issued.point)
     if key == issued.column and (missing := int(np.isnan(actual[forecast]).sum())):
-        doubts.append(
+        found.append(
             f"{key} is empty in {missing:,} of the period's {forecast.sum():,} intervals. "
             "They are forecast but not scored."
         )
-    return doubts
+    return found

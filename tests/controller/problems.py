@@ -9,7 +9,7 @@ from controller.plant.ageing import hinges, wear_per_mwh
 from controller.plant.battery import Battery
 from controller.plant.envelope import Envelope
 from controller.plant.site import Site
-from market.tariff import Marginals
+from market.tariff import Revenue
 
 
 @st.composite
@@ -64,7 +64,7 @@ def problems(draw, shapes=((1, 1), (1, 6), (3, 5), (4, 2))):
         limits,
         battery.initial_mwh,
         random.uniform(-1, 4, shape).clip(0),
-        Marginals(kinks, prices, draw(st.sampled_from([0, 7])), draw(st.sampled_from([0, 0, 5]))),
+        Revenue(kinks, prices, draw(st.sampled_from([0, 7])), draw(st.sampled_from([0, 0, 5]))),
         weights=weights / weights.sum(),
         envelope=envelope,
         wear_per_mwh=wear_per_mwh(battery),

@@ -8,7 +8,7 @@ from controller.book import Book, Offer
 from controller.dispatch.value_curve import WORTHLESS
 from controller.strategy import Situation, State
 from forecasting.model import LEVELS
-from forecasting.outlook import Joint, Outlook
+from forecasting.outlook import Outlook, ScenarioSet
 from market.bids import Curve
 from market.calendar import DAY
 from market.stages import DAY_AHEAD
@@ -31,7 +31,7 @@ def outlook(first_row, power_mw, price, surplus_cost, shortfall_cost):
         np.ascontiguousarray(np.quantile(power_mw, LEVELS, axis=0).T),
         *(values.mean(axis=0) for values in (price, price - below, price + above, below, above)),
         np.full(price.shape[1], 0.5),
-        Joint(
+        ScenarioSet(
             weights,
             power_mw,
             price,

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from market.contracts import Contract, Premium
-from market.tariff import Charges, Marginals, Rates, Span, Tariff, Trade
+from market.tariff import Charges, Rates, Revenue, Span, Tariff, Trade
 from tests.support import hourly_table, record_of, reward_of
 
 
@@ -30,7 +30,7 @@ def test_energy_from_the_grid_earns_no_premium(grid_charging, paid):
 
 
 def test_inverted_prices_are_planned_as_their_mean():
-    view = Marginals.around(2.0, np.array([60.0, 30]), np.array([40.0, 70]))
+    view = Revenue.around(2.0, np.array([60.0, 30]), np.array([40.0, 70]))
     assert view.prices.tolist() == [[50, 50], [70, 30]]
 
 
@@ -54,10 +54,10 @@ def test_the_view_for_plans_is_concave_and_never_above_the_settlement(
     flow = np.maximum(random.uniform(-2, 2, 50), -np.inf if grid_charging else -produced)
     rates = Rates(price - below, price + above, tariff.premium.rates(price, 1))
 
-    view = tariff.marginals(price, tariff.bonus(rates.premium, available), position, below, above)
+    view = tariff.revenue(price, tariff.support(rates.premium, available), position, below, above)
     assert (np.diff(view.prices) <= 0).all() and (np.diff(view.kinks_mwh) >= 0).all()
     # Plans count from no delivery; there the market alone pays what its own view says.
-    market = Marginals.around(position, rates.surplus, rates.shortfall)
+    market = Revenue.around(position, rates.surplus, rates.shortfall)
     planned = price * position + reward_of(market, 0 * flow)
     planned += reward_of(view, produced + flow) - reward_of(view, 0 * flow)
     planned -= view.discharge_cost * flow.clip(0) + view.charge_cost * (-flow).clip(0)
@@ -78,6 +78,6 @@ def test_plans_see_the_rates_that_contracts_settle_at(share, negative_hours, on_
     span = Span.of(record_of(hourly_table(price)).in_hindsight(), rows)
     money = tariff.settle({}, produced, flow, Rates(price, price), span=span)
 
-    view = tariff.marginals(price, tariff.bonus(tariff.on_export(price, 1), produced))
+    view = tariff.revenue(price, tariff.support(tariff.on_export(price, 1), produced))
     planned = reward_of(view, produced + flow) + tariff.on_output(price, 1) * produced
     assert planned == pytest.approx(money.revenue + money.extras["ppa"])

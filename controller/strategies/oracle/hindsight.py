@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.plant.ageing import wear_per_mwh
-from controller.plant.outages import working
+from controller.plant.outages import availability
 from controller.plant.site import Site
 from controller.reserve import activation, held_by, through_each
 from controller.strategies.energy_day import EnergyDay
@@ -38,12 +38,14 @@ class Hindsight:
         power_mw, self.price, surplus, shortfall = (record.values(c, self.rows) for c in MEASURED)
         self.available_mwh = power_mw * record.timeline.step_h
         self.tariff = tariff = tariff.settled(record.in_hindsight(), self.rows)
-        self.bonus = tariff.bonus(tariff.on_export(self.price, record.timeline.step_h), power_mw)
+        self.support = tariff.support(
+            tariff.on_export(self.price, record.timeline.step_h), power_mw
+        )
         self.on_output = tariff.on_output(self.price, record.timeline.step_h)
         # Within a long product, surplus and shortfall are equal, so each bears half the cost.
         gaps = np.maximum(self.price - surplus, 0) + np.maximum(shortfall - self.price, 0)
         self.unevenness_cost = gaps / 2 + 0.01
-        self.working = working(record, self.rows) + np.zeros(len(self.rows))
+        self.availability = availability(record, self.rows) + np.zeros(len(self.rows))
         self.day_ahead = next(stage for stage in stages if isinstance(stage, DayAhead))
         self.intraday = [s for s in stages if not isinstance(s, DayAhead | Reserve)]
         self._reserves = [stage for stage in stages if isinstance(stage, Reserve)]
@@ -78,14 +80,14 @@ class Hindsight:
             energy = EnergyDay(
                 np.ones(1),
                 self.available_mwh[None, part],
-                self.tariff.marginals(price[None], self.bonus[part]),
+                self.tariff.revenue(price[None], self.support[part]),
                 wear_per_mwh(battery),
                 max(float(price[[0, -1]].mean()), 0.0),
                 battery.initial_mwh if day == self.days[0] else None,
             )
             before = {stage: float(mw[part.start - 1]) for stage, mw in holding.items()}
             pay = {s: np.nan_to_num(self.record.values(s.price_column, rows)) for s in holding}
-            site, in_service = self._sites[part.start], working(self.record, rows)
+            site, in_service = self._sites[part.start], availability(self.record, rows)
             choice = ReserveChoice(site, self.timeline, rows, energy, before, {}, in_service)
             for stage, mw in choice.best({}, pay).items():
                 holding[stage][part] = mw
@@ -103,7 +105,7 @@ class Hindsight:
         bounds = np.array(
             [
                 b + np.zeros(len(self.rows))
-                for b in self.site.envelope(self.timeline.step_h, held, self.working)
+                for b in self.site.envelope(self.timeline.step_h, held, self.availability)
             ]
         )
         bounds[2] += [(s.least_mw - self.site.least_mw) * self.timeline.step_h for s in self._sites]

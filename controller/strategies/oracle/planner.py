@@ -15,7 +15,7 @@ from controller.plant.warranty import cycles_left
 from controller.strategies.oracle.hindsight import Hindsight
 from controller.strategy import State
 from market.arrays import Floats
-from market.tariff import Marginals
+from market.tariff import Revenue
 
 _HINGES, _INTRADAY_HINGES = 8, 4
 _WINDOW_DAYS, _OVERLAP_DAYS, _BEYOND_DAYS = 3, 1, 30
@@ -30,7 +30,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Planner:
-    """`planned` is the site with the cap and the toll on cycles of the days being planned.
+    """`planned` is the site with the cap and the shadow price on cycles of the days being planned.
 
     Day-ahead, it plans the whole period at once where wear is linear. Otherwise it plans a few days
     at a time with rainflow wear, and values the energy left at the end of each window by the linear
@@ -53,8 +53,8 @@ class Planner:
         problem = self._day_ahead_problem(0, len(self.truth.days), state, self.terminal)
         return self._solved(self.truth.rows, problem, state, 1)
 
-    def intraday(self, rows: range, state: State, marginals: Marginals, closing_mwh: float) -> Run:
-        problem = self._problem(rows, state, marginals, WORTHLESS)
+    def intraday(self, rows: range, state: State, revenue: Revenue, closing_mwh: float) -> Run:
+        problem = self._problem(rows, state, revenue, WORTHLESS)
         problem.bounds_mwh[-2:, :, -1] = closing_mwh
         return self._solved(rows, problem, state, _INTRADAY_HINGES)
 
@@ -137,19 +137,19 @@ class Planner:
     ) -> Problem:
         truth, rows = self.truth, self._rows(first, stop)
         part, fee = truth.within(rows), truth.day_ahead.fee_per_mwh
-        price, bonus, called_mwh = truth.price[part], truth.bonus[part], truth.called_mwh[part]
-        marginals = truth.tariff.marginals(price, bonus, called_mwh, fee, fee)
-        return self._problem(rows, state, marginals, terminal)
+        price, support, called_mwh = truth.price[part], truth.support[part], truth.called_mwh[part]
+        revenue = truth.tariff.revenue(price, support, called_mwh, fee, fee)
+        return self._problem(rows, state, revenue, terminal)
 
     def _problem(
-        self, rows: range, state: State, marginals: Marginals, terminal: ValueCurve
+        self, rows: range, state: State, revenue: Revenue, terminal: ValueCurve
     ) -> Problem:
         part, battery = self.truth.within(rows), self.planned.battery
         return Problem.build(
             Limits.of(self.truth.site, self.truth.timeline.step_h),
             state.stored_mwh,
             self.truth.available_mwh[part],
-            marginals,
+            revenue,
             envelope=Envelope(*self.truth.bounds_mwh[:, part]),
             wear_per_mwh=wear_per_mwh(battery),
             terminal=terminal,

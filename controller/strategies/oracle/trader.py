@@ -10,7 +10,7 @@ import numpy as np
 from controller.book import Offer
 from controller.dispatch.problem import Limits
 from controller.dispatch.value_curve import WORTHLESS, ValueCurve
-from controller.long_run.rationing import rationed
+from controller.long_run.cycle_budget import budgeted
 from controller.plant.site import Command, Site
 from controller.plant.warranty import ends_year, on_day, year_of
 from controller.reserve import held_by
@@ -70,14 +70,17 @@ class Oracle:
             stage: np.zeros(len(truth.rows)) for stage in (truth.day_ahead, *truth.intraday)
         }
         for first in range(0, len(truth.days), width := self._planner.days_at_once):
-            planner = replace(self._planner, planned=self._rationed(truth.days[first], state))
-            planned, toll = planner.day_ahead(state, first), planner.planned.battery.toll_per_mwh
+            planner = replace(self._planner, planned=self._budgeted(truth.days[first], state))
+            planned, shadow_price = (
+                planner.day_ahead(state, first),
+                planner.planned.battery.shadow_price,
+            )
             origin = truth.timeline.rows(truth.days[first]).start
             for day in truth.days[first : first + width]:
                 rows = truth.timeline.rows(day)
                 run = Run(*(mwh[rows.start - origin : rows.stop - origin] for mwh in planned))
                 part = truth.within(rows)
-                site = on_day(truth.site, day, state.drawn_before_mwh, toll)
+                site = on_day(truth.site, day, state.drawn_before_mwh, shadow_price)
                 if truth.intraday:
                     run = self._trade_on(replace(planner, planned=site), day, state, run, sold_mwh)
                 for row, flow, wanted in zip(
@@ -93,7 +96,7 @@ class Oracle:
                         state.drawn_today_mwh,
                         held_by({stage: float(mw[row]) for stage, mw in truth.holding.items()}),
                         called,
-                        float(truth.working[row]),
+                        float(truth.availability[row]),
                     )
                     if not truth.intraday:
                         sold_mwh[truth.day_ahead][row] = delivery.delivered_mwh - called
@@ -101,13 +104,13 @@ class Oracle:
                 state = state.after_day(day, ends_year(truth.site, day))
         return commands, sold_mwh
 
-    def _rationed(self, day: date, state: State) -> Site:
+    def _budgeted(self, day: date, state: State) -> Site:
         truth = self._truth
         if (site := truth.site).battery.max_cycles_per_year is None:
             return site
         rest = truth.timeline.span(day, year_of(site, day)[1])
         data = truth.record.in_hindsight()
-        return rationed(site, truth.tariff, day, state.drawn_before_mwh, data, rest).delivering
+        return budgeted(site, truth.tariff, day, state.drawn_before_mwh, data, rest).delivering
 
     def _trade_on(
         self, planner: Planner, day: date, state: State, run: Run, sold_mwh: dict[Stage, Floats]
@@ -132,12 +135,12 @@ class Oracle:
             # Where the market has a hole, straying from the position must not pay.
             cost = np.where(is_open, stage.fee_per_mwh, np.nanmax(price) - np.nanmin(price) + 1)
             price = np.where(is_open, price, truth.price[part])
-            owed_mwh, bonus, cost = position_mwh + called_mwh, truth.bonus[part], cost[first:]
-            marginals = truth.tariff.marginals(
-                price[first:], bonus[first:], owed_mwh[first:], cost, cost
+            owed_mwh, support, cost = position_mwh + called_mwh, truth.support[part], cost[first:]
+            revenue = truth.tariff.revenue(
+                price[first:], support[first:], owed_mwh[first:], cost, cost
             )
             run.battery_mwh[first:], run.delivered_mwh[first:] = planner.intraday(
-                rows[first:], then, marginals, closing_mwh
+                rows[first:], then, revenue, closing_mwh
             )
             trade_mwh = (run.delivered_mwh - called_mwh - position_mwh) * is_open
             sold_mwh[stage][part], position_mwh = trade_mwh, position_mwh + trade_mwh

@@ -7,13 +7,13 @@ import numpy as np
 from controller.book import Offer
 from controller.dispatch.problem import Limits, Problem, draw_caps
 from controller.plant.ageing import hinges
-from controller.plant.outages import expected_working
+from controller.plant.outages import expected_availability
 from controller.strategies.paper.median import median_bid
 from controller.strategy import Situation, State
 from forecasting.model import LEVELS, quantile_at
 from market.arrays import Floats
 from market.bids import Curve, product_means
-from market.tariff import Marginals
+from market.tariff import Revenue
 
 _HINGES = 5
 
@@ -57,13 +57,15 @@ class BatteryBidder:
         price = product_means(situation.outlook().price_da[-len(rows) :], per_product)
         opening = _at_midnight(situation)
         caps = draw_caps(site.battery, timeline, rows, 0.0)
-        working = expected_working(situation.known, rows) + np.zeros(len(rows))
+        availability = expected_availability(situation.known, rows) + np.zeros(len(rows))
         problem = Problem.build(
             Limits.of(site, product_h, may_curtail=False),
             opening.stored_mwh,
             solar_mwh,
-            Marginals.at(price),
-            envelope=site.envelope(product_h, working=product_means(working, per_product)),
+            Revenue.at(price),
+            envelope=site.envelope(
+                product_h, availability=product_means(availability, per_product)
+            ),
             terminal=situation.terminal(situation.day),
             draw_caps=caps,
         )

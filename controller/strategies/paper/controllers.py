@@ -6,14 +6,14 @@ import numpy as np
 
 from controller.dispatch.problem import Engine, Limits, Problem, draw_caps
 from controller.plant.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh
-from controller.plant.outages import expected_working
+from controller.plant.outages import expected_availability
 from controller.plant.site import Command
 from controller.strategies.paper.bidders import cheapest_quantile
 from controller.strategies.paper.median import median_move
 from controller.strategy import Situation
 from market.arrays import Floats
 from market.calendar import DAY
-from market.tariff import Marginals, Rates
+from market.tariff import Rates, Revenue
 
 
 class IdleController:
@@ -54,10 +54,10 @@ class HorizonController:
             Limits.of(site, timeline.step_h, may_curtail=False),
             state.stored_mwh,
             outlook.power_mw[:, :steps] * timeline.step_h,
-            Marginals.around(situation.position_mwh()[:steps], rates.surplus, rates.shortfall),
+            Revenue.around(situation.position_mwh()[:steps], rates.surplus, rates.shortfall),
             weights=outlook.weights,
             envelope=site.envelope(
-                timeline.step_h, working=expected_working(situation.known, rows)
+                timeline.step_h, availability=expected_availability(situation.known, rows)
             )._replace(floor_mwh=floor_mwh, ceiling_mwh=ceiling_mwh),
             wear_per_mwh=wear_per_mwh(site.battery),
             first_wear=hinges(site.battery, state.residue_mwh, FIRST_MOVE_HINGES),

@@ -9,7 +9,7 @@ from controller.book import Offer
 from controller.plant.envelope import Envelope
 from controller.strategies.s5.bid_model import Horizon, second_stage
 from controller.strategies.s5.bid_solver import Curves
-from controller.strategies.s5.prospect import Prospect, Stance, first_row, joint_scenarios
+from controller.strategies.s5.inputs import PlanInputs, Settings, first_row, joint_scenarios
 from controller.strategy import Situation
 from market.arrays import Floats, Ints
 from market.bids import PRICE_TICK, Curve
@@ -41,7 +41,7 @@ class AuctionBidder:
     No later market is ever expected to pay more than this one, so a bid is no bet between the two.
     """
 
-    stance: Stance
+    settings: Settings
     risk: Risk = Risk()
 
     def bid(self, situation: Situation) -> Offer:
@@ -63,12 +63,12 @@ class AuctionBidder:
 
     def horizon(self, situation: Situation) -> Horizon:
         assert situation.round is not None
-        prospect, backing = self._prospect(situation)
-        timeline, origin, bid = situation.known.timeline, prospect.rows.start, situation.round.rows
-        per_hour, steps = 3600 // timeline.step_s, len(prospect.rows)
+        inputs, unbacked_cost = self._inputs(situation)
+        timeline, origin, bid = situation.known.timeline, inputs.rows.start, situation.round.rows
+        per_hour, steps = 3600 // timeline.step_s, len(inputs.rows)
         before, after = (
             range(first_row(situation), bid.start, per_hour),
-            range(bid.stop, prospect.rows.stop, per_hour),
+            range(bid.stop, inputs.rows.stop, per_hour),
         )
         products = [product.start for product in situation.products]
         starts = np.array([*before, *products, *after]) - origin
@@ -78,12 +78,12 @@ class AuctionBidder:
             return np.add.reduceat(values + np.zeros(steps), starts, axis=-1)
 
         def mean(values: Floats) -> Floats:
-            return total(values) / counts + np.zeros((len(prospect.weights), 1))
+            return total(values) / counts + np.zeros((len(inputs.weights), 1))
 
-        *flows, floor, ceiling = (bound + np.zeros(steps) for bound in prospect.envelope)
-        price, surplus, shortfall = prospect.with_premium()
+        *flows, floor, ceiling = (bound + np.zeros(steps) for bound in inputs.envelope)
+        price, surplus, shortfall = inputs.with_premium()
         ends = starts + counts - 1
-        forfeit = prospect.bonus * self.stance.tariff.grid_charging
+        forfeit = inputs.support * self.settings.tariff.grid_charging
         return Horizon(
             counts * timeline.step_h,
             slice(len(before), len(before) + len(products)),
@@ -93,28 +93,28 @@ class AuctionBidder:
                     for start in starts.tolist()
                 ]
             ),
-            prospect.weights,
-            total(prospect.sold_mwh),
-            total(prospect.available_mwh),
-            mean(prospect.price),
+            inputs.weights,
+            total(inputs.sold_mwh),
+            total(inputs.available_mwh),
+            mean(inputs.price),
             mean(price),
             mean(surplus),
             mean(shortfall),
             mean(forfeit),
-            total(backing) / counts,
+            total(unbacked_cost) / counts,
             Envelope._make([*map(total, flows), floor[ends], ceiling[ends]]),
             situation.round.stage.fee_per_mwh,
-            mean(prospect.on_output),
-            mean(self.stance.tariff.import_cost(prospect.bonus)),
+            mean(inputs.on_output),
+            mean(self.settings.tariff.import_cost(inputs.support)),
         )
 
-    def _prospect(self, situation: Situation) -> tuple[Prospect, Floats]:
+    def _inputs(self, situation: Situation) -> tuple[PlanInputs, Floats]:
         """With this auction's price scenarios; and by interval, the cost of not being backed."""
         assert situation.round is not None
         joint, stage, rows = joint_scenarios(situation), situation.round.stage, situation.round.rows
         part = slice(rows.start - situation.known.row, rows.stop - situation.known.row)
         if isinstance(stage, DayAhead):
-            prospect = self.stance.prospect(situation, joint)
+            inputs = self.settings.inputs(situation, joint)
         else:
             assert situation.markets is not None
             # A path of prices and its mirror image meet the same power, so no curve links the two.
@@ -124,10 +124,10 @@ class AuctionBidder:
                 name: getattr(joint, name)[chosen]
                 for name in ("power_mw", "surplus_cost", "shortfall_cost")
             }
-            prospect = self.stance.prospect(
+            inputs = self.settings.inputs(
                 situation, replace(joint, weights=np.full(len(chosen), 1 / len(chosen)), **drawn)
             )
-            price = prospect.price + np.zeros((len(chosen), 1))
+            price = inputs.price + np.zeros((len(chosen), 1))
             price[:, part] = situation.markets.expected(situation.known, stage, rows)
             if (
                 deviations := situation.markets.deviations(
@@ -137,12 +137,12 @@ class AuctionBidder:
                 situation.note(f"too little history of {stage.price_column}: bid on the last price")
             else:
                 price[:, part] += deviations[:, -len(rows) :]
-            prospect = prospect._replace(price=price)
-        backing = np.where(prospect.open | self.stance.deliberate, 0.0, prospect.noise)
-        own = prospect.price[:, part]
-        doubt = np.abs(own - prospect.weights @ own).mean() + 0.02 * np.abs(own).mean()
-        backing[part] += prospect.open[part] * doubt / 2
-        return prospect, backing
+            inputs = inputs._replace(price=price)
+        unbacked_cost = np.where(inputs.open | self.settings.deliberate, 0.0, inputs.noise)
+        own = inputs.price[:, part]
+        deviation = np.abs(own - inputs.weights @ own).mean() + 0.02 * np.abs(own).mean()
+        unbacked_cost[part] += inputs.open[part] * deviation / 2
+        return inputs, unbacked_cost
 
     def first_stage(
         self, situation: Situation, horizon: Horizon, rows: Ints
@@ -152,7 +152,7 @@ class AuctionBidder:
         price, sold_mwh = horizon.auction_price[:, day].T, horizon.sold_mwh[day, None]
         # Below this price, selling loses money.
         assert situation.round is not None
-        tariff = self.stance.tariff.expected(situation.known, situation.round.rows[:1])
+        tariff = self.settings.tariff.expected(situation.known, situation.round.rows[:1])
         floor = round(tariff.break_even_price(), 2)
         if tariff.contracts:
             floor = max(floor, min(_LOWEST_STEP, round(float(price.min()), 2)))

@@ -24,7 +24,7 @@ class Horizon:
     """A step for each of the auction's `products`, and an hour a step around them.
 
     Prices have a row a scenario. Delivery may differ from the position at `surplus` and `shortfall`
-    as far as the plant's output was uncertain, and at `backing` more beyond that.
+    as far as the plant's output was uncertain, and at `unbacked_cost` more beyond that.
     """
 
     hours: Floats
@@ -38,7 +38,7 @@ class Horizon:
     surplus: Floats
     shortfall: Floats
     discharge_cost: Floats
-    backing: Floats
+    unbacked_cost: Floats
     envelope: Envelope
     fee_per_mwh: float
     curtail_cost: Floats
@@ -83,28 +83,28 @@ def second_stage(situation: Situation, horizon: Horizon) -> tuple[BidProgramme, 
     unbacked = programme.rows(
         steps,
         -horizon.sold_mwh,
-        surplus - horizon.backing,
-        shortfall + horizon.backing,
+        surplus - horizon.unbacked_cost,
+        shortfall + horizon.unbacked_cost,
         start=worth,
     )
     programme.term(unbacked, delivered)
     low_mwh, high_mwh = np.quantile(available_mwh, _LIKELY, axis=0)
-    if len(doubted := np.flatnonzero((high_mwh > low_mwh) & (horizon.backing > 0))):
-        error_mwh = (available_mwh - np.median(available_mwh, axis=0))[:, doubted]
-        over_mwh, under_mwh = ((available_mwh - mwh)[:, doubted] for mwh in (low_mwh, high_mwh))
+    if len(uncertain := np.flatnonzero((high_mwh > low_mwh) & (horizon.unbacked_cost > 0))):
+        error_mwh = (available_mwh - np.median(available_mwh, axis=0))[:, uncertain]
+        over_mwh, under_mwh = ((available_mwh - mwh)[:, uncertain] for mwh in (low_mwh, high_mwh))
         for low, high, price in (
             (0.0, over_mwh.clip(0), surplus),
             (under_mwh.clip(None, 0), 0.0, shortfall),
         ):
             error = programme.variables(
-                len(doubted),
+                len(uncertain),
                 low,
                 high,
                 size=np.abs(error_mwh).mean(axis=0),
-                gain=price[:, doubted],
+                gain=price[:, uncertain],
                 start=error_mwh,
             )
-            programme.term(unbacked[doubted], error, -1)
+            programme.term(unbacked[uncertain], error, -1)
     meter = programme.rows(steps, available_mwh, start=worth)
     programme.term(meter, delivered, -1)
     programme.term(meter, curtailed, -1)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from controller.strategies.s5.lanes import LANES, clip, load, spread, store, total_of
+from controller.strategies.s5.simd import WIDTH, clip, load, spread, store, total_of
 from market.arrays import Floats, Ints, compiled, inlined
 
 _ROUNDS = 6
@@ -184,15 +184,15 @@ class _Side(NamedTuple):
 
 
 def _grouped(values: Floats) -> Floats:
-    """The scenarios in groups of `LANES`, along a new first axis. Those added are all zeros."""
+    """The scenarios in groups of `WIDTH`, along a new first axis. Those added are all zeros."""
     *others, count = values.shape
-    groups = -(-count // LANES)
-    size = groups * math.prod(others) * LANES
-    # Lanes that straddle two cache lines take twice as long to load.
+    groups = -(-count // WIDTH)
+    size = groups * math.prod(others) * WIDTH
+    # Vectors that straddle two cache lines take twice as long to load.
     spare = np.zeros(size + 16, np.float32)
-    grouped = spare[-spare.ctypes.data // 4 % 16 :][:size].reshape(groups, *others, LANES)
-    for group, first in zip(grouped, range(0, count, LANES), strict=True):
-        group[..., : count - first] = values[..., first : first + LANES]
+    grouped = spare[-spare.ctypes.data // 4 % 16 :][:size].reshape(groups, *others, WIDTH)
+    for group, first in zip(grouped, range(0, count, WIDTH), strict=True):
+        group[..., : count - first] = values[..., first : first + WIDTH]
     return grouped
 
 
@@ -211,14 +211,14 @@ def _iterate(
     `volumes` are moved too, and may overshoot. It returns their mean within bounds over these
     steps, since they circle around the optimum.
     """
-    assert table.shape[2] == LANES
+    assert table.shape[2] == WIDTH
     (products, knots), groups, entered = volumes.shape, len(table), curves.rows
-    ahead, sold = np.empty_like(primal.now[0]), np.zeros((products + 1, LANES), np.float32)
+    ahead, sold = np.empty_like(primal.now[0]), np.zeros((products + 1, WIDTH), np.float32)
     product_of = np.full(len(dual.steps), products)
     for row in entered:
         product_of[row] = np.arange(products)
     moved, pools = np.empty_like(volumes), np.empty((3, knots), np.float32)
-    leading, slopes = np.empty_like(volumes), np.empty((products * knots, LANES), np.float32)
+    leading, slopes = np.empty_like(volumes), np.empty((products * knots, WIDTH), np.float32)
     further, mean = spread(_RELAXATION), np.zeros(volumes.shape)
     for _ in range(_ROUND_STEPS):
         slopes[:] = 0

@@ -7,7 +7,7 @@ import numpy as np
 from controller.book import NO_OFFER, Offer
 from controller.dispatch.problem import Engine
 from controller.strategies.s5.dispatch import dispatch_problem, from_row
-from controller.strategies.s5.prospect import Stance, first_row, real_time_scenarios
+from controller.strategies.s5.inputs import Settings, first_row, real_time_scenarios
 from controller.strategy import Situation
 from market.bids import Curve
 
@@ -17,7 +17,7 @@ class ContinuousBidder:
     """Brings the position to what the plant is best run to deliver, at the expected index."""
 
     engine: Engine
-    stance: Stance
+    settings: Settings
 
     def bid(self, situation: Situation) -> Offer:
         assert situation.round is not None
@@ -26,20 +26,20 @@ class ContinuousBidder:
             situation.known.timeline.step_h,
             situation.round.rows.start,
         )
-        prospect = self.stance.prospect(situation, real_time_scenarios(situation))
-        closed = slice(first_row(situation) - prospect.rows.start, row - prospect.rows.start)
-        state = situation.expected_state(prospect.available_mwh[0, closed], first_row(situation))
-        prospect = from_row(prospect, row)
+        inputs = self.settings.inputs(situation, real_time_scenarios(situation))
+        closed = slice(first_row(situation) - inputs.rows.start, row - inputs.rows.start)
+        state = situation.expected_state(inputs.available_mwh[0, closed], first_row(situation))
+        inputs = from_row(inputs, row)
 
         flow_mwh = 0.0
         if site.battery.energy_mwh and site.battery.power_mw:
-            problem = dispatch_problem(situation, self.stance, prospect, state)
+            problem = dispatch_problem(situation, self.settings, inputs, state)
             flow_mwh = self.engine.first_move(problem).battery_mwh
-        sold_mwh, available_mwh = float(prospect.sold_mwh[0]), float(prospect.available_mwh[0, 0])
+        sold_mwh, available_mwh = float(inputs.sold_mwh[0]), float(inputs.available_mwh[0, 0])
         _, selling, buying = (
-            price[0, 0] + prospect.on_output[0, 0] for price in prospect.with_premium()
+            price[0, 0] + inputs.on_output[0, 0] for price in inputs.with_premium()
         )
-        least_mwh, most_mwh = (float(np.ravel(bound)[0]) for bound in prospect.envelope[2:4])
+        least_mwh, most_mwh = (float(np.ravel(bound)[0]) for bound in inputs.envelope[2:4])
         wanted_mwh = (
             most_mwh
             if selling >= 0 or not site.curtailment
@@ -48,7 +48,7 @@ class ContinuousBidder:
             else least_mwh
         )
         # Curtailing in order to import must also pay the charge on imports.
-        if charge := float(self.stance.tariff.import_cost(prospect.bonus[0, 0])):
+        if charge := float(self.settings.tariff.import_cost(inputs.support[0, 0])):
             if selling + charge >= 0:
                 wanted_mwh = max(wanted_mwh, 0.0)
             elif buying + charge >= 0:

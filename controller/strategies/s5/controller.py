@@ -8,7 +8,7 @@ import numpy as np
 from controller.dispatch.problem import Engine
 from controller.plant.site import Command
 from controller.strategies.s5.dispatch import dispatch_problem
-from controller.strategies.s5.prospect import Stance, real_time_scenarios
+from controller.strategies.s5.inputs import Settings, real_time_scenarios
 from controller.strategy import Situation
 from market.arrays import Floats
 
@@ -27,53 +27,53 @@ class MeterController:
     """
 
     engine: Engine
-    stance: Stance
+    settings: Settings
 
     def command(self, situation: Situation) -> Command:
         site, step_h = situation.site, situation.known.timeline.step_h
         joint = real_time_scenarios(situation)
-        prospect = self.stance.prospect(situation, joint)
-        sold_mwh = float(prospect.sold_mwh[0])
+        inputs = self.settings.inputs(situation, joint)
+        sold_mwh = float(inputs.sold_mwh[0])
 
         def now(values: Floats) -> float:
             return float(joint.weights @ values[:, 0] if len(values) > 1 else values[0, 0])
 
-        bonus = now(prospect.bonus)
-        price = now(prospect.price) + bonus
-        surplus = price - now(prospect.surplus_cost)
-        shortfall = price + now(prospect.shortfall_cost)
+        support = now(inputs.support)
+        price = now(inputs.price) + support
+        surplus = price - now(inputs.surplus_cost)
+        shortfall = price + now(inputs.shortfall_cost)
         if surplus > shortfall:
             surplus = shortfall = (surplus + shortfall) / 2
-        broken = _BROKEN_PROMISE * prospect.noise + abs(shortfall) / 2
+        broken = _BROKEN_PROMISE * inputs.noise + abs(shortfall) / 2
         # The price at which curtailing breaks even is zero, unless a contract pays for output.
-        even = 0.0 - float(prospect.on_output[0, 0])
+        even = 0.0 - float(inputs.on_output[0, 0])
         prices = np.array([surplus, shortfall, even, surplus - broken, shortfall + broken])
-        charge = self.stance.deliberate and self.stance.tariff.import_cost(prospect.bonus[0, 0])
+        charge = self.settings.deliberate and self.settings.tariff.import_cost(inputs.support[0, 0])
         if charge:
             prices = np.append(prices, prices[:2] + charge)
         flows_mwh: Floats = np.zeros(len(prices))
         low_mwh, high_mwh = (joint.likely_mw[:, 0] * step_h).tolist()
         # With no doubt that the output is what was sold, as on most nights, no plan is needed.
-        rests = low_mwh == high_mwh == sold_mwh and (prospect.available_mwh[:, 0] == sold_mwh).all()
-        if site.battery.discharge_mw and (self.stance.deliberate or not rests):
+        rests = low_mwh == high_mwh == sold_mwh and (inputs.available_mwh[:, 0] == sold_mwh).all()
+        if site.battery.discharge_mw and (self.settings.deliberate or not rests):
             problem = dispatch_problem(
-                situation, self.stance, prospect, situation.state, free_first=True
+                situation, self.settings, inputs, situation.state, free_first=True
             )
             flows_mwh = self.engine.moves_at(problem, prices)
         at_surplus, at_shortfall, at_zero, most_charge, most_discharge = flows_mwh[:5].tolist()
 
         # A margin makes imbalance dearer in plans, but is no reason to throw energy away.
         if curtails := site.curtailment and surplus < even:
-            paid = now(joint.price_da) + bonus - now(joint.surplus_cost)
-            if not self.stance.deliberate:
+            paid = now(joint.price_da) + support - now(joint.surplus_cost)
+            if not self.settings.deliberate:
                 # Output left unsold for its price is not fed in on a hope for the imbalance's.
                 paid = min(paid, price)
-            curtails = paid - even < self.stance.margin_per_mwh
-        if self.stance.deliberate:
+            curtails = paid - even < self.settings.margin_per_mwh
+        if self.settings.deliberate:
             least_mwh = site.least_mw * step_h
             if charge:
                 # Charging beyond the plant's output must also pay the charge on imports.
-                own_mwh = 0.0 if curtails else now(prospect.available_mwh)
+                own_mwh = 0.0 if curtails else now(inputs.available_mwh)
                 importing_mwh = np.minimum(flows_mwh[5:], -own_mwh)
                 at_surplus, at_shortfall = np.maximum(flows_mwh[:2], importing_mwh).tolist()
             return _seeking(

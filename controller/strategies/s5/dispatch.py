@@ -5,7 +5,7 @@ import numpy as np
 from controller.dispatch.problem import Limits, Problem, draw_caps
 from controller.plant.ageing import wear_per_mwh
 from controller.plant.envelope import Envelope
-from controller.strategies.s5.prospect import Prospect, Stance
+from controller.strategies.s5.inputs import PlanInputs, Settings
 from controller.strategy import Situation, State
 
 # Intraday auctions sell many shallow cycles, which wear little.
@@ -13,43 +13,49 @@ _SHALLOW_WEAR_FACTOR = 0.5
 
 
 def dispatch_problem(
-    situation: Situation, stance: Stance, prospect: Prospect, state: State, free_first: bool = False
+    situation: Situation,
+    settings: Settings,
+    inputs: PlanInputs,
+    state: State,
+    free_first: bool = False,
 ) -> Problem:
     """With `free_first`, the first interval's flow is bounded by the plant alone."""
     site, timeline = situation.site, situation.known.timeline
-    available_mwh, sold_mwh, bounds = prospect.available_mwh, prospect.sold_mwh, prospect.envelope
-    if not stance.deliberate:
+    available_mwh, sold_mwh, bounds = inputs.available_mwh, inputs.sold_mwh, inputs.envelope
+    if not settings.deliberate:
         # Where no market is open, the battery may only bring delivery nearer to the position.
         discharge_mwh = np.minimum(sold_mwh - available_mwh, bounds.discharge_mwh)
         least_mwh = np.maximum(np.minimum(sold_mwh, available_mwh), bounds.least_mwh)
-        free = prospect.open.copy()
+        free = inputs.open.copy()
         free[0] |= free_first
         np.copyto(discharge_mwh, bounds.discharge_mwh, where=free)
         np.copyto(least_mwh, bounds.least_mwh, where=free)
         bounds = bounds._replace(discharge_mwh=discharge_mwh, least_mwh=least_mwh)
-    marginals, toll = stance.marginals(prospect), site.battery.toll_per_mwh / 2
+    revenue, shadow_price = settings.revenue(inputs), site.battery.shadow_price / 2
     # One rate of wear serves the whole horizon: a dearer first move would put every discharge off.
-    wear = wear_per_mwh(site.battery) - toll
+    wear = wear_per_mwh(site.battery) - shadow_price
     if situation.markets and situation.markets.intraday:
         # Keeping to the position is priced as shallow, and going beyond it at the full rate.
         wear, extra = _SHALLOW_WEAR_FACTOR * wear, (1 - _SHALLOW_WEAR_FACTOR) * wear
-        marginals = marginals.bent(np.minimum(sold_mwh, available_mwh), below=extra)
-        marginals = marginals.bent(np.maximum(sold_mwh, available_mwh), above=extra)
+        revenue = revenue.bent(np.minimum(sold_mwh, available_mwh), below=extra)
+        revenue = revenue.bent(np.maximum(sold_mwh, available_mwh), above=extra)
     return Problem.build(
         Limits.of(site, timeline.step_h),
         state.stored_mwh,
         available_mwh,
-        marginals,
-        weights=prospect.weights,
+        revenue,
+        weights=inputs.weights,
         envelope=bounds,
-        wear_per_mwh=wear + toll,
-        terminal=situation.terminal(timeline.day_of(prospect.rows[-1])),
-        draw_caps=draw_caps(site.battery, timeline, prospect.rows, state.drawn_today_mwh),
+        wear_per_mwh=wear + shadow_price,
+        terminal=situation.terminal(timeline.day_of(inputs.rows[-1])),
+        draw_caps=draw_caps(site.battery, timeline, inputs.rows, state.drawn_today_mwh),
     )
 
 
-def from_row(prospect: Prospect, row: int) -> Prospect:
-    done = row - prospect.rows.start
-    rows, weights, *arrays, bounds, noise = prospect
+def from_row(inputs: PlanInputs, row: int) -> PlanInputs:
+    done = row - inputs.rows.start
+    rows, weights, *arrays, bounds, noise = inputs
     envelope = Envelope(*(b[done:] if np.ndim(b) else b for b in bounds))
-    return Prospect._make([rows[done:], weights, *(a[..., done:] for a in arrays), envelope, noise])
+    return PlanInputs._make(
+        [rows[done:], weights, *(a[..., done:] for a in arrays), envelope, noise]
+    )

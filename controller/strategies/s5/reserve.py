@@ -6,11 +6,11 @@ import numpy as np
 
 from controller.book import NO_OFFER, Offer
 from controller.plant.ageing import wear_per_mwh
-from controller.plant.outages import expected_working
+from controller.plant.outages import expected_availability
 from controller.reserve import room_mw
 from controller.strategies.energy_day import EnergyDay
 from controller.strategies.reserve_choice import Holding, ReserveChoice
-from controller.strategies.s5.prospect import Stance, call_margins_h, first_row
+from controller.strategies.s5.inputs import Settings, call_margins_h, first_row
 from controller.strategy import Situation
 from forecasting.model import LEVELS, Forecast
 from market.arrays import Floats
@@ -27,7 +27,7 @@ _WEAR_FACTOR = 0.7
 class ReserveBidder:
     """`products` are all the reserve markets, in the order in which they close."""
 
-    stance: Stance
+    settings: Settings
     products: tuple[Reserve, ...]
 
     def bid(self, situation: Situation) -> Offer:
@@ -58,7 +58,7 @@ class ReserveBidder:
             energy,
             before,
             call_margins_h(situation, self.products),
-            expected_working(known, rows),
+            expected_availability(known, rows),
         )
         pay = {other: _expected_pay(other, forecast) for other, forecast in forecasts.items()}
         plan = choice.best(fixed, pay)
@@ -104,18 +104,18 @@ class ReserveBidder:
         if not prices:
             return None
         price, power_mw = np.array(prices), np.array(powers)
-        tariff = self.stance.tariff.expected(known, round_.rows[:1])
+        tariff = self.settings.tariff.expected(known, round_.rows[:1])
         # The shapes count. Levels that differ would be traded against the one price of midnight.
         night = np.roll(price, 3600 // timeline.step_s, axis=1)[:, : 7200 // timeline.step_s].mean(
             axis=1
         )
         price += (night[0] - night)[:, None]
         weights = 0.5 ** (np.arange(len(price)) / _HALF_LIFE_DAYS)
-        bonus = tariff.bonus(tariff.on_export(price, timeline.step_h), power_mw)
+        support = tariff.support(tariff.on_export(price, timeline.step_h), power_mw)
         return EnergyDay(
             weights / weights.sum(),
             power_mw * timeline.step_h,
-            tariff.marginals(price, bonus),
+            tariff.revenue(price, support),
             _WEAR_FACTOR * wear_per_mwh(situation.site.battery),
             max(float(night[0]), 0.0),
             _opening_mwh(situation, round_),

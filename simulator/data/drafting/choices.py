@@ -32,7 +32,7 @@ class Choice:
 
     keys: dict[str, Any] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
-    doubt: str = ""
+    warning: str = ""
     currency: str | None = None
 
     def as_typical_year(self) -> None:
@@ -47,13 +47,13 @@ class Choice:
         shown = f"{files[0]} and {len(files) - 1} more" if isinstance(files, list) else files
         return str(shown) if column is None else f"{shown}: {quoted(str(column))}"
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         guessed = [
             f"`{key}: {self.keys[key]}` is a guess; {remark.removeprefix('CHECK: ')}."
             for key, remark in self.remarks.items()
             if remark.startswith("CHECK")
         ]
-        return [self.doubt, *guessed] if self.doubt else guessed
+        return [self.warning, *guessed] if self.warning else guessed
 
 
 def proposed(
@@ -91,7 +91,7 @@ def override(choices: dict[str, Choice], given: Mapping[str, dict[str, Any]]) ->
         choice.keys |= keys
         if "column" in keys:
             choice.keys = {k: v for k, v in choice.keys.items() if k != "counter" or k in keys}
-            choice.doubt, choice.currency = "", None
+            choice.warning, choice.currency = "", None
         choice.remarks = {k: v for k, v in choice.remarks.items() if k not in keys}
 
 
@@ -145,7 +145,7 @@ def _choose(
             choice.keys["label"] = "start"
             choice.remarks["label"] = "CHECK: write end if a stamp closes its interval"
     if rivals := [c.column.name for m, c in pairs if m >= merit - 1 and c not in same]:
-        choice.doubt = f"{quoted(column.name)} is a guess. It could also be {listed(rivals, 6)}."
+        choice.warning = f"{quoted(column.name)} is a guess. It could also be {listed(rivals, 6)}."
     return choice
 
 
@@ -161,7 +161,7 @@ def data_lines(
     lines = ["# docs/data.md lists what else a source can say.", "data:"]
     lines += [entry(k, v, _NO_ZONE if k == "timezone" else "") for k, v in top.items()]
     for name, choice in choices.items():
-        lines += comment(f"CHECK: {choice.doubt}", 2) if choice.doubt else []
+        lines += comment(f"CHECK: {choice.warning}", 2) if choice.warning else []
         lines.append(f"  {name}:")
         lines += [entry(k, v, choice.remarks.get(k, ""), 4) for k, v in choice.keys.items()]
     for name in lacking:

@@ -102,9 +102,11 @@ def draft_config(
     )
     config = load_config(parse_yaml(text, "the new config"))
     tried = prepare(config, table, needs=[name for name in MEASURED if name in whole])
-    notes += [f"{name}: {doubt}" for name, choice in choices.items() for doubt in choice.doubts()]
-    notes += [f"plant.kind is set to {plant.generators[0].kind}: {plant.doubt}."] * bool(
-        plant.doubt
+    notes += [
+        f"{name}: {warning}" for name, choice in choices.items() for warning in choice.warnings()
+    ]
+    notes += [f"plant.kind is set to {plant.generators[0].kind}: {plant.warning}."] * bool(
+        plant.warning
     )
     notes += _unused(found, sources)
     return Draft(text, origins, [*notes, *read_notes, *tried.warnings], lacking)

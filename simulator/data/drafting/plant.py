@@ -19,10 +19,10 @@ _DARK_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Plant:
-    """`doubt` says what a kind other than solar rests on."""
+    """`warning` says what a kind other than solar rests on."""
 
     generators: tuple[Generator, ...] = SOLAR
-    doubt: str = ""
+    warning: str = ""
 
 
 def guessed_plant(table: pd.DataFrame, outputs: Sequence[str], origin: str) -> Plant:

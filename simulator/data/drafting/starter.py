@@ -132,7 +132,7 @@ def _kind_lines(plant: Plant) -> list[str]:
     if len(plant.generators) > 1:
         sizes_mw = {part.kind: part.capacity_mw for part in plant.generators}
         return [entry("generators_mw", sizes_mw, "CHECK: taken from the highest outputs")]
-    remark = f"CHECK: {plant.doubt}" if plant.doubt else "or wind, or other"
+    remark = f"CHECK: {plant.warning}" if plant.warning else "or wind, or other"
     return [entry("kind", plant.generators[0].kind, remark)]
 
 

@@ -163,7 +163,7 @@ class Follower:
             )
             ended = self._metering.take(progress, reading)
             progress.running.note_limits(reading)
-            meter = {"meter_doubted": self._meter_check.doubt(self._metering, reading)}
+            meter = {"meter_doubted": self._meter_check.warning(self._metering, reading)}
             for mark, message in (self._alarms.battery(progress) | meter).items():
                 status.problem(mark, message)
                 if message:

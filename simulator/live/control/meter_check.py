@@ -14,9 +14,9 @@ _APART, _OWN_USE = 0.25, 0.02
 @dataclass
 class MeterCheck:
     _readings: list[Reading] = field(default_factory=list)
-    _doubt: str | None = None
+    _warning: str | None = None
 
-    def doubt(self, metering: Metering, reading: Reading) -> str | None:
+    def warning(self, metering: Metering, reading: Reading) -> str | None:
         """What is wrong, if anything. A verdict stands until enough power flows for another."""
         if self._readings and reading.instant - self._readings[-1].instant > metering.gap_s:
             self._readings = []
@@ -27,7 +27,7 @@ class MeterCheck:
         ):
             self._judge(metering)
             self._readings = [reading]
-        return self._doubt
+        return self._warning
 
     def _judge(self, metering: Metering) -> None:
         readings, first, last = self._readings, self._readings[0], self._readings[-1]
@@ -44,15 +44,15 @@ class MeterCheck:
             return abs(one_mw - other_mw) > own_use_mw + _APART * max(abs(one_mw), abs(other_mw))
 
         if differ(meter_mw, devices_mw):
-            self._doubt = (
+            self._warning = (
                 "The meter's power disagrees with the inverters' and batteries'. "
                 "Check scada.meter_positive and scada.units."
             )
         # Between readings, the power may have been anywhere within those seen.
         elif differ(counted_mw, min(max(counted_mw, min(powers_mw)), max(powers_mw))):
-            self._doubt = (
+            self._warning = (
                 "The meter's energy counters disagree with its power, so the ledger may be wrong. "
                 "Check that TotWhExp counts export, and its scale factor."
             )
         elif min(map(abs, powers_mw)) > 2 * own_use_mw:
-            self._doubt = None
+            self._warning = None

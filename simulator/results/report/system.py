@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.config.studies import SystemSection
-from simulator.finance.doubts import LEAST_DAYS
+from simulator.finance.cautions import LEAST_DAYS
 from simulator.results.report import look, phrases
 from simulator.results.report.page import Chart, Headline, Page, Table
 from simulator.wording import counted, number, percent

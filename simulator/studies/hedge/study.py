@@ -14,7 +14,7 @@ from controller.plant.battery import Battery
 from controller.plant.site import Site
 from market.arrays import Floats
 from market.calendar import DAY
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.data.inputs import prepare
@@ -114,7 +114,7 @@ def provide(battery: Battery, price: Floats, stored_mwh: Floats, step_h: float) 
         replace(battery, grid_charging=True), 0.0, battery.power_mw, battery.power_mw, False
     )
     problem = Problem.build(
-        Limits.of(trader, step_h), battery.min_mwh, stored_mwh, Marginals.at(price)
+        Limits.of(trader, step_h), battery.min_mwh, stored_mwh, Revenue.at(price)
     )
     (flow_mwh,), _, (level_mwh,) = schedules(problem)
     return {

@@ -15,7 +15,7 @@ from controller.plant.ageing import expected_life_years, life_loss
 from controller.plant.battery import Battery
 from market.arrays import Floats
 from market.errors import InputError
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.config.studies import TurbineSection
@@ -187,7 +187,7 @@ def _plant_cost_per_kw(config: Config) -> float:
 def _with_foresight(limits: Limits, paths: Trajectories) -> Floats:
     """What each path delivers under the fast engine, which has no grid."""
     available_mwh, price = paths.available_mwh.T, paths.price.T
-    problem = Problem.build(limits, limits.min_mwh, available_mwh, Marginals.at(price))
+    problem = Problem.build(limits, limits.min_mwh, available_mwh, Revenue.at(price))
     flow_mwh, curtailed_mwh, _ = schedules(problem)
     return (available_mwh - curtailed_mwh + flow_mwh).T
 

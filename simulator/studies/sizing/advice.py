@@ -11,8 +11,8 @@ from simulator.config.currency import PURCHASE, euro_costs
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs
 from simulator.finance.appraisal import CONFIDENCE
+from simulator.finance.cautions import cautions, costs_used, too_short
 from simulator.finance.discounting import DAYS_PER_YEAR
-from simulator.finance.doubts import costs_used, doubts, too_short
 from simulator.results.reliability import estimate_caution
 from simulator.studies.sizing.candidates import Candidate, best_of
 from simulator.studies.sizing.grid import Size, edges
@@ -53,12 +53,12 @@ def _answer(best: Candidate, config: Config) -> str:
             f"so a purchase cannot rest on its figures, which are at {costs}."
         )
     elif best.npv > 0:
-        doubt = "" if best.appraisal.low.npv > 0 else ", but a loss cannot be ruled out"
+        caveat = "" if best.appraisal.low.npv > 0 else ", but a loss cannot be ruled out"
         estimate = "estimated " * any(source.estimate for source in best.project.sources)
         verdict = (
             f"The {'best' if short else 'recommended'} battery is {battery}, run with "
             f"{best.strategy}: at {costs}, its {estimate}net present value is {rough(best.npv)} "
-            f"{currency} over {counted(config.economics.project_years, 'year')}{doubt}."
+            f"{currency} over {counted(config.economics.project_years, 'year')}{caveat}."
         )
     elif worth.break_even_cost_per_kwh < 0.5:
         verdict = (
@@ -95,7 +95,7 @@ def _cautions(
     years, spare_days = divmod(days, DAYS_PER_YEAR)
     if spare_days > years:  # Each whole year may bring a leap day.
         yield _part_year(days)
-    yield from doubts(best.project, best.appraisal.years, config.market.currency)
+    yield from cautions(best.project, best.appraisal.years, config.market.currency)
     yield from estimate_caution([source.name for source in best.project.sources if source.estimate])
     if best.npv > 0 and (lucky := windfall(best.daily_gain)):
         yield lucky

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.dispatch.fast import FastEngine
 from controller.dispatch.problem import Limits, Problem
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.data.inputs import Inputs
 from simulator.finance.discounting import DAYS_PER_YEAR
 from simulator.studies.sizing.grid import NO_BATTERY, Size
@@ -23,7 +23,7 @@ def hindsight_gains(inputs: Inputs, sizes: Iterable[Size]) -> dict[Size, float]:
 
     def revenue(size: Size) -> float:
         limits = Limits.of(replace(site, battery=replace(site.battery, **size._asdict())), step_h)
-        problem = Problem.build(limits, limits.min_mwh, power_mw * step_h, Marginals.at(price))
+        problem = Problem.build(limits, limits.min_mwh, power_mw * step_h, Revenue.at(price))
         return FastEngine().first_move(problem).objective
 
     alone = revenue(NO_BATTERY)

@@ -74,12 +74,12 @@ def next_sizes(
         {size: float(np.log(max(gain, most / 1000))) for size, gain in by_size.items()}
         for by_size in (gains, guide)
     )
-    doubt = _doubt(np.array([seen[size] - rough[size] for size in seen]))
+    uncertainty = _uncertainty(np.array([seen[size] - rough[size] for size in seen]))
     at_none, at_most = (np.array([merit(size, gain) for size in untried]) for gain in (0.0, most))
     merits = {size: merit(size, gain) for size, gain in gains.items()}
     chosen: list[Size] = []
     while len(chosen) < _AT_ONCE:
-        mean, spread = _guess(seen, untried, first_size(site), rough, doubt)
+        mean, spread = _guess(seen, untried, first_size(site), rough, uncertainty)
         parts = np.exp(mean + spread * _SCORES[:, None]) / most
         promise = _improvement(at_none + parts[..., None] * (at_most - at_none), merits).mean(0)
         promise[[untried.index(size) for size in chosen]] = -1
@@ -94,7 +94,7 @@ def next_sizes(
     return chosen
 
 
-def _doubt(errors: Floats) -> float:
+def _uncertainty(errors: Floats) -> float:
     """From the guide's log errors: what it leaves out, such as reserve, may grow in another way."""
     # One size says nothing of its shape, and no number of them proves it.
     least = 0.5 if len(errors) == 1 else 0.25
@@ -115,19 +115,19 @@ def _guess(
     sizes: list[Size],
     centre: Size,
     guide: Mapping[Size, float],
-    doubt: float,
+    uncertainty: float,
 ) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of each size's log gain. A `doubt` of 1 ignores the guide."""
+    """Each size's log gain: mean and deviation. An `uncertainty` of 1 ignores the guide."""
     energy, power = np.log(np.array([*seen, *sizes]) / centre).T
     features, count = _features(power, energy - power), len(seen)
     distance = (energy - energy[:, None]) ** 2 + (power - power[:, None]) ** 2
     covariance = features * _SPREAD**2 @ features.T + _ROUGHNESS**2 * np.exp(-distance / 2)
-    covariance *= doubt**2
+    covariance *= uncertainty**2
     known, across = covariance[:count, :count], covariance[:count, count:]
     weights = np.linalg.solve(known + _NOISE**2 * np.eye(count), across)
     logs = np.array(list(seen.values()))
     guided = np.array([guide[size] for size in [*seen, *sizes]])
-    prior = doubt * features @ _MEAN + (1 - doubt) * guided
+    prior = uncertainty * features @ _MEAN + (1 - uncertainty) * guided
     prior += logs[0] - prior[0]
     variance = covariance.diagonal()[count:] - (weights * across).sum(axis=0)
     return prior[count:] + (logs - prior[:count]) @ weights, np.sqrt(np.maximum(variance, 0))

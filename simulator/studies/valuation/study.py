@@ -18,8 +18,8 @@ from market.arrays import Floats
 from market.stages import DAY_AHEAD
 from simulator.config.currency import PURCHASE, euro_costs
 from simulator.config.root import Config
+from simulator.finance.cautions import cautions, costs_used, too_short
 from simulator.finance.discounting import DAYS_PER_YEAR, annuity_factor, irr
-from simulator.finance.doubts import costs_used, doubts, too_short
 from simulator.finance.fade import full_cycle_loss
 from simulator.finance.funding import returns_to_owner
 from simulator.finance.project import Project, Source
@@ -96,7 +96,7 @@ def value(
             *filter(None, [in_euros]),
             *_cautions(case, figures),
             *_idle_paths(project),
-            *doubts(project, years, config.market.currency),
+            *cautions(project, years, config.market.currency),
         ],
         "seconds": {"total": perf_counter() - started},
     }

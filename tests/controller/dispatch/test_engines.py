@@ -11,7 +11,7 @@ from controller.dispatch.reference_lp import LpEngine
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site
-from market.tariff import Marginals
+from market.tariff import Revenue
 from tests.controller.problems import capped_problems, problems
 from tests.support import reward_of
 
@@ -56,7 +56,7 @@ def test_a_cap_is_spent_on_the_dearest_hours(engine):
     limits = Limits.of(Site(Battery(4, 1), 0, 1), 1.0)
     price = np.array([70.0, 90, 60, 20])
     caps = np.array([[4, 1.4]])
-    problem = Problem.build(limits, 4, 0 * price, Marginals.at(price), draw_caps=caps)
+    problem = Problem.build(limits, 4, 0 * price, Revenue.at(price), draw_caps=caps)
     assert engine.first_move(problem) == pytest.approx((0.4, 118))
     assert engine.moves_at(problem, np.array([59.0, 61, 89, 91])) == pytest.approx([0, 0.4, 0.4, 1])
 
@@ -96,7 +96,7 @@ def test_the_kernel_matches_enumeration():
     for _ in range(10):
         price, available = random.normal(30, 40, 6), random.integers(0, 3, 6)
         problem = Problem.build(
-            limits, 1, available, Marginals.around(random.integers(0, 3, 6), price - 8, price + 13),
+            limits, 1, available, Revenue.around(random.integers(0, 3, 6), price - 8, price + 13),
             wear_per_mwh=2, terminal=ValueCurve.flat(25),
         )  # fmt: skip
         # With whole numbers for data and no losses, some best plan has whole numbers too.
@@ -113,7 +113,7 @@ def test_the_first_move_is_common_to_all_scenarios(engine):
     for chance, flow, objective in ((0.3, 0, 0), (0.5, -1, 10)):
         weights = np.array([chance, 1 - chance])
         move = engine.first_move(
-            Problem.build(limits, 0, 0 * price, Marginals.at(price), weights=weights)
+            Problem.build(limits, 0, 0 * price, Revenue.at(price), weights=weights)
         )
         assert move == pytest.approx((flow, objective), abs=1e-6)
 

@@ -8,13 +8,13 @@ from controller.dispatch.problem import Limits, Problem
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.envelope import Envelope
 from controller.strategies.energy_day import EnergyDay
-from market.tariff import Marginals
+from market.tariff import Revenue
 
 
 def test_power_held_back_in_the_dear_hour_loses_the_spread_on_it():
     limits = Limits(0.0, 2.0, 1.0, 1.0, 1.0, -5.0, 5.0, True)
     price = np.array([[10.0, 30, 90, 30, 10]])
-    day = EnergyDay(np.ones(1), np.zeros((1, 5)), Marginals.at(price), 0.0, 0.0, 0.0)
+    day = EnergyDay(np.ones(1), np.zeros((1, 5)), Revenue.at(price), 0.0, 0.0, 0.0)
     held_mwh = np.linspace(0, 1, 11)
     discharge_mwh = np.ones((11, 5))
     discharge_mwh[:, 2] -= held_mwh
@@ -27,7 +27,7 @@ def test_power_held_back_in_the_dear_hour_loses_the_spread_on_it():
 def test_solving_the_shared_hours_once_agrees_with_solving_each_whole_day(seed, block, opening):
     random, limits = np.random.default_rng(seed), Limits(1.0, 9.0, 2.0, 0.9, 0.95, -3.0, 4.0, True)
     price, available_mwh = random.uniform(-10, 100, (2, 24)), random.uniform(0, 3, (2, 24))
-    weights, marginals = np.array([0.7, 0.3]), Marginals.at(price)
+    weights, revenue = np.array([0.7, 0.3]), Revenue.at(price)
     up, down = np.tile(random.uniform(0, 1.5, (2, 1, 6)), (1, 12, 1))
     up[:, block], down[:, block] = random.uniform(0, 1.5, (2, 12))
     up, down = up.repeat(4, axis=1), down.repeat(4, axis=1)
@@ -36,12 +36,12 @@ def test_solving_the_shared_hours_once_agrees_with_solving_each_whole_day(seed, 
     def whole_day(row):
         own, end = Envelope(*(bound[row] for bound in bounds)), ValueCurve.flat(40.0)
         problem = Problem.build(
-            limits, 1.0, available_mwh, marginals, envelope=own, wear_per_mwh=3.0, terminal=end
+            limits, 1.0, available_mwh, revenue, envelope=own, wear_per_mwh=3.0, terminal=end
         )
         levels = np.array([opening]) if opening else np.linspace(1, 9, 4001)
         return weights @ (values_from(problem, levels) - 40 * levels).max(axis=1)
 
     exact = np.array([whole_day(row) for row in range(12)])
-    gains = EnergyDay(weights, available_mwh, marginals, 3.0, 40.0, opening).gains(limits, bounds)
+    gains = EnergyDay(weights, available_mwh, revenue, 3.0, 40.0, opening).gains(limits, bounds)
     # A level is off by less than a step of the grid, 1/18 MWh, at prices that span 110.
     assert gains == pytest.approx(exact - exact[0], abs=110 / 18)

@@ -10,7 +10,7 @@ from controller.plant.battery import Battery
 from controller.plant.site import Site
 from controller.strategies.reserve_choice import EnergyDay, ReserveChoice
 from market.stages import Reserve
-from market.tariff import Marginals
+from market.tariff import Revenue
 from tests.controller.situations import RECORD
 
 SITE = Site(Battery(6, 3, 0.9, 0.9, 0, 1, grid_charging=True), 4, 4, 3)
@@ -47,7 +47,7 @@ def best_by_programme(price, sun_mwh, pay, holding=None):
 
 def choice_for(price, sun_mwh):
     energy = EnergyDay(
-        np.ones(1), sun_mwh[None], Marginals.at(price[None]), WEAR, MIDNIGHT, OPENING_MWH
+        np.ones(1), sun_mwh[None], Revenue.at(price[None]), WEAR, MIDNIGHT, OPENING_MWH
     )
     return ReserveChoice(SITE, RECORD.timeline, range(24, 48), energy, {}, {})
 

@@ -15,13 +15,13 @@ from controller.strategies.s5 import bid_solver
 from controller.strategies.s5.auction import AuctionBidder, Risk
 from controller.strategies.s5.bid_model import second_stage
 from controller.strategies.s5.controller import MeterController
-from controller.strategies.s5.prospect import Stance, joint_scenarios
+from controller.strategies.s5.inputs import Settings, joint_scenarios
 from market.contracts import Premium
 from market.tariff import Tariff
 from tests.controller.problems import sites
 from tests.controller.situations import at_gate, in_real_time
 
-STANCE = Stance(Tariff())
+SETTINGS = Settings(Tariff())
 SOLAR = Site(Battery(0, 0), 10, 10)
 NOON = np.arange(24) == 12
 
@@ -33,7 +33,7 @@ def sold(offer, price):
 
 
 def test_it_sells_nothing_at_a_negative_price_even_an_unforeseen_one():
-    offer = AuctionBidder(STANCE).bid(at_gate(SOLAR, 4 * NOON, np.full(24, 50)))
+    offer = AuctionBidder(SETTINGS).bid(at_gate(SOLAR, 4 * NOON, np.full(24, 50)))
     assert [sold(offer, p)[12] for p in (-500, -0.01, 0, 50)] == pytest.approx(
         [0, 0, 4, 4], abs=0.01
     )
@@ -41,34 +41,34 @@ def test_it_sells_nothing_at_a_negative_price_even_an_unforeseen_one():
 
 def test_a_plant_that_cannot_curtail_sells_at_any_price():
     site = Site(Battery(0, 0), 10, 10, curtailment=False)
-    offer = AuctionBidder(STANCE).bid(at_gate(site, 4 * NOON, np.full(24, -20)))
+    offer = AuctionBidder(SETTINGS).bid(at_gate(site, 4 * NOON, np.full(24, -20)))
     assert sold(offer, -20)[12] == pytest.approx(4, abs=0.01)
 
 
 @pytest.mark.parametrize(("negative_hours", "volume"), [(0, 0), (None, 4), (3, 4)])
 def test_a_premium_moves_the_limit_unless_it_lapses(negative_hours, volume):
-    bidder = AuctionBidder(Stance(Tariff(Premium(40, negative_hours))))
+    bidder = AuctionBidder(Settings(Tariff(Premium(40, negative_hours))))
     offer = bidder.bid(at_gate(SOLAR, 4 * NOON, np.where(NOON, -20, 50)))
     assert [sold(offer, p)[12] for p in (-41, -20)] == pytest.approx([0, volume], abs=0.01)
 
 
 def test_with_no_battery_it_bids_the_newsvendor_quantile():
     power_mw = np.linspace(0, 8, 64)[:, None] * NOON
-    offer = AuctionBidder(STANCE).bid(at_gate(SOLAR, power_mw, np.full(24, 100), 20, 60))
+    offer = AuctionBidder(SETTINGS).bid(at_gate(SOLAR, power_mw, np.full(24, 100), 20, 60))
     assert sold(offer, 100)[12] == pytest.approx(8 * 20 / 80, abs=0.15)
 
 
 def test_the_battery_sells_only_if_the_price_beats_keeping_the_energy():
     site = Site(Battery(1, 1, soc_initial=1), 0, 1)
     price = np.where(NOON, np.repeat([20, 140], 8)[:, None], 1)
-    offer = AuctionBidder(STANCE).bid(at_gate(site, 0, price, 200, 200, ValueCurve.flat(90)))
+    offer = AuctionBidder(SETTINGS).bid(at_gate(site, 0, price, 200, 200, ValueCurve.flat(90)))
     assert [sold(offer, p)[12] for p in (20, 140)] == pytest.approx([0, 1], abs=0.02)
 
 
 def test_a_cvar_weight_bids_for_the_bad_day():
     power_mw = np.linspace(0, 8, 64)[:, None] * NOON
     situation = at_gate(SOLAR, power_mw, np.full(24, 100))
-    bids = [sold(AuctionBidder(STANCE, Risk(w, 0.75)).bid(situation), 100)[12] for w in (0, 1)]
+    bids = [sold(AuctionBidder(SETTINGS, Risk(w, 0.75)).bid(situation), 100)[12] for w in (0, 1)]
     # The median of all days, and the median of the worst quarter.
     assert bids == pytest.approx([4, 1], abs=0.3)
 
@@ -118,7 +118,7 @@ def test_the_first_order_solver_nears_the_simplex_method(grid_charging, rounds, 
     )
     price = 90 - 90 * sun + random.normal(0, 8, (16, 24)).cumsum(axis=1)
     situation = at_gate(Site(battery, 10, 10, 5), sun * random.uniform(1, 7, (16, 1)), price)
-    bidder = AuctionBidder(STANCE)
+    bidder = AuctionBidder(SETTINGS)
     horizon = bidder.horizon(situation)
     programme, imbalance = second_stage(situation, horizon)
     _, curves = bidder.first_stage(situation, horizon, imbalance)
@@ -140,9 +140,9 @@ def test_where_imbalance_is_allowed_the_command_is_the_best_response_to_any_sun(
         np.sort(random.uniform(0, battery.energy_mwh, 3)), -np.sort(-random.uniform(0, 90, 4))
     )
     situation = in_real_time(site, [position], 1, random.uniform(-60, 90), 15, 25, terminal=worth)
-    stance = Stance(Tariff(), deliberate=True)
-    command = MeterController(FastEngine(), stance).command(situation)
-    _, surplus, shortfall = stance.prospect(situation, joint_scenarios(situation)).with_premium()
+    settings = Settings(Tariff(), deliberate=True)
+    command = MeterController(FastEngine(), settings).command(situation)
+    _, surplus, shortfall = settings.inputs(situation, joint_scenarios(situation)).with_premium()
     if surplus.item() < 0 and not (
         site.curtailment and battery.charge_efficiency == battery.discharge_efficiency == 1
     ):
@@ -175,20 +175,20 @@ def test_it_counts_on_a_favourable_imbalance_price_only_when_allowed():
     site = Site(Battery(1, 1, soc_initial=1), 10, 10)
     situation = in_real_time(site, [0], 0, 50, -100, 100, terminal=ValueCurve.flat(60))
     for deliberate, flow in ((False, 0), (True, 1)):
-        command = MeterController(FastEngine(), Stance(Tariff(), deliberate)).command(situation)
+        command = MeterController(FastEngine(), Settings(Tariff(), deliberate)).command(situation)
         assert site.respond(command, 0, 1, 1.0).battery_mwh == pytest.approx(flow)
 
 
 def test_it_does_not_count_on_curtailment_that_the_plant_would_refuse():
     # 6 MW of sun less 1 MW of charging is still over the limit of 4, so 4 is delivered.
     site = Site(Battery(4, 1), 10, 4, curtailment=False)
-    offer = AuctionBidder(STANCE).bid(at_gate(site, 6 * NOON, np.where(NOON, -20, 50)))
+    offer = AuctionBidder(SETTINGS).bid(at_gate(site, 6 * NOON, np.where(NOON, -20, 50)))
     assert sold(offer, -20)[12] == pytest.approx(4, abs=0.02)
 
 
 def test_a_users_margin_moves_the_bid_towards_the_median():
     power_mw = np.linspace(0, 8, 64)[:, None] * NOON
-    bidder = AuctionBidder(Stance(Tariff(), margin_per_mwh=60))
+    bidder = AuctionBidder(Settings(Tariff(), margin_per_mwh=60))
     offer = bidder.bid(at_gate(SOLAR, power_mw, np.full(24, 100), 20, 60))
     assert sold(offer, 100)[12] == pytest.approx(8 * 80 / 200, abs=0.15)
 
@@ -196,7 +196,7 @@ def test_a_users_margin_moves_the_bid_towards_the_median():
 def test_past_imbalance_does_not_move_a_bid():
     situation = at_gate(SOLAR, np.linspace(0, 8, 64)[:, None] * NOON, np.full(24, 100), 20, 60)
     later = replace(situation, state=replace(situation.state, imbalance_mwh=1000))
-    assert AuctionBidder(STANCE).bid(later) == AuctionBidder(STANCE).bid(situation)
+    assert AuctionBidder(SETTINGS).bid(later) == AuctionBidder(SETTINGS).bid(situation)
 
 
 @settings(max_examples=150)
@@ -207,7 +207,7 @@ def test_battery_and_curtailment_only_bring_delivery_nearer_to_the_position(site
     price, below, above = random.uniform(-150, 150, 3)
     worth = ValueCurve.flat(random.uniform(0, 200))
     situation = in_real_time(site, position, 1, price, below, above, terminal=worth)
-    command = MeterController(FastEngine(), STANCE).command(situation)
+    command = MeterController(FastEngine(), SETTINGS).command(situation)
     for available in (0, 0.3, 1, 4):
         done = site.respond(command, available, stored, 1.0)
         ends = sorted([min(available, site.export_limit_mw), position[0]])
@@ -217,7 +217,7 @@ def test_battery_and_curtailment_only_bring_delivery_nearer_to_the_position(site
 @pytest.mark.parametrize(("deliberate", "delivered"), [(False, 0), (True, 4)])
 def test_output_left_unsold_at_a_negative_price_is_no_bet_on_the_imbalance(deliberate, delivered):
     situation = in_real_time(SOLAR, [0], 4, -10, -100, 100)
-    command = MeterController(FastEngine(), Stance(Tariff(), deliberate)).command(situation)
+    command = MeterController(FastEngine(), Settings(Tariff(), deliberate)).command(situation)
     assert SOLAR.respond(command, 4, 0, 1.0).delivered_mwh == delivered
 
 
@@ -229,7 +229,7 @@ def test_it_plans_only_where_the_output_may_differ_from_what_was_sold():
 
     site, controller = (
         Site(Battery(2, 1, soc_initial=0.5), 10, 10),
-        MeterController(Counting(), STANCE),
+        MeterController(Counting(), SETTINGS),
     )
     for sold_mwh, power_mw, plans in ((0, 0, 0), (0.5, 0, 1), (0, [[0], [1]], 1)):
         asked = []

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from forecasting.fitting import shelf
+from forecasting.fitting import disk_cache
 from forecasting.markets import forecaster as markets
 from forecasting.power import boosted
 from forecasting.price import ensemble
@@ -102,7 +102,7 @@ def test_more_cores_give_the_same_even_if_a_process_dies(table, plain, monkeypat
     )
 
     def once_the_other_has_worked(batch, forecasts, record):
-        folder = forecasts.shelf.store.folder.path
+        folder = forecasts.disk_cache.store.folder.path
         while not here and not any(folder.iterdir()):
             pid = processes[0].submit(os.getpid).result()
             if dies:
@@ -123,7 +123,7 @@ def test_a_script_needs_no_main_guard_and_leaves_no_noise(tmp_path):
     }
     script = tmp_path / "script.py"
     script.write_text(f"import pvbess\nprint('once')\npvbess.backtest({config})\n")
-    root = str(Path(shelf.__file__).parents[2])
+    root = str(Path(disk_cache.__file__).parents[2])
     settings = os.environ | {"PVBESS_CORES": "2", "PYTHONPATH": root}
     done = subprocess.run([sys.executable, script], env=settings, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "once\n", "")

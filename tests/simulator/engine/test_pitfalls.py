@@ -20,7 +20,7 @@ from controller.plant.site import Command, Site
 from controller.strategies.paper.bidders import BatteryBidder, fixed_offer
 from controller.strategies.paper.controllers import HorizonController, IdleController
 from controller.strategy import Strategy
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.engine.backtest import Backtest, simulate
 from tests.controller.situations import at_gate, in_real_time
 from tests.support import backtest, hourly_table, synthetic_inputs
@@ -46,7 +46,7 @@ def oracle(engine, table, **overrides):
 def solved(engine, site, prices, available=0.0, **options):
     prices, limits = np.array(prices, float), Limits.of(site, 1.0)
     problem = Problem.build(
-        limits, site.battery.initial_mwh, available + 0 * prices, Marginals.at(prices), **options
+        limits, site.battery.initial_mwh, available + 0 * prices, Revenue.at(prices), **options
     )
     return engine_for(engine).first_move(problem)
 

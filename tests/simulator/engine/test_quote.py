@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.long_run.rationing import rationed
+from controller.long_run.cycle_budget import budgeted
 from controller.plant.battery import Battery
 from controller.plant.envelope import Held
-from controller.plant.outages import expected_working
+from controller.plant.outages import expected_availability
 from controller.plant.site import Command, Site
 from controller.plant.warranty import cycles_left, ends_year
 from controller.reserve import cover, room_mw
@@ -101,12 +101,16 @@ def test_reserve_needs_the_power_of_each_direction_in_service():
 
 
 @given(st.floats(-9, 9), st.floats(0, 1), st.floats(0, 1), st.floats(-1, 1))
-def test_no_command_or_call_gets_more_than_the_power_in_service(wanted, working, held_mw, call):
+def test_no_command_or_call_gets_more_than_the_power_in_service(
+    wanted, availability, held_mw, call
+):
     site = Site(Battery(20, 2, grid_charging=True, max_charge_mw=1), 5, 9, 9)
     held = Held(held_mw, held_mw)
-    done = site.respond(Command.set_point(wanted), 1, 10, 1.0, 0, held, call * held_mw, working)
-    assert -working - 1e-9 <= done.battery_mwh <= 2 * working + 1e-9
-    assert (done.battery_mwh - done.called_mwh) * wanted >= -1e-9 or working < held_mw
+    done = site.respond(
+        Command.set_point(wanted), 1, 10, 1.0, 0, held, call * held_mw, availability
+    )
+    assert -availability - 1e-9 <= done.battery_mwh <= 2 * availability + 1e-9
+    assert (done.battery_mwh - done.called_mwh) * wanted >= -1e-9 or availability < held_mw
 
 
 def test_a_fault_is_known_only_once_it_has_begun_and_a_plan_a_week_ahead():
@@ -115,7 +119,7 @@ def test_a_fault_is_known_only_once_it_has_begun_and_a_plan_a_week_ahead():
     record = record_of(table)
 
     def derated(row):
-        part = expected_working(record.as_of(record.timeline.start(row)), range(row, 240))
+        part = expected_availability(record.as_of(record.timeline.start(row)), range(row, 240))
         return {row + int(n): part[n] for n in np.flatnonzero(part < 1)}
 
     assert derated(10) == {30: 0}
@@ -151,10 +155,10 @@ def test_a_years_cycles_go_to_its_best_days():
 
     battery = Battery(2, 1, grid_charging=True, max_cycles_per_year=365 / 3)
     site = Site(battery, 0, 1, 1, period=(FIRST_DAY, date(2024, 1, 15)))
-    ration = rationed(
+    budget = budgeted(
         site, Tariff(), FIRST_DAY, 0, record_of(hourly_table(prices)).in_hindsight(), range(144)
     )
-    assert ration.bidding.battery.toll_per_mwh == pytest.approx(30, rel=0.02)
+    assert budget.bidding.battery.shadow_price == pytest.approx(30, rel=0.02)
 
 
 def test_each_year_has_its_own_cycles_and_a_rest_its_share():

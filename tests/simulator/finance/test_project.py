@@ -10,7 +10,7 @@ from controller.plant.battery import Battery
 from simulator.config.contracts import OptimiserSection
 from simulator.config.economics import EconomicsSection
 from simulator.config.loading import load_config
-from simulator.finance.doubts import doubts, too_short
+from simulator.finance.cautions import cautions, too_short
 from simulator.finance.funding import returns_to_owner
 from simulator.finance.project import Project, Source
 from simulator.studies.sizing.study import size
@@ -30,8 +30,8 @@ def project(sources=STACK, **terms):
     return Project(BATTERY, EconomicsSection(**PLAIN | terms), sources)
 
 
-def cautions(found, gain=60_000):
-    return " ".join(doubts(found, found.table(gain, 0), "EUR"))
+def cautions_of(found, gain=60_000):
+    return " ".join(cautions(found, found.table(gain, 0), "EUR"))
 
 
 def test_tax_and_debt_match_a_calculation_by_hand():
@@ -65,7 +65,7 @@ def test_a_replacement_is_written_off_and_counts_against_the_cover():
     years = found.table(80_000, 0.5)
     assert list(years["tax"]) == approx([0, *[-15_000] * 4])
     assert list(years["debt_cover"][1:]) == approx([6.5, -3.5, 6.5, 6.5])
-    assert "In year 2, cash does not cover" in " ".join(doubts(found, years, "EUR"))
+    assert "In year 2, cash does not cover" in " ".join(cautions(found, years, "EUR"))
 
 
 @given(st.floats(0, 3e5), st.floats(0, 2), st.floats(0, 0.5), st.floats(0.01, 0.9))
@@ -94,17 +94,17 @@ def test_a_markets_own_path_comes_before_that_of_its_kind():
 
 
 def test_an_npv_that_rests_on_reserve_staying_as_it_is_gets_a_caution():
-    assert "rests on reserve" in cautions(project())
-    assert "rests on reserve" in cautions(project(income_path={"fcr": [1, 0.5]}))
-    assert cautions(project(income_path={"reserve": [1, 0.8]})) == ""
+    assert "rests on reserve" in cautions_of(project())
+    assert "rests on reserve" in cautions_of(project(income_path={"fcr": [1, 0.5]}))
+    assert cautions_of(project(income_path={"reserve": [1, 0.8]})) == ""
     little = [Source("day_ahead", 57_000), Source("fcr", 3000, "reserve")]
-    assert cautions(project(little)) == ""
+    assert cautions_of(project(little)) == ""
 
 
 def test_a_gain_that_tax_takes_and_a_fixed_fade_get_cautions():
     energy = [Source("day_ahead", 38_000)]
-    assert "After tax it does not pay" in cautions(project(energy, tax_rate=0.4), 38_000)
-    assert "wear costs nothing" in cautions(project(energy, capacity_fade=0.2))
+    assert "After tax it does not pay" in cautions_of(project(energy, tax_rate=0.4), 38_000)
+    assert "wear costs nothing" in cautions_of(project(energy, capacity_fade=0.2))
     assert too_short(299) and not too_short(305)
 
 

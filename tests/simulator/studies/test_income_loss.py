@@ -8,7 +8,7 @@ from pytest import approx
 from controller.dispatch.problem import Limits, Problem
 from controller.dispatch.reference_lp import LpEngine
 from market.errors import InputError
-from market.tariff import Marginals
+from market.tariff import Revenue
 from simulator.cli.main import main
 from simulator.config.loading import load_config
 from simulator.config.studies import TurbineSection
@@ -100,7 +100,7 @@ def test_the_deterministic_programme_meets_the_lp_and_every_limit(seed, limits):
     delivered_mwh, stored_mwh = (
         x[:, 0] for x in follow_policy(limits, fit(limits, 200, known), known)
     )
-    problem = Problem.build(limits, limits.min_mwh, available_mwh, Marginals.at(price))
+    problem = Problem.build(limits, limits.min_mwh, available_mwh, Revenue.at(price))
     best = LpEngine("HIGHS").first_move(problem).objective
     usable_mwh = limits.max_mwh - limits.min_mwh
     assert best - 100 * usable_mwh / 200 <= price @ delivered_mwh <= best + 1e-6

@@ -11,16 +11,16 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 64
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+WIDTH = 64
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
-class _Lanes(types.Type):
+class _VectorType(types.Type):
     pass
 
 
-_LANES = _Lanes("lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_VECTOR_TYPE = _VectorType("simd_vector")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -35,45 +35,45 @@ def _is_table(array: Any) -> bool:
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """`array[row]`, of an array with `LANES` columns. Neither that nor the bounds are checked."""
+    """`array[row]`, of an array with `WIDTH` columns. Neither that nor the bounds are checked."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
 
-    return (_LANES(array, row), code) if _is_table(array) else None
+    return (_VECTOR_TYPE(array, row), code) if _is_table(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 
-    return (types.void(array, row, _LANES), code) if _is_table(array) else None
+    return (types.void(array, row, _VECTOR_TYPE), code) if _is_table(array) else None
 
 
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
-    """One number in every lane."""
+    """One number in every element."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _LANES(types.float32), code
+    return _VECTOR_TYPE(types.float32), code
 
 
 @intrinsic
-def clip(_: Any, lanes: Any, low: Any, high: Any) -> Any:
+def clip(_: Any, vector: Any, low: Any, high: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value, least, most = values
         value = builder.select(builder.fcmp_ordered(">", least, value), least, value)
         return builder.select(builder.fcmp_ordered("<", most, value), most, value)
 
-    return _LANES(_LANES, _LANES, _LANES), code
+    return _VECTOR_TYPE(_VECTOR_TYPE, _VECTOR_TYPE, _VECTOR_TYPE), code
 
 
 @intrinsic
-def total_of(_: Any, lanes: Any) -> Any:
+def total_of(_: Any, vector: Any) -> Any:
     """Their sum, half onto half."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -84,13 +84,13 @@ def total_of(_: Any, lanes: Any) -> Any:
             value = builder.fadd(*(builder.shuffle_vector(value, value, each) for each in halves))
         return builder.extract_element(value, ir.IntType(32)(0))
 
-    return types.float32(_LANES), code
+    return types.float32(_VECTOR_TYPE), code
 
 
 def _define(function: Any, instruction: str) -> None:
-    type_callable(function)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+    type_callable(function)(lambda _: lambda a, b: _VECTOR_TYPE if a == b == _VECTOR_TYPE else None)
 
-    @lower_builtin(function, _Lanes, _Lanes)
+    @lower_builtin(function, _VectorType, _VectorType)
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*values, flags=["contract"])
 

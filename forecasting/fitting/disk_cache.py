@@ -115,7 +115,7 @@ class Store:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class DiskCache:
     """Keeps nothing by default. `scope` has the code and the settings behind its results.
 
     With `held`, it also keeps them in memory, where they travel with a pickled copy.
@@ -125,7 +125,7 @@ class Shelf:
     scope: str = ""
     held: dict[str, bytes] | None = None
 
-    def within(self, *settings: object) -> "Shelf":
+    def within(self, *settings: object) -> "DiskCache":
         return replace(self, scope=self.scope + repr(settings))
 
     def get(self, known: Known, key: object, make: Callable[[], _Value]) -> _Value:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecasting.fitting.shelf import Folder, Shelf, Store
+from forecasting.fitting.disk_cache import DiskCache, Folder, Store
 from tests.support import hourly_table, record_of
 
 TABLE = hourly_table(np.arange(720.0), np.arange(720.0) % 7)
@@ -16,8 +16,8 @@ NOON = int(TABLE.index[20 * 24 + 12].timestamp())
 
 def fetch(path, fresh, table=TABLE, scope="", now=NOON):
     """What a new run gets, if computing it would give `fresh`."""
-    shelf = Shelf(Store(Folder(path)), scope)
-    return shelf.get(record_of(table).as_of(now), "key", lambda: fresh)
+    disk_cache = DiskCache(Store(Folder(path)), scope)
+    return disk_cache.get(record_of(table).as_of(now), "key", lambda: fresh)
 
 
 def test_a_result_is_kept_for_the_same_scope_and_instant_alone(tmp_path):
@@ -82,22 +82,22 @@ def test_writers_and_readers_of_one_entry_never_see_a_part_of_it(tmp_path):
 
 
 def test_nothing_is_filed_once_the_data_has_been_revised(tmp_path):
-    shelf = Shelf(Store(Folder(tmp_path)))
-    shelf.get(record_of(TABLE).as_of(NOON), "key", lambda: 1)
-    shelf.get(record_of(TABLE + 1).as_of(NOON), "key", lambda: "from both readings")
+    disk_cache = DiskCache(Store(Folder(tmp_path)))
+    disk_cache.get(record_of(TABLE).as_of(NOON), "key", lambda: 1)
+    disk_cache.get(record_of(TABLE + 1).as_of(NOON), "key", lambda: "from both readings")
     assert fetch(tmp_path, 2, TABLE + 1) == 2
 
 
 def test_data_that_only_grows_goes_on_being_filed(tmp_path):
-    shelf = Shelf(Store(Folder(tmp_path)))
-    shelf.get(record_of(TABLE[:-48]).as_of(NOON - 3600), "key", lambda: 1)
-    shelf.get(record_of(TABLE).as_of(NOON), "key", lambda: 2)
+    disk_cache = DiskCache(Store(Folder(tmp_path)))
+    disk_cache.get(record_of(TABLE[:-48]).as_of(NOON - 3600), "key", lambda: 1)
+    disk_cache.get(record_of(TABLE).as_of(NOON), "key", lambda: 2)
     assert fetch(tmp_path, 3) == 2
 
 
 def test_a_copy_brings_what_is_held_and_not_the_folder(tmp_path):
-    shelf = Shelf(Store(Folder(tmp_path)), held={})
-    shelf.get(record_of(TABLE).as_of(NOON), "key", lambda: 1)
-    copy = pickle.loads(pickle.dumps(shelf))
+    disk_cache = DiskCache(Store(Folder(tmp_path)), held={})
+    disk_cache.get(record_of(TABLE).as_of(NOON), "key", lambda: 1)
+    copy = pickle.loads(pickle.dumps(disk_cache))
     assert copy.store.folder is None
     assert copy.get(record_of(TABLE).as_of(NOON), "key", lambda: 2) == 1

@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.plant.envelope import Envelope, Held
-from controller.plant.outages import expected_working
+from controller.plant.outages import expected_availability
 from controller.reserve import held_by, through_each
 from controller.strategy import Situation
-from forecasting.outlook import Joint
+from forecasting.outlook import ScenarioSet
 from market.arrays import Bools, Floats
 from market.calendar import days
 from market.errors import InputError
 from market.stages import Auction, Continuous, Reserve, Stage
-from market.tariff import Marginals, Tariff
+from market.tariff import Revenue, Tariff
 
 # An imbalance is planned to cost at least this part of the usual noise in its price.
 _MARGIN = 0.1
 
 
-class Prospect(NamedTuple):
+class PlanInputs(NamedTuple):
     """From the current interval on, a row a scenario and a column an interval. Money is per MWh.
 
     A delivery other than `sold_mwh` is settled at `price`, less `surplus_cost` or plus
@@ -33,7 +33,7 @@ class Prospect(NamedTuple):
     available_mwh: Floats
     sold_mwh: Floats
     price: Floats
-    bonus: Floats
+    support: Floats
     on_output: Floats  # what curtailing forfeits beside the price
     surplus_cost: Floats
     shortfall_cost: Floats
@@ -43,19 +43,19 @@ class Prospect(NamedTuple):
 
     def with_premium(self) -> tuple[Floats, Floats, Floats]:
         """The price, and those of a surplus and a shortfall."""
-        price = self.price + self.bonus
+        price = self.price + self.support
         return price, price - self.surplus_cost, price + self.shortfall_cost
 
 
 @dataclass(frozen=True)
-class Stance:
+class Settings:
     """Unless `deliberate`, an imbalance is always planned as paying worse than the last market."""
 
     tariff: Tariff
     deliberate: bool = False
     margin_per_mwh: float = 0.0
 
-    def prospect(self, situation: Situation, joint: Joint) -> Prospect:
+    def inputs(self, situation: Situation, joint: ScenarioSet) -> PlanInputs:
         known, step_h = situation.known, situation.known.timeline.step_h
         rows = range(known.row, known.row + joint.power_mw.shape[1])
         price, below, above = joint.price_da, joint.surplus_cost, joint.shortfall_cost
@@ -78,7 +78,7 @@ class Stance:
             fee = _open_fees(situation, later, rows) + 0.01
             is_open = ~np.isnan(fee)
             below, above = np.where(is_open, fee, below), np.where(is_open, fee, above)
-        return Prospect(
+        return PlanInputs(
             rows,
             joint.weights,
             joint.power_mw * step_h,
@@ -89,12 +89,12 @@ class Stance:
             above,
             is_open,
             situation.site.envelope(
-                step_h, held_with_margin(situation, rows), expected_working(known, rows)
+                step_h, held_with_margin(situation, rows), expected_availability(known, rows)
             ),
             noise,
         )
 
-    def _support(self, situation: Situation, joint: Joint) -> tuple[Floats, Floats]:
+    def _support(self, situation: Situation, joint: ScenarioSet) -> tuple[Floats, Floats]:
         """What premiums and contracts add: to the price of delivery, and to the plant's output."""
         price = joint.price_da
         if not (self.tariff.premium.per_mwh or self.tariff.contracts):
@@ -109,19 +109,19 @@ class Stance:
             rates(run, known.timeline.step_h)[:, per_day:]
             for rates in (tariff.on_export, tariff.on_output)
         )
-        return tariff.bonus(on_export, joint.power_mw), on_output
+        return tariff.support(on_export, joint.power_mw), on_output
 
-    def marginals(self, prospect: Prospect) -> Marginals:
-        return self.tariff.marginals(
-            prospect.price,
-            prospect.bonus,
-            prospect.sold_mwh,
-            prospect.surplus_cost,
-            prospect.shortfall_cost,
+    def revenue(self, inputs: PlanInputs) -> Revenue:
+        return self.tariff.revenue(
+            inputs.price,
+            inputs.support,
+            inputs.sold_mwh,
+            inputs.surplus_cost,
+            inputs.shortfall_cost,
         )
 
 
-def real_time_scenarios(situation: Situation) -> Joint:
+def real_time_scenarios(situation: Situation) -> ScenarioSet:
     """One path will do where errors can be traded away as they come."""
     joint = joint_scenarios(situation)
     if not (
@@ -135,7 +135,7 @@ def real_time_scenarios(situation: Situation) -> Joint:
     return replace(joint, weights=np.ones(1), **means)
 
 
-def joint_scenarios(situation: Situation) -> Joint:
+def joint_scenarios(situation: Situation) -> ScenarioSet:
     joint = situation.outlook().joint
     if joint is None:
         raise InputError("S5's bidders and controller need a Strategy with paper_forecasts=False.")

@@ -1,4 +1,4 @@
-"""Spending a year's cycles on its best days: a toll on energy drawn, found by the kernel."""
+"""Spending a year's cycles on its best days: a shadow price on energy drawn."""
 
 from datetime import date
 from typing import NamedTuple
@@ -19,26 +19,30 @@ _BURST = 3
 _HALVINGS = 10
 
 
-class Rationed(NamedTuple):
-    """The site as plans see it on one day. Both pay the toll."""
+class Budgeted(NamedTuple):
+    """The site as plans see it on one day. Both pay the shadow price."""
 
     bidding: Site
     delivering: Site
 
 
-def rationed(
+def budgeted(
     site: Site, tariff: Tariff, day: date, drawn_mwh: float, data: Known, sample: range
-) -> Rationed:
+) -> Budgeted:
     """If the days left in the year were like the rows of `sample`, they would just use its cap."""
     (first, last), left = year_of(site, day), cycles_left(site, day, drawn_mwh)
     days_left = max((last - max(day, first)).days + 1, 1)
-    toll = _toll(site, tariff, data, sample, left * site.battery.energy_mwh / days_left)
+    shadow_price = _shadow_price(
+        site, tariff, data, sample, left * site.battery.energy_mwh / days_left
+    )
     promised = left / max(days_left / _BURST, min(days_left, _BURST))
-    return Rationed(capped(site, promised, toll), capped(site, left, toll))
+    return Budgeted(capped(site, promised, shadow_price), capped(site, left, shadow_price))
 
 
-def _toll(site: Site, tariff: Tariff, data: Known, sample: range, daily_mwh: float) -> float:
-    """The least toll at which the best day-ahead plan draws no more than `daily_mwh` on average."""
+def _shadow_price(
+    site: Site, tariff: Tariff, data: Known, sample: range, daily_mwh: float
+) -> float:
+    """The least price at which the day-ahead plan draws `daily_mwh` on average, or less."""
     timeline, battery = data.timeline, site.battery
     price, power_mw = (data.values(column, sample) for column in ("price_da", "power_mw"))
     if not (whole := np.isfinite(price + power_mw)).any():
@@ -48,8 +52,10 @@ def _toll(site: Site, tariff: Tariff, data: Known, sample: range, daily_mwh: flo
     problem = terms.problem(conditions, battery.min_mwh)
     day = np.arange(whole.sum()) // timeline.rows_per_day
 
-    def overdraws(toll: float) -> bool:
-        stored_mwh = schedules(problem._replace(wear_per_mwh=problem.wear_per_mwh + toll / 2))[2][0]
+    def overdraws(shadow_price: float) -> bool:
+        stored_mwh = schedules(
+            problem._replace(wear_per_mwh=problem.wear_per_mwh + shadow_price / 2)
+        )[2][0]
         drawn_mwh = np.bincount(day, np.maximum(-np.diff(stored_mwh, prepend=battery.min_mwh), 0))
         total_mwh = drawn_mwh.clip(0, battery.daily_draw_mwh).sum()
         return bool(total_mwh > daily_mwh * len(day) / timeline.rows_per_day + 1e-9)

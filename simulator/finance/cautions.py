@@ -27,7 +27,7 @@ def too_short(days: int) -> str:
     return f"A period of {counted(days, 'day')} is no basis for buying: use a whole year."
 
 
-def doubts(project: Project, years: pd.DataFrame, currency: str) -> Iterator[str]:
+def cautions(project: Project, years: pd.DataFrame, currency: str) -> Iterator[str]:
     """Cautions on a project, given its cash-flow table."""
     terms = project.terms
     worth, owner = years["present_value"].sum(), returns_to_owner(years, terms.discount_rate)
