@@ -7,14 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from benchmarks.common import case
-from controller.dispatch.fast import FastEngine
+from controller.dispatch.engines import Engine, FastEngine, LpEngine, Move
 from controller.dispatch.kernel import values_from
-from controller.dispatch.problem import Engine, Limits, Move, Problem
-from controller.dispatch.reference_lp import LpEngine
+from controller.dispatch.problem import Intervals, Problem
 from controller.plant.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh
 from controller.plant.site import Site
 from market.arrays import Floats
-from market.tariff import Revenue
+from market.revenue import Revenue
 from simulator.engine.backtest import simulate
 
 
@@ -25,16 +24,17 @@ def decision(site: Site, steps: int, scenarios: int, seed: int) -> Problem:
     clouds = random.uniform(0.3, 1, (scenarios, 1)) + random.normal(0, 0.1, (scenarios, steps))
     price = 90 - 100 * sun + random.normal(0, 10, steps)
     return Problem.build(
-        Limits.of(site, step_h),
-        0.5 * battery.energy_mwh,
+        site,
+        step_h,
         8 * step_h * sun * clouds.clip(0),
         Revenue.around(
             5 * step_h * sun,
             price - random.uniform(0, 40, steps),
             price + random.uniform(0, 40, steps),
         ),
-        wear_per_mwh=wear_per_mwh(battery),
-        first_wear=hinges(battery, [0.5 * battery.energy_mwh], FIRST_MOVE_HINGES),
+        opening_mwh=0.5 * battery.energy_mwh,
+        rainflow_steps=1,
+        rainflow=hinges(battery, [0.5 * battery.energy_mwh], FIRST_MOVE_HINGES),
     )
 
 
@@ -54,7 +54,7 @@ def per_decision(site: Site) -> None:
     for steps, scenarios in ((24, 10), (96, 10), (96, 50)):
         problems = [decision(site, steps, scenarios, seed) for seed in range(5)]
         fast, moves = timed(FastEngine(), problems, 50)
-        slow, checks = timed(LpEngine("ECOS"), problems, 1)
+        slow, checks = timed(LpEngine(), problems, 1)
         for move, check in zip(moves, checks, strict=False):
             np.testing.assert_allclose(move.objective, check.objective, rtol=1e-5)
         print(
@@ -75,21 +75,28 @@ def per_backtest() -> None:
 
 def exact_reward(problem: Problem) -> float:
     """One scenario with a binary for the battery's direction and one for the imbalance's sign."""
-    limits, available = problem.limits, problem.available_mwh[0]
+    limits, given = problem.storage, Intervals(*problem.table[:, 0])
+    available = given.available_mwh
     charge, discharge, cut, long, short = (
         cp.Variable(len(available), nonneg=True) for _ in range(5)
     )
     charging, is_long = (cp.Variable(len(available), boolean=True) for _ in range(2))
     put_in, drawn = charge * limits.charge_efficiency, discharge / limits.discharge_efficiency
-    stored = problem.stored_mwh + cp.cumsum(put_in - drawn)
-    delivered, widest = available - cut + discharge - charge, limits.most_mwh - limits.least_mwh
-    rules = [charge <= limits.rated_mwh * charging, discharge <= limits.rated_mwh * (1 - charging)]
+    stored = problem.opening_mwh[0] + cp.cumsum(put_in - drawn)
+    delivered, widest = (
+        available - cut + discharge - charge,
+        np.max(given.most_mwh - given.least_mwh),
+    )
+    rules = [
+        charge <= cp.multiply(given.charge_mwh, charging),
+        discharge <= cp.multiply(given.discharge_mwh, 1 - charging),
+    ]
     rules += [stored >= limits.min_mwh, stored <= limits.max_mwh, cut <= available]
-    rules += [delivered >= limits.least_mwh, delivered <= limits.most_mwh]
+    rules += [delivered >= given.least_mwh, delivered <= given.most_mwh]
     rules += [long - short == delivered - problem.kinks_mwh[0, :, 0]]
     rules += [long <= widest * is_long, short <= widest * (1 - is_long)]
     reward = problem.prices[0, :, 1] @ long - problem.prices[0, :, 0] @ short
-    reward -= problem.wear_per_mwh * cp.sum(put_in + drawn)
+    reward -= given.put_cost @ put_in + given.draw_cost @ drawn
     return float(cp.Problem(cp.Maximize(reward), rules).solve(cp.HIGHS, mip_rel_gap=1e-7))
 
 
@@ -110,7 +117,7 @@ def concavity_loss() -> None:
             if price.min() < 0:
                 opening = site.battery.initial_mwh
                 problem = Problem.build(
-                    Limits.of(site, 1), opening, power, Revenue.at(price), wear_per_mwh=wear()
+                    site, 1, power, Revenue.at(price), opening_mwh=opening, wear=wear()
                 )
                 totals += 1, values_from(problem, np.array([opening]))[0, 0], exact_reward(problem)
         days, restricted, exact = totals

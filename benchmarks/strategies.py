@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks.common import audited, case, real_times, share
 from controller.plant.site import Command
-from controller.strategies.s5 import auction, bid_model, controller
+from controller.strategies.s5 import bid_model, controller
 from controller.strategy import Situation
 from forecasting.imbalance import regression
 from forecasting.scenarios import joint
@@ -94,7 +94,7 @@ def ingredients(name: str) -> None:
     without("nothing", nullcontext(), {})
     without("the terminal value", nullcontext(), {"controller.terminal": "none"})
     without("curtailment", nullcontext(), {"plant.curtailment": False})
-    without("curves, but for the limit at 0", patch.object(auction, "_KNOT_LEVELS", ()), {})
+    without("curves, but for the limit at 0", patch.object(bid_model, "_KNOT_LEVELS", ()), {})
     without("shock days", patch.object(joint, "_SHOCKS", np.zeros((0, 3))), {})
     without("rainflow wear in bids", patch.object(bid_model, "_HINGES", 1), {})
     without(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.plant.battery import Battery
-from controller.plant.envelope import Held
+from controller.plant.envelope import FULL, Availability, Held
 from controller.plant.site import Site
 from market.arrays import Floats
 from market.known import Known, Record
@@ -42,13 +42,14 @@ def through_each(held: Held) -> Held:
 
 
 def room_mw(
-    site: Site, stage: Reserve, others_mw: Mapping[Reserve, Any], availability: Any = 1.0
+    site: Site, stage: Reserve, others_mw: Mapping[Reserve, Any], availability: Availability = FULL
 ) -> Any:
     """The most of a product that the battery's power and the grid allow, beside the others."""
     room: Any = np.inf
+    charge_mw, discharge_mw, import_mw, export_mw = site.ratings_mw(availability)
     for way, power_mw, grid_mw in (
-        ("up", site.battery.discharge_mw * availability, site.export_limit_mw),
-        ("down", site.battery.charge_mw * availability, -site.least_mw),
+        ("up", discharge_mw, export_mw),
+        ("down", charge_mw, import_mw * site.battery.grid_charging),
     ):
         if getattr(stage, way):
             alike = [(other, mw) for other, mw in others_mw.items() if getattr(other, way)]
@@ -59,18 +60,18 @@ def room_mw(
 
 
 def cover(
-    battery: Battery, stage: Reserve, held: Held, stored_mwh: Floats, availability: Any = 1.0
+    battery: Battery, stage: Reserve, held: Held, stored_mwh: Floats, in_service: Any = 1.0
 ) -> Floats:
     """The part of a product that the power in service and each opening level could sustain."""
     part = np.ones(len(stored_mwh))
     if stage.up:
         energy_mwh = (stored_mwh - battery.min_mwh) * battery.discharge_efficiency
         part = np.minimum(part, energy_mwh / np.maximum(held.up_mwh, 1e-9))
-        part = np.minimum(part, battery.discharge_mw * availability / np.maximum(held.up_mw, 1e-9))
+        part = np.minimum(part, battery.discharge_mw * in_service / np.maximum(held.up_mw, 1e-9))
     if stage.down:
         room_mwh = (battery.max_mwh - stored_mwh) / battery.charge_efficiency
         part = np.minimum(part, room_mwh / np.maximum(held.down_mwh, 1e-9))
-        part = np.minimum(part, battery.charge_mw * availability / np.maximum(held.down_mw, 1e-9))
+        part = np.minimum(part, battery.charge_mw * in_service / np.maximum(held.down_mw, 1e-9))
     return np.maximum(part, 0.0)
 
 

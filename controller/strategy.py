@@ -117,7 +117,7 @@ class Situation:
         rows = range(first_row, first_row + len(available_mwh))
         sold_mwh = state.book.sold_mw(rows) * timeline.step_h
         reserve_mw = state.book.reserve_mw(timeline, rows)
-        availability = expected_availability(self.known, rows) + np.zeros(len(rows))
+        availability = expected_availability(self.known, rows)
         for n, (sold, available) in enumerate(
             zip(sold_mwh.tolist(), available_mwh.tolist(), strict=True)
         ):
@@ -130,7 +130,7 @@ class Situation:
                 timeline.step_h,
                 state.drawn_today_mwh,
                 held,
-                availability=float(availability[n]),
+                availability=availability.at(n),
             )
             state = state.moved_to(delivery.stored_mwh)
         if rows and timeline.day_of(rows.stop) != self.known.today:

@@ -1,54 +1,52 @@
 """Payments for each MWh, on top of what the markets pay for it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from market.arrays import Bools, Floats
 from market.billing import MarketValue
 
-
-@dataclass(frozen=True)
-class Premium:
-    """A premium that lapses for the whole of any long enough run of negative prices.
-
-    `negative_hours` is how long the run must be: 0 for every negative interval, None for never.
-    """
-
-    per_mwh: float = 0.0
-    negative_hours: float | None = 0.0
-
-    def rates(self, price_da: Floats, step_h: float) -> Floats:
-        """The premium per MWh in each interval, along the last axis of `price_da`."""
-        if not self.per_mwh:
-            return np.zeros(price_da.shape)
-        return np.where(_lapsed(price_da, step_h, self.negative_hours), 0.0, self.per_mwh)
+PREMIUM = "premium"
 
 
 @dataclass(frozen=True)
 class Contract:
-    """Pays `share` × (strike − reference) on each MWh, and lapses as a `Premium` does.
+    """Pays `share` × (strike − reference) on each MWh.
 
-    With no `market_value` the reference is the interval's day-ahead price, which makes the strike
-    a fixed price. `on_output` meters it at the plant, before the battery.
+    The reference is a `MarketValue`; or the `interval`'s day-ahead price, which makes the strike a
+    fixed price; or None, which makes it a fixed premium. `on_output` meters it at the plant, before
+    the battery. It lapses for the whole of any run of negative prices that lasts `negative_hours`:
+    0 for every negative interval, None for never.
     """
 
     name: str
     strike_per_mwh: float
     share: float = 1.0
     negative_hours: float | None = None
-    market_value: MarketValue | None = None
+    reference: MarketValue | Literal["interval"] | None = "interval"
     one_sided: bool = False
     on_output: bool = False
 
-    def rates(self, price_da: Floats, step_h: float, reference: Floats | None) -> Floats:
-        """`reference` is the market value by interval, or one for all."""
-        lapsed = _lapsed(price_da, step_h, self.negative_hours)
-        return np.where(lapsed, 0.0, self.in_force(price_da, reference))
+    @classmethod
+    def premium(cls, per_mwh: float, negative_hours: float | None = 0.0) -> "Contract":
+        return cls(PREMIUM, per_mwh, negative_hours=negative_hours, reference=None)
 
-    def in_force(self, price_da: Floats, reference: Floats | None) -> Floats:
-        assert (reference is None) == (self.market_value is None)
-        gap = self.strike_per_mwh - (price_da if reference is None else reference)
+    @property
+    def market_value(self) -> MarketValue | None:
+        return self.reference if isinstance(self.reference, MarketValue) else None
+
+    def rates(self, price_da: Floats, step_h: float, market_value: Floats | None = None) -> Floats:
+        """Per MWh, along the last axis of `price_da`."""
+        lapsed = _lapsed(price_da, step_h, self.negative_hours)
+        return np.where(lapsed, 0.0, self.in_force(price_da, market_value))
+
+    def in_force(self, price_da: Floats, market_value: Floats | None) -> Floats:
+        """`market_value` is by interval, or one for all."""
+        assert (market_value is None) == (self.market_value is None)
+        reference = price_da * bool(self.reference) if market_value is None else market_value
+        gap = self.strike_per_mwh - reference
         return self.share * (np.maximum(gap, 0) if self.one_sided else gap)
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from market.arrays import Floats
 from market.billing import OptimiserShare, PeakCharge
 from market.calendar import Timeline
-from market.contracts import Contract, Premium
+from market.contracts import PREMIUM, Contract
 from market.known import Known
+from market.revenue import Revenue, Support
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,11 @@ class Award(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Per MWh, what delivery earns apart from trades. `premium` is from `Premium.rates`."""
+    """Per MWh, what delivery earns apart from trades. `contracts` are `Tariff.rates`."""
 
     surplus: Floats
     shortfall: Floats
-    premium: Floats | float = 0.0
+    contracts: Mapping[str, Floats] = {}
 
     def of_imbalance(self, imbalance_mwh: Floats) -> Floats:
         return np.where(imbalance_mwh > 0, self.surplus, self.shortfall)
@@ -90,51 +91,6 @@ class Statement(NamedTuple):
         return sum(others, first)
 
 
-class Revenue(NamedTuple):
-    """A concave reward for delivery, as its price between kinks, and what the battery's flows cost.
-
-    Along their last axis `kinks_mwh` rise and `prices` fall; there is one more price than kinks.
-    The reward is counted from a delivery at the first kink. The costs are per MWh on the AC side.
-    """
-
-    kinks_mwh: Floats
-    prices: Floats
-    discharge_cost: Floats | float = 0.0
-    charge_cost: float = 0.0
-
-    @classmethod
-    def at(cls, price: Floats) -> "Revenue":
-        """Any delivery, either way, at one price."""
-        return cls.around(0.0, price, price)
-
-    @classmethod
-    def around(cls, position_mwh: Floats | float, surplus: Floats, shortfall: Floats) -> "Revenue":
-        """Imbalance against a position. Inverted prices are both replaced by their mean."""
-        middle = (surplus + shortfall) / 2
-        prices = np.empty((*middle.shape, 2))
-        np.maximum(shortfall, middle, out=prices[..., 0])
-        np.minimum(surplus, middle, out=prices[..., 1])
-        return cls(np.asarray(position_mwh, float)[..., None], prices)
-
-    def bent(
-        self, at_mwh: Floats | float, below: Floats | float = 0.0, above: Floats | float = 0.0
-    ) -> "Revenue":
-        """With one more kink: each MWh short of it costs `below` more, and one past it `above`."""
-        at, below, above = (
-            np.asarray(values, float)[..., None] for values in (at_mwh, below, above)
-        )
-        # The piece that holds the new kink is split in two, and those after it move up by one.
-        count = self.kinks_mwh.shape[-1]
-        place = (self.kinks_mwh <= at).sum(axis=-1, keepdims=True)
-        old = np.concatenate([self.prices, self.prices[..., -1:]], axis=-1)
-        moved = np.concatenate([self.prices[..., :1], self.prices], axis=-1)
-        kinks = np.empty((*place.shape[:-1], count + 1))
-        kinks[..., :-1], kinks[..., -1:] = self.kinks_mwh, at
-        kinks.sort()
-        prices = np.where(np.arange(count + 2) <= place, old + below, moved - above)
-        return self._replace(kinks_mwh=kinks, prices=prices)
-
-
 @dataclass(frozen=True)
 class Tariff:
     """How a site is paid. Both methods must know each payment; a test holds them together.
@@ -146,11 +102,10 @@ class Tariff:
     among the `references`.
     """
 
-    premium: Premium = field(default_factory=Premium)
+    contracts: tuple[Contract, ...] = ()
     charges: Charges = Charges()
     grid_charging: bool = False
     battery_mw: float = 0.0
-    contracts: tuple[Contract, ...] = ()
     peak: PeakCharge | None = None
     optimiser: OptimiserShare | None = None
     references: Mapping[str, Floats] = field(default_factory=dict, compare=False)
@@ -168,27 +123,18 @@ class Tariff:
         }
         return replace(self, references=values)
 
-    def on_export(self, price_da: Floats, step_h: float) -> Floats:
-        """Per MWh fed in, the premium and all contracts that are metered at the grid."""
-        rates = (self._rates(c, price_da, step_h) for c in self.contracts if not c.on_output)
-        return sum(rates, self.premium.rates(price_da, step_h))
-
-    def on_output(self, price_da: Floats, step_h: float) -> Floats:
-        """Per MWh produced. It is what curtailing forfeits; the battery's flows do not count."""
-        rates = (self._rates(c, price_da, step_h) for c in self.contracts if c.on_output)
-        return sum(rates, np.zeros(price_da.shape))
-
-    def _rates(self, contract: Contract, price_da: Floats, step_h: float) -> Floats:
-        return contract.rates(price_da, step_h, self.references.get(contract.name))
+    def rates(self, price_da: Floats, step_h: float) -> dict[str, Floats]:
+        """What each contract pays per MWh."""
+        return {
+            c.name: c.rates(price_da, step_h, self.references.get(c.name)) for c in self.contracts
+        }
 
     def break_even_price(self) -> float:
         """The day-ahead price below which output loses money; minus infinity if it never does."""
 
         def root(negative: bool) -> float:
-            price = np.array([0.0, 1.0])
-            worth = price + self.premium.per_mwh * (
-                not negative or self.premium.negative_hours != 0
-            )
+            price: Floats = np.array([0.0, 1.0])
+            worth = price
             for contract in self.contracts:
                 if not negative or contract.negative_hours != 0:
                     worth = worth + contract.in_force(price, self.references.get(contract.name))
@@ -208,7 +154,7 @@ class Tariff:
     ) -> Statement:
         """Each interval's money, by the market's true rules (Carriere 2019, eq. 1).
 
-        Contracts and what is billed by the period need the `span`.
+        What is billed by the period needs the `span`.
         """
         delivered_mwh = produced_mwh + battery_mwh
         imbalance_mwh = delivered_mwh - sum(trade.sold_mwh for trade in trades.values())
@@ -226,17 +172,17 @@ class Tariff:
         if self.grid_charging:
             supported_mwh = np.minimum(supported_mwh, produced_mwh)
         taken_mwh = np.maximum(-(delivered_mwh if self.charges.on_site_exempt else battery_mwh), 0)
-        extras = {
-            "premium": rates.premium * supported_mwh,
+        extras: dict[str, Floats] = {
+            PREMIUM: 0.0 * supported_mwh,
             "import_charges": 0.0 - self.charges.per_mwh * taken_mwh,
         }
+        for contract in self.contracts:
+            metered_mwh = produced_mwh if contract.on_output else supported_mwh
+            extras[contract.name] = rates.contracts[contract.name] * metered_mwh
         if span is None:
-            assert not (self.contracts or self.peak or self.optimiser)
+            assert not (self.peak or self.optimiser)
             return Statement(income, extras)
         timeline, rows, around = span
-        for contract in self.contracts:
-            rate = span.inner(self._rates(contract, around, timeline.step_h))
-            extras[contract.name] = rate * (produced_mwh if contract.on_output else supported_mwh)
         if self.peak:
             extras["peak_charges"] = self.peak.settle(timeline, rows, np.maximum(-delivered_mwh, 0))
         if self.optimiser:
@@ -247,20 +193,25 @@ class Tariff:
             extras["optimiser"] = self.optimiser.settle(timeline, rows, earned)
         return Statement(income, extras)
 
-    def support(self, premium: Floats, power_mw: Floats) -> Floats:
-        """What plans add to the price of delivery, given `on_export` and the plant's power.
+    def support(self, price_da: Floats, power_mw: Floats, step_h: float) -> Support:
+        """For the intervals of `power_mw`. The prices may begin earlier, as a negative run may.
 
-        Exact without grid charging. With it, only solar output earns the premium, and what charging
-        forfeits of it is spread over a charge at full power.
+        Exact without grid charging. With it, only the plant's own output is supported on export,
+        and what charging forfeits of that is spread over a charge at full power.
         """
-        if not self.grid_charging:
-            return premium
-        return premium * np.minimum(power_mw / max(self.battery_mw, 1e-12), 1)
+        steps, rates = power_mw.shape[-1], self.rates(price_da, step_h)
+        totals = [np.zeros((1,) * (price_da.ndim - 1) + (steps,))] * 2
+        for contract in self.contracts:
+            own = rates[contract.name][..., -steps:]
+            if self.grid_charging and not contract.on_output:
+                own = own * np.minimum(power_mw / max(self.battery_mw, 1e-12), 1)
+            totals[contract.on_output] = totals[contract.on_output] + own
+        return Support(*totals)
 
     def revenue(
         self,
         price: Floats,
-        support: Floats | float,
+        support: Support,
         position_mwh: Floats | float = 0.0,
         surplus_cost: Floats | float = 0.0,
         shortfall_cost: Floats | float = 0.0,
@@ -269,15 +220,20 @@ class Tariff:
 
         The two costs say how much worse than `price` an imbalance is settled.
         """
-        exported = price + support
-        view = Revenue.around(position_mwh, exported - surplus_cost, exported + shortfall_cost)
-        if self.grid_charging:
-            view = view._replace(discharge_cost=support)
-        if not self.charges.on_site_exempt:
-            return view._replace(charge_cost=self.charges.per_mwh)
-        if not self.charges.per_mwh:
-            return view
-        return view.bent(0.0, below=self.import_cost(support))
+        exported, charges = price + support.on_export, self.charges
+        view = Revenue(
+            *Revenue.around(position_mwh, exported - surplus_cost, exported + shortfall_cost)[:2],
+            support.on_export if self.grid_charging else 0.0,
+            0.0 if charges.on_site_exempt else charges.per_mwh,
+            support.on_output,
+        )
+        if charges.per_mwh and charges.on_site_exempt:
+            return view.bent(0.0, below=self.import_cost(support.on_export))
+        return view
+
+    def at_prices(self, price_da: Floats, power_mw: Floats, step_h: float) -> Revenue:
+        """The `revenue` of a site that sells all that it delivers at these prices."""
+        return self.revenue(price_da, self.support(price_da, power_mw, step_h))
 
     def import_cost(self, support: Floats | float) -> Floats:
         """What plans add to the price of an import, from which they already take the support."""

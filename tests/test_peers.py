@@ -4,7 +4,7 @@ from pytest import approx
 from benchmarks.peers.environments import described
 from benchmarks.peers.models import Runner, cvxpy_model, highs_model
 from benchmarks.peers.speed import pvbess_model
-from controller.dispatch.problem import Limits
+from simulator.studies.income_loss.switching import Limits
 
 
 @pytest.mark.parametrize("model", [cvxpy_model, highs_model, pvbess_model])

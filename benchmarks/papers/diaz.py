@@ -12,13 +12,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from controller.dispatch.problem import Limits
 from market.arrays import Floats
 from simulator.cli.terminal import show_table
 from simulator.config.loading import load_config
 from simulator.data.inputs import prepare
 from simulator.studies.income_loss.scenarios import Scenarios
-from simulator.studies.income_loss.switching import Trajectories, fit, follow_policy
+from simulator.studies.income_loss.switching import Limits, Trajectories, fit, follow_policy
 from simulator.studies.income_loss.turbines import output_share, read_curves
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from benchmarks.peers.models import Decision, Ratings
-from controller.dispatch.problem import Limits
+from simulator.studies.income_loss.switching import Limits
 
 VERSIONS = {"pypsa": "1.4.0", "energypylinear": "1.4.1", "NREL-PySAM": "7.1.1.post1"}
 

@@ -8,7 +8,6 @@ import numpy as np
 from benchmarks.peers.environments import Peer, described
 from benchmarks.peers.models import Runner
 from controller.book import Offer
-from controller.dispatch.problem import Limits
 from controller.plant.ageing import wear_per_mwh
 from controller.plant.site import Command
 from controller.strategy import Situation, Strategy
@@ -18,6 +17,7 @@ from simulator.cli.terminal import show_table
 from simulator.config.loading import load_config
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
+from simulator.studies.income_loss.switching import Limits
 
 _MEDIAN = len(LEVELS) // 2
 

@@ -14,12 +14,15 @@ from benchmarks.peers.models import (
     cvxpy_model,
     highs_model,
 )
-from controller.dispatch.fast import FastEngine
-from controller.dispatch.problem import Limits, Problem
-from market.tariff import Revenue
+from controller.dispatch.engines import FastEngine
+from controller.dispatch.problem import Problem, Storage
+from controller.plant.battery import Battery
+from controller.plant.site import Site
+from market.revenue import Revenue
 from simulator.cli.terminal import show_table
 from simulator.config.loading import load_config
 from simulator.data.synthetic import synthetic_table
+from simulator.studies.income_loss.switching import Limits
 
 SIZES = {(24, 1): 240, (96, 50): 12}  # (steps, scenarios): decisions in a row
 SLOW_SHARE = {"PyPSA": (4, 2), "energypylinear": (12, 0)}  # the first so many, at each size
@@ -52,19 +55,27 @@ def rolling_horizon(steps: int, scenarios: int, count: int) -> tuple[Ratings, li
             {"stored": stored_mwh, "price": price.tolist(), "available": available.tolist()}
         )
         ((_, _, flow_mwh),) = Runner(pvbess_model).solve(site, decisions[-1:])
-        stored_mwh = float(np.clip(stored_mwh - limits.drawn_mwh(flow_mwh), 0, limits.max_mwh))
+        stored_mwh = float(
+            np.clip(
+                stored_mwh - Storage.of(config.storage()).drawn_mwh(flow_mwh), 0, limits.max_mwh
+            )
+        )
     return site, decisions
 
 
 def pvbess_model(site: Ratings, _: tuple[int, int]) -> Solve:
     """Building the problem is timed too. It gives the first flow, which is all a decision needs."""
-    names = ("usable", "rated", "charge_efficiency", "discharge_efficiency", "least", "most")
-    ratings = [0.0, *(site[name] for name in names), True, site["rated"], site["rated"]]
-    limits, engine = Limits._make(ratings), FastEngine()
+    ratings = (
+        site[name] for name in ("usable", "rated", "charge_efficiency", "discharge_efficiency")
+    )
+    battery = Battery(*ratings, grid_charging=True)  # type: ignore[arg-type,misc]
+    plant, engine = Site(battery, 0, site["most"], -site["least"]), FastEngine()
 
     def solve(decision: Decision) -> Answer:
         price = Revenue.at(decision["price"])
-        problem = Problem.build(limits, decision["stored"], decision["available"], price)
+        problem = Problem.build(
+            plant, 1.0, decision["available"], price, opening_mwh=decision["stored"]
+        )
         move = engine.first_move(problem)
         return move.objective, (), move.battery_mwh
 

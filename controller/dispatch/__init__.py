@@ -1,1 +1,1 @@
-"""The dispatch `problem`, and its solvers: the `fast` one on its `kernel`, and `reference_lp`."""
+"""The site's `problem`, its statement as a linear `programme`, and the `kernel`, its fast path."""

@@ -10,43 +10,36 @@ from typing import Any
 import numpy as np
 
 from controller.dispatch.kernel import (
-    CHARGE,
-    DISCHARGE,
     LENGTH,
     SLOPE,
     TIE,
     backward,
-    draw_cost_of,
-    interval_of,
+    forward,
     level_range,
     named,
-    reward_of,
     workspace,
 )
-from controller.dispatch.problem import Problem
+from controller.dispatch.problem import CHARGE, DISCHARGE, DRAW_COST, Problem
 from controller.dispatch.value_curve import ValueCurve
 from market.arrays import Floats, compiled
 
-_PROHIBITIVE = 1e7
+_TRIES, _PROHIBITIVE = 10, 1e7
 # The duality gap at which the search stops, per MWh and as a part of `Problem.penalty`.
 _NEAR_ENOUGH = 5e-4
 _PRICE, _DRAWN, _EARNED = range(3)
 
 
 @compiled
-def worth_after_first(
-    ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any, tries: int
-) -> tuple[Floats, Floats, float]:
+def worth_after_first(packed: Any) -> tuple[Floats, Floats, float]:
     """The fields of a `ValueCurve`: what energy left after the first interval is expected to earn.
 
-    Each day of each scenario tries at most `tries` prices, and one if its cap is out of reach.
+    Each day of each scenario tries a few shadow prices, and one if its cap is out of reach.
     """
-    problem = named(ratings, arrays, hinges, terminal, caps)
-    limits, stored = problem.limits, problem.stored_mwh
-    bottom, top = level_range(problem)
-    rise = problem.bounds_mwh[CHARGE, :, 0].max() * limits.charge_efficiency
-    fall = problem.bounds_mwh[DISCHARGE, :, 0].max() / limits.discharge_efficiency
-    fall = min(fall, caps[0, 1])
+    problem = named(packed)
+    storage, stored, caps = problem.storage, problem.opening_mwh[0], problem.draw_caps
+    bottom, top = level_range(problem, 0)
+    rise = problem.table[CHARGE, :, 0].max() * storage.charge_efficiency
+    fall = min(problem.table[DISCHARGE, :, 0].max() / storage.discharge_efficiency, caps[0, 1])
     levels, changes, slope, at_zero = np.empty(0), np.empty(0), 0.0, 0.0
     for scenario, weight in enumerate(problem.weights):
         worth = problem.terminal
@@ -58,59 +51,58 @@ def worth_after_first(
                 low, high = max(stored - fall, bottom), min(stored + rise, top)
                 middle = stored
             probes = np.array([low, (low + middle) / 2, middle, (middle + high) / 2, high])
-            worth = _lowest(_lines_above(part, caps[day, 1], probes, day == 0, tries), low, high)
+            worth = _lowest(_lines_above(part, caps[day, 1], probes, day == 0), low, high)
+        slopes = worth.slopes[0]
         levels = np.append(levels, worth.kinks_mwh)
-        changes = np.append(changes, weight * (worth.slopes[1:] - worth.slopes[:-1]))
-        slope, at_zero = slope + weight * worth.slopes[0], at_zero + weight * worth.at_zero
+        changes = np.append(changes, weight * (slopes[1:] - slopes[:-1]))
+        slope, at_zero = slope + weight * slopes[0], at_zero + weight * worth.at_zero[0]
     order = np.argsort(levels)
     return levels[order], np.append(slope, changes[order]).cumsum(), at_zero
 
 
 @compiled
 def _part(problem: Problem, scenario: int, first: int, stop: int, end: ValueCurve) -> Problem:
-    """Some intervals of one scenario. A shadow price adds to its whole cost of discharging."""
-    limits = problem.limits
-    rows, wear = slice(scenario, scenario + 1), problem.wear_per_mwh
-    cost = problem.discharge_cost[rows, first:stop].copy()
-    for t in range(stop - first):
-        whole = draw_cost_of(limits, problem.prices[scenario, first + t, -1], cost[0, t], wear)
-        cost[0, t] = (whole - wear) / limits.discharge_efficiency
+    """Some intervals of one scenario."""
+    rows = slice(scenario, scenario + 1)
     return Problem(
-        limits,
-        problem.stored_mwh,
+        problem.storage,
+        problem.rainflow,
+        end,
         problem.weights,
-        problem.available_mwh[rows, first:stop].copy(),
+        problem.opening_mwh,
+        problem.table[:, rows, first:stop].copy(),
         problem.kinks_mwh[rows, first:stop].copy(),
         problem.prices[rows, first:stop].copy(),
-        cost,
-        problem.bounds_mwh[:, rows, first:stop].copy(),
         problem.penalty,
-        wear,
-        problem.first_wear,
-        end,
+        0,
+        problem.may_curtail,
         problem.draw_caps,
     )
 
 
 @compiled
-def _lines_above(part: Problem, cap: float, probes: Floats, today: bool, tries: int) -> Floats:
+def _lines_above(part: Problem, cap: float, probes: Floats, today: bool) -> Floats:
     """Lines above the worth of each opening level, drawn to touch it at some rising `probes`.
 
     A row has a slope and an intercept. `today`, getting below what is stored uses the cap too.
     """
     work, starts = workspace(part)
-    cost, stored, span = part.discharge_cost[0].copy(), part.stored_mwh, probes[-1] - probes[0]
-    lines, count = np.empty((2 * tries * (work.shape[2] + 1), 2)), 0
-    tried, shadow_price = np.empty((tries, 3, len(probes))), 0.0
+    cost, stored, span = (
+        part.table[DRAW_COST, 0].copy(),
+        part.opening_mwh[0],
+        probes[-1] - probes[0],
+    )
+    lines, count = np.empty((2 * _TRIES * (work.shape[2] + 1), 2)), 0
+    tried, shadow_price = np.empty((_TRIES, 3, len(probes))), 0.0
     left = np.array([max(cap - today * max(stored - level, 0.0), 0.0) for level in probes])
-    for done in range(tries):
-        for t in range(len(cost)):
-            part.discharge_cost[0, t] = cost[t] + shadow_price / part.limits.discharge_efficiency
+    for done in range(_TRIES):
+        part.table[DRAW_COST, 0] = cost + shadow_price
         pieces, used, value = backward(part, 0, 0, work, starts)
-        drawn: Floats = np.zeros(len(probes))
-        at = level_range(part)[0]
+        at, drawn = level_range(part, 0)[0], np.zeros(len(probes))
         if shadow_price < _PROHIBITIVE:
-            drawn = _drawn_from(part, probes, work[1], starts)
+            levels = forward(part, 0, probes, work[1], starts)
+            for k, t in np.ndindex(levels.shape):
+                drawn[k] += max((levels[k, t - 1] if t else probes[k]) - levels[k, t], 0.0)
         for k in range(len(probes)):
             tried[done, _PRICE, k], tried[done, _DRAWN, k] = shadow_price, drawn[k]
             tried[done, _EARNED, k] = value + shadow_price * drawn[k]
@@ -131,24 +123,6 @@ def _lines_above(part: Problem, cap: float, probes: Floats, today: bool, tries: 
         if not shadow_price:
             break
     return lines[:count]
-
-
-@compiled
-def _drawn_from(part: Problem, probes: Floats, reward: Floats, starts: Floats) -> Floats:
-    """After `backward`, all that the best plan from each of these levels draws."""
-    levels, total = probes.copy(), np.zeros(len(probes))
-    kinks, prices, wear = part.kinks_mwh[0], part.prices[0], part.wear_per_mwh
-    for t in range(len(prices)):
-        count, least, _ = reward_of(
-            part.limits, interval_of(part, 0, t), kinks, prices, t, wear, reward
-        )
-        for k in range(len(levels)):
-            drawn = least
-            for piece in range(count):
-                drawn += min(max(levels[k] - starts[t, piece], 0.0), reward[LENGTH, piece])
-            levels[k] -= drawn
-            total[k] += max(drawn, 0.0)
-    return total
 
 
 @compiled
@@ -191,6 +165,8 @@ def _lowest(lines: Floats, low: float, high: float) -> ValueCurve:
                 if meets < crossing:
                     following, crossing = i, meets
         if following < 0:
-            return ValueCurve(kinks[:count].copy(), kept[: count + 1].copy(), at_zero)
+            return ValueCurve(
+                kinks[None, :count].copy(), kept[None, : count + 1].copy(), np.full(1, at_zero)
+            )
         line, at = following, max(crossing, at)
         kinks[count], count = at, count + 1

@@ -1,68 +1,100 @@
-"""Exact dynamic programming on lists of slopes, with no grid and no solver.
+"""The site's problem by exact dynamic programming on lists of slopes, with no grid or solver.
 
 An interval's reward is concave and piecewise linear in the energy drawn from storage, and so is
 the value of stored energy. Each is a list of (length, slope) pieces with falling slopes. One step
 back in time merges the two lists and trims the result to the battery's range.
+
+Wear is linear here, and cycles have no cap. `first_move` adds both for the interval at hand.
 """
 
 from typing import Any
 
 import numpy as np
 
-from controller.dispatch.problem import Limits, Problem
-from controller.dispatch.value_curve import ValueCurve, curves_through
+from controller.dispatch.problem import (
+    AVAILABLE,
+    BURN_COST,
+    CEILING,
+    CHARGE,
+    DISCHARGE,
+    DRAW_COST,
+    FLOOR,
+    LEAST,
+    LOAD,
+    MOST,
+    OUTPUT_PRICE,
+    PUT_COST,
+    SPARE,
+    Problem,
+    Schedule,
+    Storage,
+)
+from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import Hinges
 from market.arrays import Floats, compiled, inlined
 
 _TINY = 1e-12
 TIE = 1e-9
 LENGTH, SLOPE = 0, 1
-CHARGE, DISCHARGE, LEAST, MOST, FLOOR, CEILING = range(6)
-# Available energy, the cost of discharging, and the envelope's four hard bounds.
-_Interval = tuple[float, float, float, float, float, float]
 
 
-def plain(problem: Problem) -> tuple[Any, Any, Any, Any, Floats]:
-    """numba takes plain tuples in half the time of nested named ones."""
-    hinges, terminal = problem.first_wear[:], problem.terminal[:]
-    return problem.limits[:], problem[1:-3], hinges, terminal, problem.draw_caps
+def plain(problem: Problem) -> Any:
+    """numba takes plain tuples in half the time of named ones."""
+    return problem.storage[:], problem.rainflow[:], problem.terminal[:], problem[3:]
 
 
 @compiled
-def named(ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any) -> Problem:
-    return Problem(Limits(*ratings), *arrays, Hinges(*hinges), ValueCurve(*terminal), caps)  # type: ignore[call-arg]
+def named(packed: Any) -> Problem:
+    storage, rainflow, terminal, rest = packed
+    return Problem(Storage(*storage), Hinges(*rainflow), ValueCurve(*terminal), *rest)
 
 
-def values_from(problem: Problem, levels_mwh: Floats, later: Floats | None = None) -> Floats:
-    """Each scenario's best reward, with foresight, from each of these rising opening levels.
+def values_from(problem: Problem, levels_mwh: Floats) -> Floats:
+    """Each scenario's best objective, with foresight, from each of these rising opening levels."""
+    return _values_from(plain(problem), levels_mwh)
 
-    `later` replaces the terminal value: a row a scenario, with the worth of ending at each level.
-    """
-    ratings, arrays, hinges, (kinks_mwh, slopes, at_zero), caps = plain(problem)
-    if later is None:
-        slopes, at_zero = slopes[None], np.array([at_zero], float)
-    else:
-        kinks_mwh, slopes, at_zero = curves_through(levels_mwh, later)
-    ends = kinks_mwh, np.ascontiguousarray(slopes), at_zero
-    return _values_from(ratings, arrays, hinges, ends, caps, levels_mwh)
+
+def schedules(problem: Problem) -> Schedule:
+    """Each scenario's best plan, with foresight."""
+    return schedule_of(problem, _best_levels(plain(problem)))
+
+
+def schedule_of(
+    problem: Problem, stored_mwh: Floats, produced_mwh: Floats | None = None
+) -> Schedule:
+    """The plan that follows these levels. Unless told the output, it curtails what pays best."""
+    flow_mwh = problem.storage.flow_mwh(-np.diff(stored_mwh, prepend=problem.opening_mwh[:, None]))
+    curtailed_mwh, given = curtailment(problem, flow_mwh), problem.intervals
+    if produced_mwh is not None:
+        forced_mwh = given.available_mwh - given.load_mwh + flow_mwh - given.most_mwh
+        curtailed_mwh = np.maximum(given.available_mwh - produced_mwh, forced_mwh)
+    delivered_mwh = given.available_mwh - curtailed_mwh + flow_mwh - given.load_mwh
+    return Schedule(flow_mwh, curtailed_mwh, stored_mwh, delivered_mwh)
+
+
+def curtailment(problem: Problem, flow_mwh: Floats) -> Floats:
+    """What is best curtailed beside these battery flows, or must be."""
+    return _curtailment(problem.table, problem.kinks_mwh, problem.prices, flow_mwh)
 
 
 @compiled
-def _values_from(
-    ratings: Any, arrays: Any, hinges: Any, ends: Any, caps: Any, levels_mwh: Floats
-) -> Floats:
-    """`ends` are one terminal value for all scenarios, or one for each."""
-    kinks_mwh, slopes, at_zero = ends
-    problem = named(ratings, arrays, hinges, (kinks_mwh, slopes[0], at_zero[0]), caps)
+def _curtailment(table: Floats, kinks: Floats, prices: Floats, flow: Floats) -> Floats:
+    curtailed = np.empty(flow.shape)
+    for s, t in np.ndindex(flow.shape):
+        offered = table[AVAILABLE, s, t] - table[LOAD, s, t] + flow[s, t]
+        chosen = min(offered - _wanted(table, kinks, prices, s, t), table[SPARE, s, t])
+        curtailed[s, t] = max(chosen, offered - table[MOST, s, t], 0.0)
+    return curtailed
+
+
+@compiled
+def _values_from(packed: Any, levels_mwh: Floats) -> Floats:
+    problem = named(packed)
     values = np.empty((len(problem.weights), len(levels_mwh)))
-    bottom, _ = level_range(problem)
     work, starts = workspace(problem)
     for scenario in range(len(values)):
-        if len(slopes) > 1:
-            end = kinks_mwh, slopes[scenario], at_zero[scenario]
-            problem = named(ratings, arrays, hinges, end, caps)
         pieces, count, value = backward(problem, scenario, 0, work, starts)
-        at, piece = bottom, 0
+        at, piece = level_range(problem, scenario)[0], 0
         for i, level in enumerate(levels_mwh):
             while piece < count - 1 and at + pieces[LENGTH, piece] < level:
                 value += pieces[LENGTH, piece] * pieces[SLOPE, piece]
@@ -73,41 +105,41 @@ def _values_from(
 
 
 @compiled
-def schedules(problem: Problem) -> tuple[Floats, Floats, Floats]:
-    """Each scenario's best battery flow, curtailment and stored energy, with foresight."""
-    shape = problem.available_mwh.shape
-    flow, curtailed, stored = np.empty(shape), np.empty(shape), np.empty(shape)
+def _best_levels(packed: Any) -> Floats:
+    problem = named(packed)
+    stored = np.empty(problem.table.shape[1:])
     work, starts = workspace(problem)
-    limits, reward = problem.limits, work[1]
-    for scenario in range(shape[0]):
-        kinks, prices = problem.kinks_mwh[scenario], problem.prices[scenario]
-        backward(problem, scenario, 0, work, starts)
-        level = problem.stored_mwh
-        for t in range(shape[1]):
-            interval, wear = interval_of(problem, scenario, t), problem.wear_per_mwh
-            count, drawn, _ = reward_of(limits, interval, kinks, prices, t, wear, reward)
+    for s in range(len(stored)):
+        backward(problem, s, 0, work, starts)
+        stored[s] = forward(problem, s, problem.opening_mwh[s : s + 1], work[1], starts)[0]
+    return stored
+
+
+@compiled
+def forward(problem: Problem, s: int, opening: Floats, reward: Floats, starts: Floats) -> Floats:
+    """After `backward`, the best plan's levels: a row for each of these opening ones."""
+    storage, table, kinks, prices = (
+        problem.storage,
+        problem.table,
+        problem.kinks_mwh,
+        problem.prices,
+    )
+    stored = np.empty((len(opening), table.shape[2]))
+    for t in range(table.shape[2]):
+        count, least, _ = reward_of(storage, table, kinks, prices, s, t, reward)
+        for k in range(len(opening)):
+            level, drawn = stored[k, t - 1] if t else opening[k], least
             for piece in range(count):
                 drawn += min(max(level - starts[t, piece], 0.0), reward[LENGTH, piece])
-            level -= drawn
-            flow[scenario, t], stored[scenario, t] = flow_of(limits, drawn), level
-            available = problem.available_mwh[scenario, t]
-            spare, wanted = _terms(limits, interval, kinks, prices, t)
-            offered = available + flow[scenario, t]
-            forced = max(offered - problem.bounds_mwh[MOST, scenario, t], 0.0)
-            curtailed[scenario, t] = max(min(offered - wanted, spare), forced)
-    return flow, curtailed, stored
+            stored[k, t] = level - drawn
+    return stored
 
 
 @inlined
-def level_range(problem: Problem) -> tuple[float, float]:
+def level_range(problem: Problem, scenario: int) -> tuple[float, float]:
     """The band, widened to a battery that starts outside it; the soft bounds bring that back."""
-    limits = problem.limits
-    return min(limits.min_mwh, problem.stored_mwh), max(limits.max_mwh, problem.stored_mwh)
-
-
-@inlined
-def flow_of(limits: Limits, drawn: float) -> float:
-    return drawn * limits.discharge_efficiency if drawn > 0 else drawn / limits.charge_efficiency
+    opening = problem.opening_mwh[scenario]
+    return min(problem.storage.min_mwh, opening), max(problem.storage.max_mwh, opening)
 
 
 @compiled
@@ -116,88 +148,60 @@ def workspace(problem: Problem) -> tuple[Floats, Floats]:
     _, steps, kinks = problem.kinks_mwh.shape
     # Beside its kinks, a reward bends at both ends of curtailment and where the flow turns.
     pieces = kinks + 5
-    longest = len(problem.terminal.slopes) + (steps + 1) * (pieces + 2)
+    longest = problem.terminal.slopes.shape[1] + (steps + 1) * (pieces + 2)
     return np.empty((2, 2, 2 * longest)), np.empty((steps, pieces))
 
 
 @inlined
-def interval_of(problem: Problem, scenario: int, t: int) -> _Interval:
-    """Plain numbers, because passing the whole problem around costs more than the arithmetic."""
-    return (
-        problem.available_mwh[scenario, t],
-        problem.discharge_cost[scenario, t],
-        problem.bounds_mwh[CHARGE, scenario, t],
-        problem.bounds_mwh[DISCHARGE, scenario, t],
-        problem.bounds_mwh[LEAST, scenario, t],
-        problem.bounds_mwh[MOST, scenario, t],
-    )
-
-
-@inlined
-def _terms(
-    limits: Limits, interval: _Interval, kinks: Floats, prices: Floats, t: int
-) -> tuple[float, float]:
-    """What may be curtailed, and the delivery that pays best."""
-    available, _, _, _, least, most = interval
-    count = kinks.shape[1]
+def _wanted(table: Floats, kinks: Floats, prices: Floats, s: int, t: int) -> float:
+    """The delivery beyond which output loses money: its price there plus ρ is below zero."""
     wanted = np.inf
-    for k in range(count, -1, -1):
-        if prices[t, k] < 0:
-            wanted = kinks[t, k - 1] if k else -np.inf
-    forced = max(available - most, 0.0) if prices[t, count] >= 0 else 0.0
-    return available if limits.may_curtail else forced, min(max(wanted, least), most)
-
-
-@inlined
-def draw_cost_of(limits: Limits, lowest_price: float, discharge_cost: float, wear: float) -> float:
-    """The cost per MWh drawn, raised where burning energy would otherwise pay."""
-    burnt = 1 / limits.charge_efficiency - limits.discharge_efficiency
-    return max(wear + discharge_cost * limits.discharge_efficiency, -lowest_price * burnt - wear)
+    for k in range(kinks.shape[2], -1, -1):
+        if prices[s, t, k] + table[OUTPUT_PRICE, s, t] < 0:
+            wanted = kinks[s, t, k - 1] if k else -np.inf
+    return min(max(wanted, table[LEAST, s, t]), table[MOST, s, t])
 
 
 @inlined
 def reward_of(
-    limits: Limits,
-    interval: _Interval,
-    kinks: Floats,
-    prices: Floats,
-    t: int,
-    wear: float,
-    pieces: Floats,
+    storage: Storage, table: Floats, kinks: Floats, prices: Floats, s: int, t: int, pieces: Floats
 ) -> tuple[int, float, float]:
-    """Fill `pieces`; return their count, the least energy drawn, and the reward at that point."""
-    available, discharge_cost, charge, discharge, least, most = interval
-    last = kinks.shape[1]
-    spare, wanted = _terms(limits, interval, kinks, prices, t)
-    draw_cost = draw_cost_of(limits, prices[t, last], discharge_cost, wear)
-    flow = max(-charge, least - available)
-    highest = min(discharge, max(most - available, 0.0))
-    least_drawn = flow * limits.charge_efficiency
-    delivered = min(max(wanted, available - spare + flow), available + flow)
-    value = min(delivered - kinks[t, 0], 0.0) * prices[t, 0]
-    for k in range(last):
-        top = min(delivered, kinks[t, k + 1]) if k + 1 < last else delivered
-        value += max(top - kinks[t, k], 0.0) * prices[t, k + 1]
-    value += wear * least_drawn
+    """An interval's part of the objective, by the energy drawn, at its best curtailment.
 
-    # As the flow rises, delivery climbs to what is wanted, rests while PV is curtailed, climbs on.
+    Fills `pieces`, and returns their count, the least energy drawn, and the reward at that point.
+    """
+    into, out_of, last = storage.charge_efficiency, storage.discharge_efficiency, kinks.shape[2]
+    net, spare = table[AVAILABLE, s, t] - table[LOAD, s, t], table[SPARE, s, t]
+    paid, put_cost = table[OUTPUT_PRICE, s, t], table[PUT_COST, s, t]
+    draw_cost = table[DRAW_COST, s, t] + table[BURN_COST, s, t]
+    wanted = _wanted(table, kinks, prices, s, t)
+    flow = max(-table[CHARGE, s, t], table[LEAST, s, t] - net)
+    highest = min(table[DISCHARGE, s, t], max(table[MOST, s, t] - net, 0.0))
+    least_drawn, delivered = flow * into, min(max(wanted, net - spare + flow), net + flow)
+    value = min(delivered - kinks[s, t, 0], 0.0) * prices[s, t, 0]
+    for k in range(last):
+        top = min(delivered, kinks[s, t, k + 1]) if k + 1 < last else delivered
+        value += max(top - kinks[s, t, k], 0.0) * prices[s, t, k + 1]
+    value += put_cost * least_drawn + paid * (delivered - flow + table[LOAD, s, t])
+
+    # As the flow rises, delivery climbs to what is wanted, rests while output gives way, climbs on.
     count = 0
     for i in range(2 * last + 3):
         k = i if i <= last else i - last - 2
         if k < 0:
-            end, price = wanted + spare, 0.0
+            end, price = wanted + spare, -paid
         else:
-            end, price = kinks[t, k] if k < last else np.inf, prices[t, k]
+            end, price = kinks[s, t, k] if k < last else np.inf, prices[s, t, k]
             end = min(end, wanted) if i <= last else max(end, wanted) + spare
-        end = min(end - available, highest)
+        end = min(end - net, highest)
         if flow < 0 and end > flow:
             stop = min(end, 0.0)
-            pieces[LENGTH, count] = (stop - flow) * limits.charge_efficiency
-            pieces[SLOPE, count] = price / limits.charge_efficiency + wear
+            pieces[LENGTH, count] = (stop - flow) * into
+            pieces[SLOPE, count] = price / into + put_cost
             count, flow = count + 1, stop
         if end > flow:
-            pieces[LENGTH, count] = (end - flow) / limits.discharge_efficiency
-            pieces[SLOPE, count] = price * limits.discharge_efficiency - draw_cost
+            pieces[LENGTH, count] = (end - flow) / out_of
+            pieces[SLOPE, count] = price * out_of - draw_cost
             count, flow = count + 1, end
     return count, least_drawn, value
 
@@ -211,12 +215,16 @@ def backward(
     The list grows in place, at its head for charging and at its tail for discharging, so that
     most of it never moves. `starts` is told the level at which each reward piece went in.
     """
-    bottom, top = level_range(problem)
+    bottom, top = level_range(problem, scenario)
     pieces, reward, head = work[0], work[1], work.shape[2] // 2
-    count, value = _terminal(problem, bottom, top, pieces[:, head:])
-    kinks, prices = problem.kinks_mwh[scenario], problem.prices[scenario]
-    floor, ceiling = problem.bounds_mwh[FLOOR, scenario], problem.bounds_mwh[CEILING, scenario]
-    limits, wear, penalty = problem.limits, problem.wear_per_mwh, problem.penalty
+    count, value = _terminal(problem.terminal, scenario, bottom, top, pieces[:, head:])
+    storage, table, kinks, prices = (
+        problem.storage,
+        problem.table,
+        problem.kinks_mwh,
+        problem.prices,
+    )
+    floor, ceiling, penalty = table[FLOOR, scenario], table[CEILING, scenario], problem.penalty
     tail = head + count
     for t in range(len(floor) - 1, -1, -1):
         if floor[t] > bottom:
@@ -226,8 +234,7 @@ def backward(
             tail = _tilt(pieces, head, tail, ceiling[t] - bottom, 0.0, -penalty)
         if t < first:
             break
-        interval = interval_of(problem, scenario, t)
-        rewards, least, earned = reward_of(limits, interval, kinks, prices, t, wear, reward)
+        rewards, least, earned = reward_of(storage, table, kinks, prices, scenario, t, reward)
         value += earned
 
         # On a tie the battery rests: it gives up charging first and discharges last.
@@ -271,19 +278,21 @@ def backward(
 
 
 @compiled
-def _terminal(problem: Problem, bottom: float, top: float, pieces: Floats) -> tuple[int, float]:
-    kinks, slopes, value = problem.terminal
-    value += slopes[0] * bottom
+def _terminal(
+    end: ValueCurve, s: int, bottom: float, top: float, pieces: Floats
+) -> tuple[int, float]:
+    kinks, slopes = end.kinks_mwh[s % len(end.kinks_mwh)], end.slopes[s % len(end.slopes)]
+    value = end.at_zero[s % len(end.at_zero)] + slopes[0] * bottom
     count, start = 0, -np.inf
     for i in range(len(slopes)):
-        end = kinks[i] if i < len(kinks) else np.inf
+        stop = kinks[i] if i < len(kinks) else np.inf
         if i and start < bottom:
             value += (slopes[i] - slopes[i - 1]) * (bottom - start)
-        inside = min(end, top) - max(start, bottom)
+        inside = min(stop, top) - max(start, bottom)
         if inside > _TINY:
             pieces[LENGTH, count], pieces[SLOPE, count] = inside, slopes[i]
             count += 1
-        start = end
+        start = stop
     return count, value
 
 

@@ -1,65 +1,35 @@
-"""The dispatch problem that both engines solve. docs/methods.md gives its equations."""
+"""The site's problem as data. Symbols and equation numbers are those of docs/methods.md."""
 
-from functools import lru_cache
-from typing import NamedTuple, Protocol
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.dispatch.value_curve import WORTHLESS, ValueCurve
-from controller.plant.ageing import Hinges
+from controller.plant.ageing import Hinges, wear_per_mwh
 from controller.plant.battery import Battery
 from controller.plant.envelope import Envelope
 from controller.plant.site import Site
-from market.arrays import Floats, Ints, compiled
+from market.arrays import Floats, Ints, compiled, inlined
 from market.calendar import Timeline, days
-from market.tariff import Revenue
+from market.revenue import Revenue
 
-NO_HINGES = Hinges(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
+NO_HINGES = Hinges(*np.zeros((4, 0)))
 NO_CAPS = np.zeros((0, 2))
 
 
-class Limits(NamedTuple):
-    """A site's ratings over one interval, as plain numbers. An `Envelope` may be tighter."""
+class Storage(NamedTuple):
+    """The battery's band and its efficiencies η_c and η_d, as compiled code takes them."""
 
     min_mwh: float
     max_mwh: float
-    rated_mwh: float
     charge_efficiency: float
     discharge_efficiency: float
-    least_mwh: float
-    most_mwh: float
-    may_curtail: bool
-    # Where one way has less than `rated_mwh`.
-    charge_cap_mwh: float = np.inf
-    discharge_cap_mwh: float = np.inf
 
     @classmethod
-    @lru_cache(maxsize=64)
-    def of(cls, site: Site, step_h: float, may_curtail: bool = True) -> "Limits":
-        battery, bounds = site.battery, site.envelope(step_h)
-        return cls(
-            float(battery.min_mwh),
-            float(battery.max_mwh),
-            float(max(bounds.charge_mwh, bounds.discharge_mwh)),
-            float(battery.charge_efficiency),
-            float(battery.discharge_efficiency),
-            float(bounds.least_mwh),
-            float(bounds.most_mwh),
-            site.curtailment and may_curtail,
-            float(bounds.charge_mwh),
-            float(bounds.discharge_mwh),
-        )
-
-    @property
-    def envelope(self) -> Envelope:
-        return Envelope(
-            min(self.rated_mwh, self.charge_cap_mwh),
-            min(self.rated_mwh, self.discharge_cap_mwh),
-            self.least_mwh,
-            self.most_mwh,
-            self.min_mwh,
-            self.max_mwh,
-        )
+    def of(cls, battery: Battery) -> "Storage":
+        return cls._make([float(getattr(battery, name)) for name in cls._fields])
 
     def flow_mwh(self, drawn_mwh: Floats) -> Floats:
         """The AC flows that draw these energies from storage."""
@@ -70,178 +40,188 @@ class Limits(NamedTuple):
         discharged, charged = np.maximum(flow_mwh, 0), np.minimum(flow_mwh, 0)
         return discharged / self.discharge_efficiency + charged * self.charge_efficiency
 
-    def spare_mwh(
-        self, available_mwh: Floats, most_mwh: Floats | float, lowest_price: Floats | float = 0.0
-    ) -> Floats:
-        """How much may be curtailed: all of it, or only what the export limit forces."""
-        if self.may_curtail:
-            return available_mwh
-        return np.maximum(available_mwh - most_mwh, 0) * (lowest_price >= 0)
 
-    def draw_cost(
-        self, lowest_price: Floats, discharge_cost: Floats, wear: Floats | float
-    ) -> Floats:
-        """The cost per MWh drawn from storage, raised where burning energy would otherwise pay."""
-        burnt = 1 / self.charge_efficiency - self.discharge_efficiency
-        usual = wear + discharge_cost * self.discharge_efficiency
-        return np.maximum(usual, -lowest_price * burnt - wear)
+class Intervals(NamedTuple):
+    """The layers of `Problem.table`, each with a row a scenario and a column an interval."""
+
+    charge_mwh: Floats  # C; these six are an `Envelope`
+    discharge_mwh: Floats  # D
+    least_mwh: Floats  # G⁻
+    most_mwh: Floats  # G⁺
+    floor_mwh: Floats  # F⁻
+    ceiling_mwh: Floats  # F⁺
+    available_mwh: Floats  # A
+    load_mwh: Floats  # L
+    output_price: Floats  # ρ
+    put_cost: Floats  # a, per MWh put into storage
+    draw_cost: Floats  # b, per MWh drawn from it
+    burn_cost: Floats  # β, added to b
+    spare_mwh: Floats  # K, the output that may be curtailed
+
+
+CHARGE, DISCHARGE, LEAST, MOST, FLOOR, CEILING, AVAILABLE, LOAD = range(8)
+OUTPUT_PRICE, PUT_COST, DRAW_COST, BURN_COST, SPARE = range(8, 13)
 
 
 class Problem(NamedTuple):
-    """Run a battery within an envelope, to earn the most from a concave reward for delivery.
+    """Run a battery and a plant beside a load, within an envelope, to earn the most (eq. 2).
 
-    Arrays are float64, a row a scenario and a column an interval; kinks and prices are those of
-    `Revenue`. Two stated rules keep the problem concave at negative prices. Discharging is
-    charged just enough that burning energy in the losses never pays. And a plant that may not
-    curtail counts on paying the price for all its output, even what the export limit cuts off.
+    Arrays are float64, with a row a scenario. `build` makes one.
     """
 
-    limits: Limits
-    stored_mwh: float
-    weights: Floats
-    available_mwh: Floats
-    kinks_mwh: Floats
+    storage: Storage
+    rainflow: Hinges  # wear beyond the linear rate, in the first `rainflow_steps` intervals
+    terminal: ValueCurve  # V; each field has one row for all scenarios, or a row for each
+    weights: Floats  # w
+    opening_mwh: Floats  # e₀
+    table: Floats
+    kinks_mwh: Floats  # with `prices`, the `Revenue` R
     prices: Floats
-    discharge_cost: Floats  # per MWh discharged, on the AC side
-    bounds_mwh: Floats  # one such array for each field of `Envelope`
-    penalty: float  # per MWh and interval outside the soft bounds
-    wear_per_mwh: float  # per MWh that stored energy moves, either way
-    first_wear: Hinges  # replaces that rate in the first interval, unless empty
-    terminal: ValueCurve
+    penalty: float  # P, per MWh and interval outside the floor and the ceiling
+    rainflow_steps: int
+    may_curtail: bool
     draw_caps: Floats  # a row a day, if cycles are capped: (its last interval + 1, MWh to draw)
 
     @classmethod
     def build(
         cls,
-        limits: Limits,
-        stored_mwh: float,
+        site: Site,
+        hours: Floats | float,
         available_mwh: Floats,
         revenue: Revenue,
         *,
-        weights: Floats | None = None,
+        load_mwh: Floats | float = 0.0,
         envelope: Envelope | None = None,
-        wear_per_mwh: float = 0.0,
-        first_wear: Hinges = NO_HINGES,
+        opening_mwh: Floats | float | None = None,
+        weights: Floats | None = None,
+        wear: float | None = None,
+        rainflow: Hinges | None = None,
+        rainflow_steps: int | None = None,
         terminal: ValueCurve = WORTHLESS,
         draw_caps: Floats = NO_CAPS,
     ) -> "Problem":
-        """Broadcast to the shape of `available_mwh`, and put the soft bounds before profit."""
-        available_mwh = np.array(available_mwh, float, order="C", ndmin=2)
-        scenarios, _ = shape = available_mwh.shape
+        """All is broadcast to the shape of `available_mwh`, over intervals of these `hours`.
+
+        By default the battery opens at its lowest level, the envelope is the site's own, and `wear`
+        per MWh that stored energy moves is a full cycle's mean rate. `rainflow` takes the place of
+        that rate, in all intervals or in the first `rainflow_steps`.
+        """
+        storage = Storage.of(site.battery)
+        scenarios, steps = shape = np.shape(np.atleast_2d(available_mwh))
         count = revenue.kinks_mwh.shape[-1]
         kinks, prices = np.empty((*shape, count)), np.empty((*shape, count + 1))
-        cost, bounds = np.empty(shape), np.empty((len(Envelope._fields), *shape))
-        kinks[...], prices[...], cost[...], _ = revenue
-        for row, bound in enumerate(envelope or limits.envelope):
-            bounds[row] = bound
-        # Wear that is refunded on discharging is a cost of charging alone.
-        if levy := revenue.charge_cost / limits.charge_efficiency:
-            cost -= levy / limits.discharge_efficiency
-        wear_per_mwh = float(wear_per_mwh + levy)
-        dearest = _tidy(bounds, available_mwh, limits.min_mwh, limits.max_mwh, kinks, prices, cost)
+        kinks[...], prices[...] = revenue[:2]
+        table, opening = np.empty((len(Intervals._fields), *shape)), np.empty(scenarios)
+        opening[:] = storage.min_mwh if opening_mwh is None else opening_mwh
+        bounds = envelope or site.envelope(hours, load_mw=load_mwh / hours)
+        for layer, values in enumerate((*bounds, available_mwh, load_mwh, revenue.output_price)):
+            table[layer] = values
+        rate: Any = wear_per_mwh(site.battery) if wear is None else wear
+        hinged = 0 if rainflow is None else rainflow_steps or steps
+        if rainflow is not None:  # Its hinge of depth zero is a linear rate.
+            rate = np.where(np.arange(steps) < hinged, rainflow.rate[0], rate)
+        table[PUT_COST] = rate + revenue.charge_cost / storage.charge_efficiency
+        table[DRAW_COST] = rate + revenue.discharge_cost * storage.discharge_efficiency
+        penalty = _complete(storage[:], opening, table, kinks, prices, site.curtailment)
         return cls(
-            limits,
-            float(stored_mwh),
-            _equal_weights(scenarios) if weights is None else weights,
-            available_mwh,
+            storage,
+            NO_HINGES if rainflow is None else Hinges(*(values[1:] for values in rainflow)),
+            terminal.in_rows(),
+            np.full(scenarios, 1 / scenarios) if weights is None else weights,
+            opening,
+            table,
             kinks,
             prices,
-            cost,
-            bounds,
-            1 + 4 * (dearest / limits.charge_efficiency + wear_per_mwh),
-            wear_per_mwh,
-            first_wear,
-            terminal,
+            penalty,
+            hinged,
+            site.curtailment,
             draw_caps,
         )
 
     @property
-    def envelope(self) -> Envelope:
-        return Envelope(*self.bounds_mwh)
+    def intervals(self) -> Intervals:
+        return Intervals(*self.table)
 
-    def narrowed(self, rows: slice | Ints, stored_mwh: float, end: ValueCurve) -> "Problem":
-        """Some of its scenarios, from another opening level and towards another end."""
+    def within(self, bounds: Floats) -> "Problem":
+        """Each scenario in each of some envelopes, given as an array: bound, envelope, interval."""
+        count, scenarios = bounds.shape[1], len(self.weights)
+        opening, table = self.opening_mwh.repeat(count), self.table.repeat(count, axis=1)
+        kinks, prices = self.kinks_mwh.repeat(count, axis=0), self.prices.repeat(count, axis=0)
+        table[:AVAILABLE] = np.tile(bounds, (1, scenarios, 1))
+        _complete(self.storage[:], opening, table, kinks, prices, self.may_curtail)
+        weights = self.weights.repeat(count) / count
         return self._replace(
-            stored_mwh=float(stored_mwh),
-            weights=self.weights[rows],
-            available_mwh=self.available_mwh[rows],
-            kinks_mwh=self.kinks_mwh[rows],
-            prices=self.prices[rows],
-            discharge_cost=self.discharge_cost[rows],
-            bounds_mwh=np.ascontiguousarray(self.bounds_mwh[:, rows]),
-            terminal=end,
+            weights=weights, opening_mwh=opening, table=table, kinks_mwh=kinks, prices=prices
+        )
+
+    def during(self, steps: Ints) -> "Problem":
+        """Some of its intervals, in any order, with no cap on cycles."""
+        return self._replace(
+            table=self.table.take(steps, 2),
+            kinks_mwh=self.kinks_mwh.take(steps, 1),
+            prices=self.prices.take(steps, 1),
+            draw_caps=NO_CAPS,
         )
 
 
-@lru_cache(maxsize=16)
-def _equal_weights(scenarios: int) -> Floats:
-    return np.full(scenarios, 1 / scenarios)
+class Schedule(NamedTuple):
+    """A solution, with a row a scenario and a column an interval. Discharge is positive."""
+
+    battery_mwh: Floats
+    curtailed_mwh: Floats
+    stored_mwh: Floats
+    delivered_mwh: Floats
+
+
+@inlined
+def burn_cost(storage: Storage, lowest_price: float, both_costs: float) -> float:
+    """β of eq. 3: the least further cost per MWh drawn at which charging at once does not pay."""
+    burnt = 1 / storage.charge_efficiency - storage.discharge_efficiency
+    return max(-lowest_price * burnt - both_costs, 0.0)
 
 
 @compiled
-def _tidy(
-    bounds: Floats,
-    available: Floats,
-    low: float,
-    high: float,
-    kinks: Floats,
-    prices: Floats,
-    costs: Floats,
+def _complete(
+    ratings: Any, opening: Floats, table: Floats, kinks: Floats, prices: Floats, may_curtail: bool
 ) -> float:
-    """Make the bounds admit an idle battery and lie in order; return the largest price or cost.
+    """Make the bounds admit an idle battery, fill in β and K (eq. 3), and return the penalty P.
 
     In numpy this would take longer than solving a small problem.
     """
-    charge, discharge, least, most, floor, ceiling = bounds
-    dearest, (scenarios, steps, count) = 0.0, kinks.shape
+    storage, dearest, (scenarios, steps, count) = Storage(*ratings), 0.0, kinks.shape
+    low, high, into, out_of = storage
     for s in range(scenarios):
+        span = max(high, opening[s]) - min(low, opening[s])
         for t in range(steps):
-            charge[s, t], discharge[s, t] = max(charge[s, t], 0.0), max(discharge[s, t], 0.0)
-            most[s, t] = max(most[s, t], 0.0)
-            least[s, t] = min(least[s, t], available[s, t], most[s, t])
-            floor[s, t] = min(max(floor[s, t], low), high)
-            ceiling[s, t] = max(min(ceiling[s, t], high), floor[s, t])
-            largest = max(abs(prices[s, t, 0]), abs(costs[s, t]))
+            net = table[AVAILABLE, s, t] - table[LOAD, s, t]
+            table[CHARGE, s, t] = min(max(table[CHARGE, s, t], 0.0), span / into)
+            table[DISCHARGE, s, t] = min(max(table[DISCHARGE, s, t], 0.0), span * out_of)
+            table[MOST, s, t] = most = max(table[MOST, s, t], -table[LOAD, s, t])
+            table[LEAST, s, t] = min(table[LEAST, s, t], net, most)
+            table[FLOOR, s, t] = floor = min(max(table[FLOOR, s, t], low), high)
+            table[CEILING, s, t] = max(min(table[CEILING, s, t], high), floor)
             for k in range(count):
                 # A price beyond the export limit is never paid, and must not count as lowest.
-                if kinks[s, t, k] > most[s, t] + 1e-9:
+                if kinks[s, t, k] > most + 1e-9:
                     prices[s, t, k + 1] = prices[s, t, k]
-                largest = max(largest, abs(prices[s, t, k + 1]))
-            dearest = max(dearest, largest)
-    return dearest
+            lowest, paid = prices[s, t, count], table[OUTPUT_PRICE, s, t]
+            costs = table[PUT_COST, s, t] + table[DRAW_COST, s, t]
+            table[BURN_COST, s, t] = burn_cost(storage, lowest, costs)
+            forced = max(net - most, 0.0) if lowest + paid >= 0 else 0.0
+            table[SPARE, s, t] = table[AVAILABLE, s, t] if may_curtail else forced
+            price = max(abs(prices[s, t, 0]), abs(lowest), abs(paid))
+            dearest = max(dearest, price / into + abs(costs) / 2)
+    return 1 + 4 * dearest
 
 
-def draw_caps(battery: Battery, timeline: Timeline, rows: range, drawn_today_mwh: float) -> Floats:
-    """`Problem.draw_caps` for a horizon whose first day has had `drawn_today_mwh` already."""
+def draw_caps(
+    battery: Battery, timeline: Timeline, rows: Sequence[int], drawn_today_mwh: float
+) -> Floats:
+    """`Problem.draw_caps` for steps that start at `rows`, after `drawn_today_mwh` on their day."""
     if battery.max_cycles_per_day is None:
         return NO_CAPS
     covered = days(timeline.day_of(rows[0]), timeline.day_of(rows[-1]))
-    ends = [min(timeline.rows(day).stop, rows.stop) - rows.start for day in covered]
+    ends = [bisect_left(rows, timeline.rows(day).stop) for day in covered]
     caps = np.column_stack([ends, np.full(len(ends), battery.daily_draw_mwh)])
     caps[0, 1] = max(caps[0, 1] - drawn_today_mwh, 0)
     return caps
-
-
-class Move(NamedTuple):
-    """The first interval's battery flow, and the expected reward of the whole horizon."""
-
-    battery_mwh: float
-    objective: float
-
-
-class Engine(Protocol):
-    def first_move(self, problem: Problem) -> Move:
-        """The best flow that is common to all scenarios; later ones may differ by scenario."""
-        ...
-
-    def moves_at(self, problem: Problem, prices: Floats) -> Floats:
-        """The best first flow if the battery alone could trade at each of these prices now."""
-        ...
-
-
-class SolverError(RuntimeError):
-    """An optimisation gave no answer. `data` holds its inputs, for the run to save."""
-
-    def __init__(self, status: str, data: dict[str, Floats]) -> None:
-        super().__init__(status)
-        self.data = data

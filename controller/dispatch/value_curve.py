@@ -1,10 +1,11 @@
 """The worth of stored energy: a concave, piecewise-linear function."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from market.arrays import Floats
+from market.arrays import Floats, Ints
 
 
 class ValueCurve(NamedTuple):
@@ -12,7 +13,7 @@ class ValueCurve(NamedTuple):
 
     kinks_mwh: Floats
     slopes: Floats
-    at_zero: float = 0.0
+    at_zero: Any = 0.0
 
     @classmethod
     def flat(cls, per_mwh: float) -> "ValueCurve":
@@ -20,34 +21,34 @@ class ValueCurve(NamedTuple):
 
     @classmethod
     def through(cls, levels_mwh: Floats, values: Floats) -> "ValueCurve":
-        """The curve through points that are concave, but for rounding."""
-        kinks_mwh, slopes, at_zero = curves_through(levels_mwh, values[None])
-        return cls(kinks_mwh, slopes[0], float(at_zero[0]))
+        """The curve through points that are concave, but for rounding; or one for each row."""
+        rises = np.diff(values) / np.diff(levels_mwh)
+        if not rises.size:
+            return cls(np.empty(0), 0 * values, values[..., 0])
+        slopes = np.minimum.accumulate(rises, axis=-1)
+        at_zero = values[..., 0] - slopes[..., 0] * levels_mwh[0]
+        return cls(np.array(levels_mwh[1:-1], float), slopes, at_zero)
 
-    def lines(self) -> tuple[Floats, Floats]:
-        """Intercepts and slopes of the straight lines whose minimum this is."""
-        steps = -np.diff(self.slopes) * self.kinks_mwh
-        return self.at_zero + np.concatenate(([0.0], np.cumsum(steps))), self.slopes
+    @classmethod
+    def stacked(cls, curves: Sequence["ValueCurve"], which: Ints) -> "ValueCurve":
+        """A row for each of `which`. Shorter curves gain kinks at which nothing changes."""
+        count = max(len(curve.kinks_mwh) for curve in curves)
+        kinks_mwh, slopes = np.zeros((len(curves), count)), np.zeros((len(curves), count + 1))
+        for n, (own, falling, _) in enumerate(curves):
+            kinks_mwh[n], slopes[n] = own.max(initial=0), falling[-1]
+            kinks_mwh[n, : len(own)], slopes[n, : len(falling)] = own, falling
+        return cls(kinks_mwh[which], slopes[which], np.array([c.at_zero for c in curves])[which])
 
-    def pieces(self, low_mwh: float, high_mwh: float) -> tuple[Floats, Floats]:
-        """The lengths and slopes of its pieces between two levels."""
-        lengths_mwh = np.diff(
-            self.kinks_mwh.clip(low_mwh, high_mwh), prepend=low_mwh, append=high_mwh
-        )
-        return lengths_mwh[lengths_mwh > 0], self.slopes[lengths_mwh > 0]
+    def in_rows(self) -> "ValueCurve":
+        """With an axis of scenarios in every field."""
+        kinks_mwh, slopes = (np.array(part, float, order="C", ndmin=2) for part in self[:2])
+        return ValueCurve(kinks_mwh, slopes, np.array(self.at_zero, float, ndmin=1))
 
     def value(self, stored_mwh: Floats | float) -> Floats:
-        intercepts, slopes = self.lines()
-        return np.min(intercepts + np.multiply.outer(stored_mwh, slopes), axis=-1)
-
-
-def curves_through(levels_mwh: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The fields of `ValueCurve.through` for each row of values. All have the same kinks."""
-    if levels_mwh[-1] <= levels_mwh[0]:
-        return np.empty(0), np.zeros((len(values), 1)), np.array(values[:, 0], float)
-    rises = (values[:, 1:] - values[:, :-1]) / (levels_mwh[1:] - levels_mwh[:-1])
-    slopes = np.minimum.accumulate(rises, axis=1)
-    return np.array(levels_mwh[1:-1], float), slopes, values[:, 0] - slopes[:, 0] * levels_mwh[0]
+        past_mwh = np.maximum(np.subtract.outer(stored_mwh, self.kinks_mwh), 0)
+        return np.asarray(
+            self.at_zero + self.slopes[0] * stored_mwh + past_mwh @ np.diff(self.slopes)
+        )
 
 
 WORTHLESS = ValueCurve.flat(0.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.dispatch.kernel import schedules
+from controller.dispatch.problem import DRAW_COST
 from controller.long_run.planner import Terms
 from controller.plant.site import Site
 from controller.plant.warranty import capped, cycles_left, year_of
@@ -49,13 +50,13 @@ def _shadow_price(
         return 0.0
     terms = Terms(site, timeline.step_h, tariff.expected(data, range(sample.stop - 1, sample.stop)))
     conditions = terms.conditions(price[None, whole], power_mw[None, whole])
-    problem = terms.problem(conditions, battery.min_mwh)
+    problem = terms.problem(conditions)
+    usual = problem.table[DRAW_COST].copy()
     day = np.arange(whole.sum()) // timeline.rows_per_day
 
     def overdraws(shadow_price: float) -> bool:
-        stored_mwh = schedules(
-            problem._replace(wear_per_mwh=problem.wear_per_mwh + shadow_price / 2)
-        )[2][0]
+        problem.table[DRAW_COST] = usual + shadow_price
+        (stored_mwh,) = schedules(problem).stored_mwh
         drawn_mwh = np.bincount(day, np.maximum(-np.diff(stored_mwh, prepend=battery.min_mwh), 0))
         total_mwh = drawn_mwh.clip(0, battery.daily_draw_mwh).sum()
         return bool(total_mwh > daily_mwh * len(day) / timeline.rows_per_day + 1e-9)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.dispatch.kernel import schedule_of
 from controller.long_run.planner import Conditions, Plan, Terms
 from market.arrays import Floats, compiled
 
@@ -9,26 +10,19 @@ from market.arrays import Floats, compiled
 def one_cycle(terms: Terms, day: Conditions) -> Plan:
     """Each scenario's plan for one day, which starts and ends at the lowest level."""
     battery = terms.site.battery
-    problem = terms.problem(day, battery.min_mwh)
-    limits, available = problem.limits, problem.available_mwh
+    problem = terms.problem(day)
+    given, (_, _, into, out_of) = problem.intervals, problem.storage
     surplus, shortfall = problem.prices[..., -1], problem.prices[..., 0]
-    intake = np.minimum(limits.envelope.charge_mwh, available - limits.least_mwh)
-    outlet = np.clip(limits.most_mwh - available, 0, limits.envelope.discharge_mwh)
+    intake = np.minimum(given.charge_mwh, given.available_mwh - given.least_mwh)
+    outlet = np.clip(given.most_mwh - given.available_mwh, 0, given.discharge_mwh)
     drawn = _pair_hours(
-        np.where(intake > available, shortfall, surplus) / limits.charge_efficiency,
-        (surplus - problem.discharge_cost) * limits.discharge_efficiency - 2 * problem.wear_per_mwh,
-        intake * limits.charge_efficiency,
-        outlet / limits.discharge_efficiency,
+        np.where(intake > given.available_mwh, shortfall, surplus) / into + given.put_cost,
+        surplus * out_of - given.draw_cost,
+        intake * into,
+        outlet / out_of,
         float(min(battery.usable_mwh, battery.daily_draw_mwh)),
     )
-    flow = limits.flow_mwh(drawn)
-    wanted = np.where(surplus >= 0, limits.most_mwh, np.where(shortfall < 0, limits.least_mwh, 0))
-    curtailed = np.clip(
-        available + flow - wanted, 0, limits.spare_mwh(available, limits.most_mwh, surplus)
-    )
-    curtailed = np.maximum(curtailed, available + flow - limits.most_mwh)
-    stored = battery.min_mwh - drawn.cumsum(axis=1)
-    return Plan.of_energy(terms, flow, curtailed, stored)
+    return Plan.of_energy(terms, schedule_of(problem, battery.min_mwh - drawn.cumsum(axis=1)))
 
 
 @compiled

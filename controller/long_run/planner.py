@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from controller.dispatch.kernel import schedules, values_from
-from controller.dispatch.problem import Limits, Problem
-from controller.dispatch.value_curve import ValueCurve
+from controller.dispatch.problem import Problem, Schedule, Storage
+from controller.dispatch.value_curve import WORTHLESS, ValueCurve
 from controller.plant.ageing import wear_per_mwh
 from controller.plant.site import Site
 from controller.reserve import held_by
@@ -24,12 +24,10 @@ class Conditions(NamedTuple):
 
     price: Floats
     available_mwh: Floats
-    premium: Floats
     reserve_prices: Floats | None = None  # a row for each of the terms' products
 
     def rows(self, rows: Ints) -> "Conditions":
-        price, available_mwh, premium, reserve_prices = self
-        return Conditions(price[rows], available_mwh[rows], premium[rows], reserve_prices)
+        return Conditions(self.price[rows], self.available_mwh[rows], self.reserve_prices)
 
 
 class Plan(NamedTuple):
@@ -41,9 +39,9 @@ class Plan(NamedTuple):
     reserve_mw: Floats  # with a last axis of the terms' products
 
     @classmethod
-    def of_energy(cls, terms: "Terms", flow: Floats, curtailed: Floats, stored: Floats) -> "Plan":
+    def of_energy(cls, terms: "Terms", schedule: Schedule) -> "Plan":
         """One that sells no reserve."""
-        return cls(flow, curtailed, stored, np.zeros((*flow.shape, len(terms.reserves))))
+        return cls(*schedule[:3], np.zeros((*schedule.stored_mwh.shape, len(terms.reserves))))
 
 
 @dataclass(frozen=True)
@@ -63,18 +61,15 @@ class Terms:
     def conditions(
         self, price: Floats, power_mw: Floats, reserve_prices: Floats | None = None
     ) -> Conditions:
-        premium = self.tariff.on_export(price, self.step_h)
-        return Conditions(price, power_mw * self.step_h, premium, reserve_prices)
+        return Conditions(price, power_mw * self.step_h, reserve_prices)
 
-    def problem(self, conditions: Conditions, stored_mwh: float) -> Problem:
-        price, available_mwh, premium, _ = conditions
-        support = self.tariff.support(premium, available_mwh / self.step_h)
+    def problem(
+        self, conditions: Conditions, opening_mwh: Floats | None = None, end: ValueCurve = WORTHLESS
+    ) -> Problem:
+        price, available_mwh, _ = conditions
+        revenue = self.tariff.at_prices(price, available_mwh / self.step_h, self.step_h)
         return Problem.build(
-            Limits.of(self.site, self.step_h),
-            stored_mwh,
-            available_mwh,
-            self.tariff.revenue(price, support),
-            wear_per_mwh=wear_per_mwh(self.site.battery),
+            self.site, self.step_h, available_mwh, revenue, opening_mwh=opening_mwh, terminal=end
         )
 
     def accounts(self, conditions: Conditions, plan: Plan) -> Floats:
@@ -87,13 +82,13 @@ class Terms:
         reserve_prices = 0.0 if (given := conditions.reserve_prices) is None else given[:, None]
         held = held_by(dict(zip(self.reserves, reserve_mw, strict=True)))
         discharged, charged = np.maximum(plan.battery_mwh, 0), np.maximum(-plan.battery_mwh, 0)
-        moved_mwh = abs(Limits.of(self.site, self.step_h).drawn_mwh(plan.battery_mwh))
+        moved_mwh = abs(Storage.of(self.site.battery).drawn_mwh(plan.battery_mwh))
         price = conditions.price
         trades = {
             "sales": Trade(produced_mwh + discharged, price),
             "purchases": Trade(-charged, price),
         }
-        rates = Rates(price, price, conditions.premium)
+        rates = Rates(price, price, self.tariff.rates(price, self.step_h))
         income, extras = self.tariff.settle(trades, produced_mwh, plan.battery_mwh, rates)
         items = (
             income["sales"],
@@ -142,17 +137,11 @@ class KernelPlanner:
     terms: Terms
 
     def values(self, conditions: Conditions, levels_mwh: Floats, later: Floats) -> Floats:
-        return values_from(self.terms.problem(conditions, levels_mwh[0]), levels_mwh, later)
+        problem = self.terms.problem(conditions, end=ValueCurve.through(levels_mwh, later))
+        return values_from(problem, levels_mwh)
 
     def plan(
         self, conditions: Conditions, stored_mwh: Floats, ends: list[ValueCurve], which: Ints
     ) -> Plan:
-        problem = self.terms.problem(conditions, 0.0)
-        arrays = np.zeros((3, *conditions.price.shape))
-        alike: dict[tuple[int, float], list[int]] = {}
-        for i, key in enumerate(zip(which.tolist(), stored_mwh.round(9).tolist(), strict=True)):
-            alike.setdefault(key, []).append(i)
-        for (end, _), members in alike.items():
-            rows = np.array(members)
-            arrays[:, rows] = schedules(problem.narrowed(rows, stored_mwh[rows[0]], ends[end]))
-        return Plan.of_energy(self.terms, *arrays)
+        problem = self.terms.problem(conditions, stored_mwh, ValueCurve.stacked(ends, which))
+        return Plan.of_energy(self.terms, schedules(problem))

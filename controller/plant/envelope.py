@@ -1,6 +1,9 @@
 """What the plant may do in each interval. `Site.envelope` makes it, and all else reads it."""
 
+import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Held(NamedTuple):
@@ -16,6 +19,25 @@ class Held(NamedTuple):
 
 
 NOTHING_HELD = Held()
+
+
+class Availability(NamedTuple):
+    """The part of the battery's power that is in service, and any further limits at the grid.
+
+    Each is a number, or an array by interval.
+    """
+
+    battery: Any = 1.0
+    export_mw: Any = math.inf
+    import_mw: Any = math.inf
+
+    def at(self, index: Any) -> "Availability":
+        return (
+            self if self is FULL else Availability(*(v[index] if np.ndim(v) else v for v in self))
+        )
+
+
+FULL = Availability()
 
 
 class Envelope(NamedTuple):

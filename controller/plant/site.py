@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from controller.plant.battery import Battery
-from controller.plant.envelope import NOTHING_HELD, Envelope, Held
+from controller.plant.envelope import FULL, NOTHING_HELD, Availability, Envelope, Held
 from market.arrays import Floats
 
 
@@ -14,8 +16,8 @@ class Command(NamedTuple):
     """What to do in one interval, whatever the sun does. All in MWh over the interval.
 
     The battery holds delivery at `target_mwh` as far as its two bounds allow. Delivery above
-    `curtail_above_mwh` or the export limit is avoided first by charging, down to `absorb_mwh`, and
-    then by curtailing. The default is an idle battery and no curtailment.
+    `curtail_above_mwh` or the export limit is avoided first by the battery, whose flow falls as
+    far as `absorb_mwh`, and then by curtailing. The default is idle, with no curtailment.
     """
 
     target_mwh: float = 0.0
@@ -63,24 +65,39 @@ class Site:
         """The lowest delivery: zero, or negative where the battery may charge from the grid."""
         return -self.import_limit_mw if self.battery.grid_charging else 0.0
 
-    def envelope(
-        self, hours: Floats | float, held: Held = NOTHING_HELD, availability: Any = 1.0
-    ) -> Envelope:
-        """The bounds over intervals of these lengths: the ratings, less what is held.
+    def ratings_mw(self, availability: Availability = FULL) -> tuple[Any, Any, Any, Any]:
+        """What is in service: to charge, to discharge, to import and to export."""
+        charge_mw, discharge_mw = self.battery.charge_mw, self.battery.discharge_mw
+        if availability is FULL:
+            return charge_mw, discharge_mw, self.import_limit_mw, self.export_limit_mw
+        return (
+            charge_mw * availability.battery,
+            discharge_mw * availability.battery,
+            np.minimum(self.import_limit_mw, availability.import_mw),
+            np.minimum(self.export_limit_mw, availability.export_mw),
+        )
 
-        `availability` is the part of the battery's power in service, as a number or by interval.
-        """
+    def envelope(
+        self,
+        hours: Floats | float,
+        held: Held = NOTHING_HELD,
+        availability: Availability = FULL,
+        load_mw: Floats | float | None = None,
+    ) -> Envelope:
+        """The bounds over intervals of these lengths: the ratings, less what is held (eq. 4)."""
         battery = self.battery
-        charge_mw = battery.charge_mw * availability - held.down_mw
-        discharge_mw = battery.discharge_mw * availability - held.up_mw
-        if not (isinstance(availability, float) and availability == 1):
+        charge_mw, discharge_mw, import_mw, export_mw = self.ratings_mw(availability)
+        charge_mw, discharge_mw = charge_mw - held.down_mw, discharge_mw - held.up_mw
+        if availability is not FULL:
             # An outage may leave less than is held.
-            charge_mw, discharge_mw = charge_mw * (charge_mw > 0), discharge_mw * (discharge_mw > 0)
+            charge_mw, discharge_mw = np.maximum(charge_mw, 0), np.maximum(discharge_mw, 0)
+        if not battery.grid_charging:  # Then only a load imports.
+            import_mw = 0.0 if load_mw is None else np.minimum(import_mw, load_mw)
         return Envelope(
             charge_mw * hours,
             discharge_mw * hours,
-            (self.least_mw + held.down_mw) * hours,
-            (self.export_limit_mw - held.up_mw) * hours,
+            (held.down_mw - import_mw) * hours,
+            (export_mw - held.up_mw) * hours,
             battery.min_mwh + held.up_mwh / battery.discharge_efficiency,
             battery.max_mwh - held.down_mwh * battery.charge_efficiency,
         )
@@ -94,7 +111,7 @@ class Site:
         drawn_today_mwh: float = 0.0,
         held: Held = NOTHING_HELD,
         called_mwh: float = 0.0,
-        availability: float = 1.0,
+        availability: Availability = FULL,
     ) -> Delivery:
         """Carry out a command as far as every physical limit allows.
 
@@ -107,13 +124,14 @@ class Site:
         cap_mwh = max(min(curtail_above, most_mwh), least_mwh) if self.curtailment else most_mwh
 
         flow_mwh = min(max(target - available_mwh, lowest), highest)
-        flow_mwh = max(min(flow_mwh, cap_mwh - available_mwh), min(flow_mwh, absorb, 0.0))
+        kept_mwh = min(flow_mwh, absorb, max(most_mwh - available_mwh, 0.0))
+        flow_mwh = max(min(flow_mwh, cap_mwh - available_mwh), kept_mwh)
         battery = self.battery
         capped_mwh = battery.flow_mwh(max(battery.daily_draw_mwh - drawn_today_mwh, 0.0))
         flow_mwh = max(flow_mwh, -charge_mwh, least_mwh - available_mwh)
         flow_mwh = min(flow_mwh, discharge_mwh, capped_mwh) + called_mwh
-        if availability < 1:
-            hours = availability * step_h
+        if availability.battery < 1:
+            hours = availability.battery * step_h
             flow_mwh = min(max(flow_mwh, -battery.charge_mw * hours), battery.discharge_mw * hours)
         filling_mwh, emptying_mwh = battery.reach_mwh(stored_mwh)
         flow_mwh = min(max(flow_mwh, filling_mwh), emptying_mwh)

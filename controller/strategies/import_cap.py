@@ -11,8 +11,7 @@ import numpy as np
 
 from controller.book import Offer
 from controller.dispatch.kernel import values_from
-from controller.dispatch.problem import Limits, Problem
-from controller.plant.ageing import wear_per_mwh
+from controller.dispatch.problem import Problem
 from controller.plant.site import Command, Site
 from controller.reserve import held_by, room_mw
 from controller.strategy import Bidder, Controller, Situation
@@ -42,18 +41,12 @@ def capped(
     price, power_mw = price[priced], np.nan_to_num(power_mw[priced])
     per_mw = tariff.peak.per_mw * len(price) * step_h / billed_h
     tariff = tariff.expected(known, rows[-1:])
-    revenue = tariff.revenue(price, tariff.support(tariff.on_export(price, step_h), power_mw))
+    revenue = tariff.at_prices(price, power_mw, step_h)
     limits_mw = np.linspace(0, min(site.import_limit_mw, battery.power_mw), _LEVELS)
     sites = [replace(site, import_limit_mw=mw) for mw in limits_mw.tolist()]
 
     def traded(site: Site) -> float:
-        problem = Problem.build(
-            Limits.of(site, step_h),
-            battery.min_mwh,
-            power_mw * step_h,
-            revenue,
-            wear_per_mwh=wear_per_mwh(battery),
-        )
+        problem = Problem.build(site, step_h, power_mw * step_h, revenue)
         return float(values_from(problem, np.array([battery.min_mwh]))[0, 0])
 
     gains = np.array([traded(each) for each in sites])

@@ -12,10 +12,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from controller.dispatch.problem import Limits
+from controller.dispatch.problem import Problem
+from controller.plant.envelope import FULL, Availability
 from controller.plant.site import Site
 from controller.reserve import held_by, room_mw, through_each
-from controller.strategies.energy_day import EnergyDay
+from controller.strategies.energy_day import gains
 from market.arrays import Bools, Floats
 from market.calendar import Timeline
 from market.stages import Reserve
@@ -27,15 +28,19 @@ _MOST_MIXES, _MOST_STEPS, _MOST_SWEEPS = 400, 10, 4
 
 @dataclass(frozen=True)
 class ReserveChoice:
-    """`before` is the MW held in the interval before `rows`; `margins_h` are as in `held_by`."""
+    """Eq. 7. `energy` is the day's trading, from `opening_mwh` or, with none, from any level.
+
+    `before` is the MW held in the interval before `rows`; `margins_h` are as in `held_by`.
+    """
 
     site: Site
     timeline: Timeline
     rows: range
-    energy: EnergyDay
+    energy: Problem
+    opening_mwh: float | None
     before: Mapping[Reserve, float]
     margins_h: Mapping[Reserve, tuple[float, float]]
-    availability: Floats | float = 1.0  # the part of the battery's power that is in service
+    availability: Availability = FULL
 
     def best(self, fixed: Holding, pay: Mapping[Reserve, Floats]) -> Holding:
         """The holding that earns most, given each free product's `pay` per MW and hour."""
@@ -89,7 +94,7 @@ class ReserveChoice:
             1.0, through_each(held_by(padded, self.margins_h))
         )
         clashes = floor_mwh > ceiling_mwh + 1e-9
-        if (opening_mwh := self.energy.opening_mwh) is not None:
+        if (opening_mwh := self.opening_mwh) is not None:
             first = self.site.envelope(
                 1.0, held_by({s: mw[..., 0] for s, mw in holding.items()}, self.margins_h)
             )
@@ -127,7 +132,7 @@ class ReserveChoice:
             step_h, through_each(held_by(ending, self.margins_h)), self.availability
         )
         earned = sum(mixes[stage] @ price for stage, price in pay.items())
-        return np.asarray(self.energy.gains(Limits.of(self.site, step_h), bounds) + step_h * earned)
+        return np.asarray(gains(self.energy, self.opening_mwh, bounds) + step_h * earned)
 
     def _block(self, stage: Reserve, cell: int) -> range:
         edges = [*_starts(stage, self.timeline, self.rows), len(self.rows)]

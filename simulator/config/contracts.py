@@ -44,9 +44,9 @@ class _Referenced(Section):
                 )
         return self
 
-    def market_value(self) -> MarketValue | None:
+    def market_value(self) -> MarketValue | Literal["interval"]:
         if self.reference == "interval":
-            return None
+            return "interval"
         return MarketValue(self.reference, self.weighted_by, self.market_values)
 
 
@@ -117,9 +117,9 @@ class ContractsSection(Section):
             contracts.append(Contract("ppa", ppa.price_per_mwh, **ppa.terms(grid_charging)))
         if cfd := self.cfd:
             value, terms = cfd.market_value(), cfd.terms(grid_charging)
-            contracts.append(Contract("cfd", cfd.strike_per_mwh, market_value=value, **terms))
+            contracts.append(Contract("cfd", cfd.strike_per_mwh, reference=value, **terms))
         if premium := self.sliding_premium:
             terms = {"negative_hours": premium.negative_hours, "one_sided": True}
-            terms["market_value"] = premium.market_value()
+            terms["reference"] = premium.market_value()
             contracts.append(Contract("sliding_premium", premium.strike_per_mwh, **terms))
         return tuple(contracts)

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from controller.plant.battery import Battery
 from controller.plant.site import Site
 from market.calendar import Calendar
-from market.contracts import Premium
+from market.contracts import Contract
 from market.errors import InputError
 from market.generators import SOLAR, Generator
 from market.stages import Auction, Continuous, DayAhead, Stage
@@ -90,9 +90,6 @@ class Config(Section):
     def calendar(self) -> Calendar:
         return Calendar(self.market.timezone, self.market.gate_closure, self.market.results_at)
 
-    def premium(self) -> Premium:
-        return Premium(**self.market.premium.model_dump())
-
     def stages(self) -> tuple[Stage, ...]:
         """The markets, in the order in which they close for any one interval."""
         market = self.market
@@ -107,15 +104,16 @@ class Config(Section):
             *sorted(continuous, key=lambda stage: -stage.lead_minutes),
         )
 
-    def tariff(self) -> Tariff:
-        battery, keys = self.site().battery, self.contracts
+    def tariff(self, site: Site | None = None) -> Tariff:
+        """For the config's own site, unless another is given."""
+        battery, keys, premium = (site or self.site()).battery, self.contracts, self.market.premium
         managed_mw = battery.power_mw if battery.energy_mwh else 0.0
+        fixed = [Contract.premium(**dict(premium))] if premium.per_mwh else []
         return Tariff(
-            self.premium(),
+            (*fixed, *keys.per_mwh(battery.grid_charging)),
             Charges(keys.import_charges.per_mwh if keys.import_charges else 0.0),
             battery.grid_charging,
             battery.power_mw,
-            keys.per_mwh(battery.grid_charging),
             keys.peak_charges.charge() if keys.peak_charges else None,
             keys.optimiser.of_battery(managed_mw) if keys.optimiser else None,
         )

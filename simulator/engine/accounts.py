@@ -48,7 +48,10 @@ def ledger(
     delivered_mwh = produced_mwh + columns["battery_mwh"]
     prices = {column: record.values(column, rows) for column in PRICES}
     span = Span.of(record.in_hindsight(), rows)
-    premium = span.inner(tariff.premium.rates(span.around, timeline.step_h))
+    tariff = tariff.settled(record.in_hindsight(), span.wider)
+    rates = {
+        name: span.inner(it) for name, it in tariff.rates(span.around, timeline.step_h).items()
+    }
 
     trades = {s: _trade(record, rows, s, offers) for s in stages if not isinstance(s, Reserve)}
     opening_mwh = np.append(battery.initial_mwh, columns["stored_mwh"][:-1])
@@ -56,11 +59,11 @@ def ledger(
     awards, reserve_columns = _awards(
         record, rows, reserves, offers, battery, opening_mwh, in_service or {}
     )
-    money = tariff.settled(record.in_hindsight(), span.wider).settle(
+    money = tariff.settle(
         {stage.name: trade for stage, trade in trades.items()},
         produced_mwh,
         columns["battery_mwh"],
-        Rates(prices["price_surplus"], prices["price_shortfall"], premium),
+        Rates(prices["price_surplus"], prices["price_shortfall"], rates),
         awards,
         span,
     )
@@ -123,7 +126,7 @@ def _awards(
     held = held_by({stage: held_mw for stage, (held_mw, _) in won.items()})
     awards, columns, uncovered_mw = {}, {}, np.zeros(len(rows))
     for stage, (held_mw, pay) in won.items():
-        covered = cover(battery, stage, held, opening_mwh, availability(record, rows))
+        covered = cover(battery, stage, held, opening_mwh, availability(record, rows).battery)
         for way, able in in_service.items():
             if getattr(stage, way):
                 one_way = replace(stage, direction=way)

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from controller.book import NO_OFFER, Offer
-from controller.dispatch.problem import SolverError
+from controller.dispatch.solvers.linear import SolverError
 from controller.dispatch.value_curve import ValueCurve
 from controller.long_run.cycle_budget import RECENT_DAYS, Budgeted, budgeted
 from controller.plant.site import Command, Delivery, Site

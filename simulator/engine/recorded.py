@@ -57,7 +57,7 @@ class SimulatedPlant:
         self._site, self._timeline, self._first_row = site, record.timeline, rows.start
         self._available_mwh = record.values("power_mw", rows) * record.timeline.step_h
         self._stored_mwh, self._drawn_today_mwh = site.battery.initial_mwh, 0.0
-        self._availability = availability(record, rows) + np.zeros(len(rows))
+        self._availability = availability(record, rows)
         self._today, self._drawn_before_mwh = site, 0.0
         self._command, self._next_midnight = Command(), rows.start
         self._record, self._held, self._called_mwh = record, NOTHING_HELD, 0.0
@@ -88,7 +88,7 @@ class SimulatedPlant:
             self._drawn_today_mwh,
             self._held,
             self._called_mwh,
-            float(self._availability[row - self._first_row]),
+            self._availability.at(row - self._first_row),
         )
         self._drawn_today_mwh += max(self._stored_mwh - delivery.stored_mwh, 0.0)
         self._stored_mwh = delivery.stored_mwh

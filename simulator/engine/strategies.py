@@ -1,7 +1,7 @@
 """From a config to its strategies, and to what they value stored energy at."""
 
-from controller.dispatch.engines import engine_for
-from controller.dispatch.problem import Engine
+from controller.dispatch.engines import Engine, engine_for
+from controller.dispatch.solvers.linear import Risk
 from controller.dispatch.value_curve import WORTHLESS
 from controller.strategies.import_cap import CappedBidder, CappedController, ImportCap
 from controller.strategies.oracle.trader import Oracle
@@ -11,7 +11,7 @@ from controller.strategies.paper.controllers import (
     IdleController,
     QuantileController,
 )
-from controller.strategies.s5.auction import AuctionBidder, Risk
+from controller.strategies.s5.auction import AuctionBidder
 from controller.strategies.s5.continuous import ContinuousBidder
 from controller.strategies.s5.controller import MeterController
 from controller.strategies.s5.inputs import Settings
@@ -61,7 +61,7 @@ def _s5(config: Config, engine: Engine) -> Strategy:
         config.tariff(), market.deliberate_imbalance, market.imbalance_margin_per_mwh
     )
     auction = AuctionBidder(
-        settings, Risk(config.controller.cvar_weight, config.controller.cvar_level)
+        engine, settings, Risk(config.controller.cvar_weight, config.controller.cvar_level)
     )
     reserve = ReserveBidder(settings, tuple(s for s in stages if isinstance(s, Reserve)))
     by_kind: dict[type, Bidder] = {Reserve: reserve, Continuous: ContinuousBidder(engine, settings)}

@@ -70,7 +70,7 @@ class Rehearsal(FeedDesk):
             state.drawn_today_mwh,
             held_by(reserve_mw),
             called_in(known, reserve_mw, row),
-            float(np.min(availability(known, rows))),
+            availability(known, rows).at(0),
         )
 
     def events_before(self, first_day: date) -> list[tuple[int, Round, bool]]:

@@ -1,13 +1,11 @@
 """What a worker does. All that it needs arrives as arguments, so it reads no file of the user's."""
 
 import pickle
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from market.contracts import Premium
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.engine.backtest import make_forecasts, missed_endings, simulate
@@ -52,13 +50,10 @@ def _outcome(
     moved_mwh = np.abs(np.diff(ledger["stored_mwh"], prepend=battery.initial_mwh))
     change_mwh = figures["stored_change_mwh"]
     saleable_mwh = np.sign(change_mwh) * battery.flow_mwh(abs(change_mwh))
-    # With grid charging, what is discharged earns no premium.
-    premium = 0.0 if battery.grid_charging else inputs.config.market.premium.per_mwh
-    price = max(ledger["price_da"].mean(), 0.0) + premium
-    if not battery.grid_charging:
+    price = max((price_da := ledger["price_da"].to_numpy()).mean(), 0.0)
+    if not battery.grid_charging:  # With it, what is discharged earns no support.
         tariff = inputs.config.tariff().settled(inputs.record.in_hindsight(), inputs.rows)
-        contracts = replace(tariff, premium=Premium())
-        price += contracts.on_export(ledger["price_da"].to_numpy(), inputs.timeline.step_h).mean()
+        price += tariff.support(price_da, 0 * price_da, inputs.timeline.step_h).on_export.mean()
     return Outcome(
         figures,
         cash=np.bincount(day, cash(ledger)).tolist(),

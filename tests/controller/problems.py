@@ -1,15 +1,15 @@
-"""Random dispatch problems, and their exact answer as a mixed-integer programme."""
+"""Random sites and dispatch problems."""
 
 import numpy as np
 from hypothesis import strategies as st
 
-from controller.dispatch.problem import NO_HINGES, Limits, Problem
+from controller.dispatch.problem import Problem
 from controller.dispatch.value_curve import ValueCurve
-from controller.plant.ageing import hinges, wear_per_mwh
+from controller.plant.ageing import hinges
 from controller.plant.battery import Battery
 from controller.plant.envelope import Envelope
 from controller.plant.site import Site
-from market.tariff import Revenue
+from market.revenue import Revenue
 
 
 @st.composite
@@ -35,9 +35,9 @@ def sites(draw):
 def capped_problems(draw):
     """One day or two, each with a cap between nothing and one cycle."""
     problem = draw(problems(shapes=((1, 6), (3, 5), (2, 24))))
-    steps = problem.available_mwh.shape[1]
+    steps = problem.prices.shape[1]
     ends = sorted({draw(st.integers(1, steps)), steps})
-    caps = [draw(st.sampled_from([0, 0.07, 0.3, 0.55, 1])) * problem.limits.max_mwh for _ in ends]
+    caps = [draw(st.sampled_from([0, 0.07, 0.3, 0.55, 1])) * problem.storage.max_mwh for _ in ends]
     return problem._replace(draw_caps=np.column_stack([ends, caps]).astype(float))
 
 
@@ -50,25 +50,31 @@ def problems(draw, shapes=((1, 1), (1, 6), (3, 5), (4, 2))):
     weights = random.uniform(0.1, 1, shape[0])
     residue = (*random.uniform(0, battery.energy_mwh, 3), battery.initial_mwh)
     bounded = draw(st.booleans())
-    count, limits = draw(st.sampled_from([1, 1, 2, 4])), Limits.of(site, 1.0)
+    count = draw(st.sampled_from([1, 1, 2, 4]))
     kinks = np.sort(random.uniform(-1, 3, (*shape, count)).round(draw(st.sampled_from([0, 3]))))
     prices = -np.sort(-(price[..., None] + random.uniform(-40, 40, (*shape, count + 1))))
     shares = random.uniform(-0.3, 1.5, (4, *shape)).clip(0, 1) if draw(st.booleans()) else 1
     soft = draw(st.sampled_from([shape, shape[1]]))
     envelope = Envelope(
-        *np.array(limits.envelope[:4])[:, None, None] * shares,
+        *np.array(site.envelope(1.0)[:4])[:, None, None] * shares,
         bounded * random.uniform(0, 0.6, soft) * battery.energy_mwh,
         (1 - bounded * random.uniform(0, 0.5, soft)) * battery.energy_mwh,
     )
     return Problem.build(
-        limits,
-        battery.initial_mwh,
+        site,
+        1.0,
         random.uniform(-1, 4, shape).clip(0),
-        Revenue(kinks, prices, draw(st.sampled_from([0, 7])), draw(st.sampled_from([0, 0, 5]))),
+        Revenue(
+            kinks,
+            prices,
+            *(draw(st.sampled_from(each)) for each in ([0, 7], [0, 0, 5], [0, 45, -20])),
+        ),
+        load_mwh=draw(st.sampled_from([0, 0, 1.3])),
+        opening_mwh=battery.initial_mwh,
         weights=weights / weights.sum(),
         envelope=envelope,
-        wear_per_mwh=wear_per_mwh(battery),
-        first_wear=hinges(battery, residue, 4) if draw(st.booleans()) else NO_HINGES,
+        rainflow=hinges(battery, residue, 4) if draw(st.booleans()) else None,
+        rainflow_steps=1,
         terminal=ValueCurve(
             np.sort(random.uniform(0, battery.energy_mwh, 2)),
             -np.sort(random.normal(-30, 30, 3)),

@@ -17,7 +17,7 @@ from tests.support import FIRST_DAY, hourly_table, record_of
 RECORD = record_of(hourly_table(np.zeros(72), start=f"{FIRST_DAY - DAY}T00:00Z"))
 
 
-def outlook(first_row, power_mw, price, surplus_cost, shortfall_cost):
+def outlook(first_row, power_mw, price, surplus_cost, shortfall_cost, noise=0.0):
     """Equally likely scenarios, given as rows of `power_mw` or `price`."""
     arrays = np.broadcast_arrays(
         *map(np.atleast_2d, (power_mw, price, surplus_cost, shortfall_cost))
@@ -37,7 +37,7 @@ def outlook(first_row, power_mw, price, surplus_cost, shortfall_cost):
             price,
             below,
             above,
-            0 * price,
+            0 * price + noise,
             np.array([power_mw.min(axis=0), power_mw.max(axis=0)]),
         ),
     )
@@ -49,12 +49,14 @@ def book_of(day, position_mwh, schedule_mwh=()):
     return Book().offered(round_, offer).cleared(RECORD.timeline, round_, np.zeros(24))
 
 
-def at_gate(site, power_mw, price, surplus_cost=30, shortfall_cost=30, terminal=WORTHLESS):
+def at_gate(
+    site, power_mw, price, surplus_cost=30, shortfall_cost=30, terminal=WORTHLESS, noise=0.0
+):
     """The first gate of a run. The arrays cover the 24 hours of the delivery day."""
     arrays = np.broadcast_arrays(
         *map(np.atleast_2d, (power_mw, price, surplus_cost, shortfall_cost))
     )
-    made = outlook(12, *(np.pad(values, ((0, 0), (12, 0)), "edge") for values in arrays))
+    made = outlook(12, *(np.pad(values, ((0, 0), (12, 0)), "edge") for values in arrays), noise)
     known = RECORD.as_of(RECORD.timeline.calendar.gate(FIRST_DAY))
     state = State.opening(site.battery.initial_mwh)
     gate = DAY_AHEAD.round(RECORD.timeline, FIRST_DAY)

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from market.billing import MarketValue, OptimiserShare, PeakCharge, periods
-from market.contracts import Contract, Premium
+from market.contracts import Contract
 from market.tariff import Tariff
 from tests.support import hourly_table, record_of
 
@@ -85,13 +85,13 @@ def test_a_monthly_floor_pays_for_a_poor_month_that_the_year_makes_up_for(term, 
     ("tariff", "price"),
     [
         (Tariff(), 0),
-        (Tariff(Premium(30, 4)), -30),
+        (Tariff((Contract.premium(30, 4),)), -30),
         (Tariff(contracts=(Contract("ppa", 60, 0.25),)), -20),
         (Tariff(contracts=(Contract("ppa", 60),)), -np.inf),
         (Tariff(contracts=(Contract("ppa", 60, negative_hours=0),)), 0),
         (
             Tariff(
-                contracts=(Contract("cfd", 60, market_value=MarketValue()),),
+                contracts=(Contract("cfd", 60, reference=MarketValue()),),
                 references={"cfd": np.array([75.0])},
             ),
             15,

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from market.contracts import Contract, Premium
-from market.tariff import Charges, Rates, Revenue, Span, Tariff, Trade
-from tests.support import hourly_table, record_of, reward_of
+from market.contracts import Contract
+from market.revenue import Revenue
+from market.tariff import Charges, Rates, Tariff, Trade
+from tests.support import reward_of
 
 
 def test_dual_price_settlement():
@@ -19,13 +20,17 @@ def test_dual_price_settlement():
     [(0, [0, 1, 0, 0, 0, 1]), (1.5, [1, 1, 0, 0, 0, 1]), (2, [1] * 6), (None, [1] * 6)],
 )
 def test_the_premium_lapses_for_the_whole_of_a_long_negative_run(hours, paid):
-    assert list(Premium(30, hours).rates(np.array([-1, 0, -1, -2, -3, 4]), 0.5) / 30) == paid
+    assert (
+        list(Contract.premium(30, hours).rates(np.array([-1, 0, -1, -2, -3, 4]), 0.5) / 30) == paid
+    )
 
 
 @pytest.mark.parametrize(("grid_charging", "paid"), [(False, [3, 1, 0]), (True, [1, 1, 0])])
 def test_energy_from_the_grid_earns_no_premium(grid_charging, paid):
-    tariff = Tariff(grid_charging=grid_charging)
-    money = tariff.settle({}, np.array([1, 2, 0]), np.array([2, -1, -1]), Rates(0, 0, 1))
+    tariff = Tariff((Contract.premium(1),), grid_charging=grid_charging)
+    money = tariff.settle(
+        {}, np.array([1, 2, 0]), np.array([2, -1, -1]), Rates(0, 0, {"premium": 1})
+    )
     assert list(money.extras["premium"]) == paid
 
 
@@ -46,15 +51,15 @@ def test_the_view_for_plans_is_concave_and_never_above_the_settlement(
 ):
     random, tariff = (
         np.random.default_rng(seed),
-        Tariff(Premium(premium), charges, grid_charging, 2),
+        Tariff((Contract.premium(premium),), charges, grid_charging, 2),
     )
     price, below, above = random.normal(20, 50, 50), *random.uniform(-10, 40, (2, 50))
     available, position = random.uniform(-1, 4, 50).clip(0), random.uniform(-2, 4, 50)
     produced = available * random.uniform(0, 1.5, 50).clip(0, 1)
     flow = np.maximum(random.uniform(-2, 2, 50), -np.inf if grid_charging else -produced)
-    rates = Rates(price - below, price + above, tariff.premium.rates(price, 1))
+    rates = Rates(price - below, price + above, tariff.rates(price, 1))
 
-    view = tariff.revenue(price, tariff.support(rates.premium, available), position, below, above)
+    view = tariff.revenue(price, tariff.support(price, available, 1), position, below, above)
     assert (np.diff(view.prices) <= 0).all() and (np.diff(view.kinks_mwh) >= 0).all()
     # Plans count from no delivery; there the market alone pays what its own view says.
     market = Revenue.around(position, rates.surplus, rates.shortfall)
@@ -71,13 +76,12 @@ def test_the_view_for_plans_is_concave_and_never_above_the_settlement(
 
 @given(st.sampled_from([0.3, 1]), st.sampled_from([None, 0, 2]), st.booleans(), st.integers(0, 99))
 def test_plans_see_the_rates_that_contracts_settle_at(share, negative_hours, on_output, seed):
-    random, rows = np.random.default_rng(seed), range(24)
+    random = np.random.default_rng(seed)
     price, produced = random.normal(20, 50, 24), random.uniform(0, 4, 24)
     flow = np.maximum(random.uniform(-2, 2, 24), -produced)
     tariff = Tariff(contracts=(Contract("ppa", 55, share, negative_hours, on_output=on_output),))
-    span = Span.of(record_of(hourly_table(price)).in_hindsight(), rows)
-    money = tariff.settle({}, produced, flow, Rates(price, price), span=span)
+    money = tariff.settle({}, produced, flow, Rates(price, price, tariff.rates(price, 1)))
 
-    view = tariff.revenue(price, tariff.support(tariff.on_export(price, 1), produced))
-    planned = reward_of(view, produced + flow) + tariff.on_output(price, 1) * produced
+    view = tariff.at_prices(price, produced, 1)
+    planned = reward_of(view, produced + flow) + view.output_price * produced
     assert planned == pytest.approx(money.revenue + money.extras["ppa"])

@@ -6,17 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.plant.ageing import wear_per_mwh
+from controller.dispatch.problem import Problem
+from controller.dispatch.value_curve import ValueCurve
 from controller.plant.outages import availability
 from controller.plant.site import Site
 from controller.reserve import activation, held_by, through_each
-from controller.strategies.energy_day import EnergyDay
 from controller.strategies.import_cap import capped
 from controller.strategies.reserve_choice import Holding, ReserveChoice
 from market.arrays import Floats
 from market.billing import periods
 from market.calendar import days
 from market.known import Record
+from market.revenue import Revenue, Support
 from market.stages import DayAhead, Reserve, Stage
 from market.table import MEASURED
 from market.tariff import Tariff
@@ -38,20 +39,24 @@ class Hindsight:
         power_mw, self.price, surplus, shortfall = (record.values(c, self.rows) for c in MEASURED)
         self.available_mwh = power_mw * record.timeline.step_h
         self.tariff = tariff = tariff.settled(record.in_hindsight(), self.rows)
-        self.support = tariff.support(
-            tariff.on_export(self.price, record.timeline.step_h), power_mw
-        )
-        self.on_output = tariff.on_output(self.price, record.timeline.step_h)
+        self.support = tariff.support(self.price, power_mw, record.timeline.step_h)
         # Within a long product, surplus and shortfall are equal, so each bears half the cost.
         gaps = np.maximum(self.price - surplus, 0) + np.maximum(shortfall - self.price, 0)
         self.unevenness_cost = gaps / 2 + 0.01
-        self.availability = availability(record, self.rows) + np.zeros(len(self.rows))
+        self.availability = availability(record, self.rows)
         self.day_ahead = next(stage for stage in stages if isinstance(stage, DayAhead))
         self.intraday = [s for s in stages if not isinstance(s, DayAhead | Reserve)]
         self._reserves = [stage for stage in stages if isinstance(stage, Reserve)]
 
     def within(self, rows: range) -> slice:
         return slice(rows.start - self.rows.start, rows.stop - self.rows.start)
+
+    def revenue(
+        self, rows: range, price: Floats, owed_mwh: Floats | float = 0.0, fee: Floats | float = 0.0
+    ) -> Revenue:
+        """From trading at these prices, and this fee, whatever is not owed."""
+        support = Support(*(rates[self.within(rows)] for rates in self.support))
+        return self.tariff.revenue(price, support, owed_mwh, fee, fee)
 
     @cached_property
     def _sites(self) -> list[Site]:
@@ -77,18 +82,20 @@ class Hindsight:
                 price = np.where(
                     np.isnan(later := stage.day_prices(self.record, day)), price, later
                 )
-            energy = EnergyDay(
-                np.ones(1),
-                self.available_mwh[None, part],
-                self.tariff.revenue(price[None], self.support[part]),
-                wear_per_mwh(battery),
-                max(float(price[[0, -1]].mean()), 0.0),
-                battery.initial_mwh if day == self.days[0] else None,
+            energy = Problem.build(
+                self.site,
+                self.timeline.step_h,
+                self.available_mwh[part],
+                self.revenue(rows, price),
+                terminal=ValueCurve.flat(max(float(price[[0, -1]].mean()), 0.0)),
             )
+            opening_mwh = battery.initial_mwh if day == self.days[0] else None
             before = {stage: float(mw[part.start - 1]) for stage, mw in holding.items()}
             pay = {s: np.nan_to_num(self.record.values(s.price_column, rows)) for s in holding}
             site, in_service = self._sites[part.start], availability(self.record, rows)
-            choice = ReserveChoice(site, self.timeline, rows, energy, before, {}, in_service)
+            choice = ReserveChoice(
+                site, self.timeline, rows, energy, opening_mwh, before, {}, in_service
+            )
             for stage, mw in choice.best({}, pay).items():
                 holding[stage][part] = mw
         return holding

@@ -1,31 +1,23 @@
 """The best flows over some days, at prices that are known."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from controller.dispatch.kernel import schedules, values_from
-from controller.dispatch.problem import Limits, Problem, draw_caps
+from controller.dispatch.problem import CEILING, FLOOR, Problem, Schedule, draw_caps
+from controller.dispatch.programme import SiteProgramme, site_programme
 from controller.dispatch.value_curve import WORTHLESS, ValueCurve
-from controller.plant.ageing import hinges, wear_per_mwh
+from controller.plant.ageing import hinges
 from controller.plant.envelope import Envelope
 from controller.plant.site import Site
 from controller.plant.warranty import cycles_left
 from controller.strategies.oracle.hindsight import Hindsight
 from controller.strategy import State
-from market.arrays import Floats
-from market.tariff import Revenue
+from market.revenue import Revenue
 
 _HINGES, _INTRADAY_HINGES = 8, 4
 _WINDOW_DAYS, _OVERLAP_DAYS, _BEYOND_DAYS = 3, 1, 30
-
-
-class Run(NamedTuple):
-    """By interval, with any calls: the battery's flow and the plant's delivery."""
-
-    battery_mwh: Floats
-    delivered_mwh: Floats
 
 
 @dataclass(frozen=True)
@@ -46,17 +38,33 @@ class Planner:
     def days_at_once(self) -> int:
         return len(self.truth.days) if self._is_exact else _WINDOW_DAYS
 
-    def day_ahead(self, state: State, first: int) -> Run:
-        """From the period's day of that number, for `days_at_once` or more."""
-        if not self._is_exact:
-            return self._window(state, first)
-        problem = self._day_ahead_problem(0, len(self.truth.days), state, self.terminal)
-        return self._solved(self.truth.rows, problem, state, 1)
+    def day_ahead(self, state: State, first: int) -> Schedule:
+        """From the period's day of that number, for `days_at_once` or more. Flows include calls."""
+        battery, count = self.truth.site.battery, len(self.truth.days)
+        stop, terminal = min(first + self.days_at_once + _OVERLAP_DAYS, count), self.terminal
+        if stop < count:
+            end = min(stop + _BEYOND_DAYS, count)
+            empty, last = State.opening(battery.min_mwh), terminal if end == count else WORTHLESS
+            beyond = self._problem(*self._day_ahead(stop, end), empty, last, hinge_count=1)
+            levels_mwh = np.linspace(battery.min_mwh, battery.max_mwh, 17)
+            terminal = ValueCurve.through(levels_mwh, values_from(beyond, levels_mwh)[0])
+        rows, revenue = self._day_ahead(first, stop)
+        problem = self._problem(rows, revenue, state, terminal, _HINGES)
+        if self._is_exact:
+            return schedules(problem)
+        model = self._programme(rows, problem, state)
+        if self.truth.timeline.product_rows > 1:
+            self._add_unevenness(model, rows)
+        return model.solved()
 
-    def intraday(self, rows: range, state: State, revenue: Revenue, closing_mwh: float) -> Run:
-        problem = self._problem(rows, state, revenue, WORTHLESS)
-        problem.bounds_mwh[-2:, :, -1] = closing_mwh
-        return self._solved(rows, problem, state, _INTRADAY_HINGES)
+    def intraday(self, rows: range, state: State, revenue: Revenue, closing_mwh: float) -> Schedule:
+        problem = self._problem(rows, revenue, state, WORTHLESS, _INTRADAY_HINGES)
+        problem.table[[FLOOR, CEILING], :, -1] = closing_mwh
+        return (
+            schedules(problem)
+            if self._is_linear
+            else self._programme(rows, problem, state).solved()
+        )
 
     @property
     def _is_exact(self) -> bool:
@@ -70,88 +78,46 @@ class Planner:
         uncapped = battery.max_cycles_per_day is None and battery.max_cycles_per_year is None
         return linear and uncapped and self.use_kernel
 
-    def _solved(
-        self,
-        rows: range,
-        problem: Problem,
-        state: State,
-        count: int,
-        unevenness_cost: Floats | None = None,
-    ) -> Run:
-        """The best flows, and then the curtailment that a contract on output makes best."""
-        run = self._best(rows, problem, state, count, unevenness_cost)
-        paid = self.truth.on_output[self.truth.within(rows)]
-        if not (paid.any() and self.truth.site.curtailment):
-            return run
-        bounds, flow_mwh = problem.envelope, run.battery_mwh
-        # Delivery pays up to the first kink beyond which it loses money.
-        gaining = (problem.prices[0] + paid[:, None] >= 0).sum(axis=1, keepdims=True)
-        edges = np.pad(problem.kinks_mwh[0], ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        best_mwh = np.take_along_axis(edges, gaining, axis=1)[:, 0]
-        best_mwh = best_mwh.clip(bounds.least_mwh[0], bounds.most_mwh[0])
-        best_mwh = best_mwh.clip(flow_mwh, problem.available_mwh[0] + flow_mwh)
-        return Run(flow_mwh, np.where(paid != 0, best_mwh, run.delivered_mwh))
-
-    def _best(
-        self,
-        rows: range,
-        problem: Problem,
-        state: State,
-        count: int,
-        unevenness_cost: Floats | None,
-    ) -> Run:
-        if self._is_linear and unevenness_cost is None:
-            flow_mwh, curtailed_mwh, _ = schedules(problem)
-            return Run(flow_mwh[0], (problem.available_mwh - curtailed_mwh + flow_mwh)[0])
-        from controller.dispatch.schedule_lp import best_schedule  # cvxpy is slow to import.
-
-        battery, left_mwh = self.planned.battery, None
-        if battery.max_cycles_per_year is not None:
-            day, drawn_mwh = self.truth.timeline.day_of(rows.start), state.drawn_before_mwh
-            left_mwh = cycles_left(self.truth.site, day, drawn_mwh) * battery.energy_mwh
-        wear = hinges(battery, state.residue_mwh, count)
-        product_rows = self.truth.timeline.product_rows
-        return Run(*best_schedule(problem, wear, product_rows, unevenness_cost, left_mwh))
-
-    def _window(self, state: State, first: int) -> Run:
-        battery, count = self.truth.site.battery, len(self.truth.days)
-        stop, terminal = min(first + _WINDOW_DAYS + _OVERLAP_DAYS, count), self.terminal
-        if stop < count:
-            end = min(stop + _BEYOND_DAYS, count)
-            empty = State.opening(battery.min_mwh)
-            beyond = self._day_ahead_problem(
-                stop, end, empty, terminal if end == count else WORTHLESS
-            )
-            levels_mwh = np.linspace(battery.min_mwh, battery.max_mwh, 17)
-            terminal = ValueCurve.through(levels_mwh, values_from(beyond, levels_mwh)[0])
-        rows = self._rows(first, stop)
-        problem = self._day_ahead_problem(first, stop, state, terminal)
-        unevenness_cost = self.truth.unevenness_cost[self.truth.within(rows)]
-        return self._solved(rows, problem, state, _HINGES, unevenness_cost)
-
-    def _rows(self, first: int, stop: int) -> range:
-        return self.truth.timeline.span(self.truth.days[first], self.truth.days[stop - 1])
-
-    def _day_ahead_problem(
-        self, first: int, stop: int, state: State, terminal: ValueCurve
-    ) -> Problem:
-        truth, rows = self.truth, self._rows(first, stop)
+    def _day_ahead(self, first: int, stop: int) -> tuple[range, Revenue]:
+        """The intervals of the period's days with these numbers, and their revenue."""
+        truth = self.truth
+        rows = truth.timeline.span(truth.days[first], truth.days[stop - 1])
         part, fee = truth.within(rows), truth.day_ahead.fee_per_mwh
-        price, support, called_mwh = truth.price[part], truth.support[part], truth.called_mwh[part]
-        revenue = truth.tariff.revenue(price, support, called_mwh, fee, fee)
-        return self._problem(rows, state, revenue, terminal)
+        return rows, truth.revenue(rows, truth.price[part], truth.called_mwh[part], fee)
 
     def _problem(
-        self, rows: range, state: State, revenue: Revenue, terminal: ValueCurve
+        self, rows: range, revenue: Revenue, state: State, terminal: ValueCurve, hinge_count: int
     ) -> Problem:
-        part, battery = self.truth.within(rows), self.planned.battery
+        truth, battery = self.truth, self.planned.battery
         return Problem.build(
-            Limits.of(self.truth.site, self.truth.timeline.step_h),
-            state.stored_mwh,
-            self.truth.available_mwh[part],
+            self.planned,
+            truth.timeline.step_h,
+            truth.available_mwh[truth.within(rows)],
             revenue,
-            envelope=Envelope(*self.truth.bounds_mwh[:, part]),
-            wear_per_mwh=wear_per_mwh(battery),
+            envelope=Envelope(*truth.bounds_mwh[:, truth.within(rows)]),
+            opening_mwh=state.stored_mwh,
+            rainflow=hinges(battery, state.residue_mwh, hinge_count),
             terminal=terminal,
-            draw_caps=draw_caps(battery, self.truth.timeline, rows, state.drawn_today_mwh),
+            draw_caps=draw_caps(battery, truth.timeline, rows, state.drawn_today_mwh),
         )
+
+    def _programme(self, rows: range, problem: Problem, state: State) -> SiteProgramme:
+        """With what is left of a yearly cap on cycles."""
+        model, site = site_programme(problem), self.truth.site
+        if site.battery.max_cycles_per_year is not None:
+            cycles = cycles_left(
+                site, self.truth.timeline.day_of(rows.start), state.drawn_before_mwh
+            )
+            left = model.programme.rows(count=1, constant=cycles * site.battery.energy_mwh, low=0.0)
+            model.programme.term(left.repeat(len(rows)), model.drawn, -1.0)
+        return model
+
+    def _add_unevenness(self, model: SiteProgramme, rows: range) -> None:
+        """Each MWh by which delivery strays from its product's mean is an imbalance."""
+        cost, count = (
+            self.truth.unevenness_cost[self.truth.within(rows)],
+            self.truth.timeline.product_rows,
+        )
+        strayed = model.programme.rows((model.delivered, 1.0), low=-cost, high=cost)
+        for nth in range(count):
+            model.programme.term(strayed, model.delivered[nth::count].repeat(count), -1 / count)

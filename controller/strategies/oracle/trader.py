@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from controller.book import Offer
-from controller.dispatch.problem import Limits
+from controller.dispatch.problem import Schedule, Storage
 from controller.dispatch.value_curve import WORTHLESS, ValueCurve
 from controller.long_run.cycle_budget import budgeted
 from controller.plant.site import Command, Site
 from controller.plant.warranty import ends_year, on_day, year_of
 from controller.reserve import held_by
 from controller.strategies.oracle.hindsight import Hindsight
-from controller.strategies.oracle.planner import Planner, Run
+from controller.strategies.oracle.planner import Planner
 from controller.strategies.paper.bidders import fixed_offer
 from controller.strategy import Situation, State
 from market.arrays import Floats
@@ -78,16 +78,17 @@ class Oracle:
             origin = truth.timeline.rows(truth.days[first]).start
             for day in truth.days[first : first + width]:
                 rows = truth.timeline.rows(day)
-                run = Run(*(mwh[rows.start - origin : rows.stop - origin] for mwh in planned))
+                run = _run(planned)[:, rows.start - origin : rows.stop - origin]
                 part = truth.within(rows)
                 site = on_day(truth.site, day, state.drawn_before_mwh, shadow_price)
                 if truth.intraday:
                     run = self._trade_on(replace(planner, planned=site), day, state, run, sold_mwh)
                 for row, flow, wanted in zip(
-                    range(part.start, part.stop), *(mwh.tolist() for mwh in run), strict=True
+                    range(part.start, part.stop), *run.tolist(), strict=True
                 ):
                     called = float(truth.called_mwh[row])
-                    commands.append(Command(0.0, flow - called, flow - called, wanted - called))
+                    own = flow - called
+                    commands.append(Command(0.0, own, own, wanted - called, max(own, 0.0)))
                     delivery = site.respond(
                         commands[-1],
                         float(truth.available_mwh[row]),
@@ -96,7 +97,7 @@ class Oracle:
                         state.drawn_today_mwh,
                         held_by({stage: float(mw[row]) for stage, mw in truth.holding.items()}),
                         called,
-                        float(truth.availability[row]),
+                        truth.availability.at(row),
                     )
                     if not truth.intraday:
                         sold_mwh[truth.day_ahead][row] = delivery.delivered_mwh - called
@@ -113,35 +114,37 @@ class Oracle:
         return budgeted(site, truth.tariff, day, state.drawn_before_mwh, data, rest).delivering
 
     def _trade_on(
-        self, planner: Planner, day: date, state: State, run: Run, sold_mwh: dict[Stage, Floats]
-    ) -> Run:
+        self, planner: Planner, day: date, state: State, run: Floats, sold_mwh: dict[Stage, Floats]
+    ) -> Floats:
         """Enter a day's day-ahead plan in `sold_mwh`, and then each intraday market's changes."""
         truth = self._truth
         rows, per_product = truth.timeline.rows(day), truth.timeline.product_rows
-        part, limits = truth.within(rows), Limits.of(truth.site, truth.timeline.step_h)
-        called_mwh, run = truth.called_mwh[part], Run(*(mwh.copy() for mwh in run))
-        position_mwh = product_means(run.delivered_mwh - called_mwh, per_product).repeat(
-            per_product
-        )[: len(rows)]
+        part, storage = truth.within(rows), Storage.of(truth.site.battery)
+        called_mwh, run = truth.called_mwh[part], run.copy()
+        battery_mwh, delivered_mwh = run
+        position_mwh = product_means(delivered_mwh - called_mwh, per_product).repeat(per_product)[
+            : len(rows)
+        ]
         sold_mwh[truth.day_ahead][part] = position_mwh
-        closing_mwh = state.stored_mwh - limits.drawn_mwh(run.battery_mwh).sum()
+        closing_mwh = state.stored_mwh - storage.drawn_mwh(battery_mwh).sum()
         for stage in truth.intraday:
             price = stage.day_prices(truth.record, day)
             if not (is_open := np.isfinite(price)).any():
                 continue
             first, then = int(is_open.argmax()), state
-            for drawn_mwh in limits.drawn_mwh(run.battery_mwh[:first]).tolist():
+            for drawn_mwh in storage.drawn_mwh(battery_mwh[:first]).tolist():
                 then = then.moved_to(then.stored_mwh - drawn_mwh)
             # Where the market has a hole, straying from the position must not pay.
             cost = np.where(is_open, stage.fee_per_mwh, np.nanmax(price) - np.nanmin(price) + 1)
             price = np.where(is_open, price, truth.price[part])
-            owed_mwh, support, cost = position_mwh + called_mwh, truth.support[part], cost[first:]
-            revenue = truth.tariff.revenue(
-                price[first:], support[first:], owed_mwh[first:], cost, cost
-            )
-            run.battery_mwh[first:], run.delivered_mwh[first:] = planner.intraday(
-                rows[first:], then, revenue, closing_mwh
-            )
-            trade_mwh = (run.delivered_mwh - called_mwh - position_mwh) * is_open
+            owed_mwh = position_mwh + called_mwh
+            revenue = truth.revenue(rows[first:], price[first:], owed_mwh[first:], cost[first:])
+            run[:, first:] = _run(planner.intraday(rows[first:], then, revenue, closing_mwh))
+            trade_mwh = (delivered_mwh - called_mwh - position_mwh) * is_open
             sold_mwh[stage][part], position_mwh = trade_mwh, position_mwh + trade_mwh
         return run
+
+
+def _run(schedule: Schedule) -> Floats:
+    """Two rows: the battery's flow, and delivery."""
+    return np.vstack([schedule.battery_mwh, schedule.delivered_mwh])

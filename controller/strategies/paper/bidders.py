@@ -1,25 +1,27 @@
 """The day-ahead bidders of Carriere 2019, section 3: fixed volumes at any price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.book import Offer
-from controller.dispatch.problem import Limits, Problem, draw_caps
+from controller.dispatch.problem import Problem, draw_caps
+from controller.dispatch.programme import site_programme
 from controller.plant.ageing import hinges
+from controller.plant.envelope import Availability
 from controller.plant.outages import expected_availability
 from controller.strategies.paper.median import median_bid
 from controller.strategy import Situation, State
 from forecasting.model import LEVELS, quantile_at
 from market.arrays import Floats
 from market.bids import Curve, product_means
-from market.tariff import Revenue
+from market.revenue import Revenue
 
 _HINGES = 5
 
 
 def cheapest_quantile(quantiles: Floats, surplus_cost: Floats, shortfall_cost: Floats) -> Floats:
-    """The volume that minimises the expected cost of imbalance (eqs. 6 and 22)."""
+    """The volume that minimises the expected cost of imbalance (their eqs. 6 and 22)."""
     return quantile_at(quantiles, surplus_cost / (surplus_cost + shortfall_cost))
 
 
@@ -38,7 +40,7 @@ class QuantileBidder:
 
 @dataclass(frozen=True)
 class BatteryBidder:
-    """DA1: the solar quantile plus a battery schedule that pays its rainflow wear (eqs. 7 to 10).
+    """DA1: the solar quantile, and a battery schedule with rainflow wear (their eqs. 7 to 10).
 
     Under the mean over scenarios the two parts separate, but for the limit on charging.
     """
@@ -46,8 +48,6 @@ class BatteryBidder:
     median: bool = False
 
     def bid(self, situation: Situation) -> Offer:
-        from controller.dispatch.schedule_lp import best_schedule  # cvxpy takes a second to import.
-
         site, timeline = situation.site, situation.known.timeline
         if not site.battery.energy_mwh:
             return QuantileBidder().bid(situation)
@@ -56,22 +56,22 @@ class BatteryBidder:
         solar_mwh = product_means(_solar_bid_mw(situation), per_product) * product_h
         price = product_means(situation.outlook().price_da[-len(rows) :], per_product)
         opening = _at_midnight(situation)
-        caps = draw_caps(site.battery, timeline, rows, 0.0)
-        availability = expected_availability(situation.known, rows) + np.zeros(len(rows))
+        means = (
+            product_means(each + np.zeros(len(rows)), per_product)
+            for each in expected_availability(situation.known, rows)
+        )
         problem = Problem.build(
-            Limits.of(site, product_h, may_curtail=False),
-            opening.stored_mwh,
+            replace(site, curtailment=False),
+            product_h,
             solar_mwh,
             Revenue.at(price),
-            envelope=site.envelope(
-                product_h, availability=product_means(availability, per_product)
-            ),
+            envelope=site.envelope(product_h, availability=Availability(*means)),
+            opening_mwh=opening.stored_mwh,
+            rainflow=hinges(site.battery, opening.residue_mwh, _HINGES),
             terminal=situation.terminal(situation.day),
-            draw_caps=caps,
+            draw_caps=draw_caps(site.battery, timeline, rows[::per_product], 0.0),
         )
-        battery_mwh = best_schedule(
-            problem, hinges(site.battery, opening.residue_mwh, _HINGES)
-        ).battery_mwh
+        (battery_mwh,) = site_programme(problem).solved().battery_mwh
         if self.median:
             solar_mwh, battery_mwh = median_bid(situation, opening, solar_mwh, battery_mwh)
         volumes_mw = np.clip(

@@ -1,11 +1,12 @@
 """The real-time controllers of Carriere 2019, section 4: one battery set-point an interval."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.dispatch.problem import Engine, Limits, Problem, draw_caps
-from controller.plant.ageing import FIRST_MOVE_HINGES, hinges, wear_per_mwh
+from controller.dispatch.engines import Engine
+from controller.dispatch.problem import Problem, Storage, draw_caps
+from controller.plant.ageing import FIRST_MOVE_HINGES, hinges
 from controller.plant.outages import expected_availability
 from controller.plant.site import Command
 from controller.strategies.paper.bidders import cheapest_quantile
@@ -13,7 +14,8 @@ from controller.strategies.paper.median import median_move
 from controller.strategy import Situation
 from market.arrays import Floats
 from market.calendar import DAY
-from market.tariff import Rates, Revenue
+from market.revenue import Revenue
+from market.tariff import Rates
 
 
 class IdleController:
@@ -24,7 +26,7 @@ class IdleController:
 
 
 class QuantileController:
-    """RT1: the flow that minimises the next interval's expected penalty (eq. 22)."""
+    """RT1: the flow that minimises the next interval's expected penalty (their eq. 22)."""
 
     def command(self, situation: Situation) -> Command:
         outlook, step_h = situation.outlook(), situation.known.timeline.step_h
@@ -36,7 +38,7 @@ class QuantileController:
 
 @dataclass(frozen=True)
 class HorizonController:
-    """RT2: the first move of the best plan for the rest of the day (eqs. 23 to 25)."""
+    """RT2: the first move of the best plan for the rest of the day (their eqs. 23 to 25)."""
 
     engine: Engine
     median: bool = False
@@ -51,16 +53,17 @@ class HorizonController:
         floor_mwh, ceiling_mwh = _schedule_bounds(situation, steps)
         rates = Rates(outlook.price_surplus[:steps], outlook.price_shortfall[:steps])
         problem = Problem.build(
-            Limits.of(site, timeline.step_h, may_curtail=False),
-            state.stored_mwh,
+            replace(site, curtailment=False),
+            timeline.step_h,
             outlook.power_mw[:, :steps] * timeline.step_h,
             Revenue.around(situation.position_mwh()[:steps], rates.surplus, rates.shortfall),
             weights=outlook.weights,
             envelope=site.envelope(
                 timeline.step_h, availability=expected_availability(situation.known, rows)
             )._replace(floor_mwh=floor_mwh, ceiling_mwh=ceiling_mwh),
-            wear_per_mwh=wear_per_mwh(site.battery),
-            first_wear=hinges(site.battery, state.residue_mwh, FIRST_MOVE_HINGES),
+            opening_mwh=state.stored_mwh,
+            rainflow=hinges(site.battery, state.residue_mwh, FIRST_MOVE_HINGES),
+            rainflow_steps=1,
             terminal=situation.terminal(situation.day),
             draw_caps=draw_caps(site.battery, timeline, rows, state.drawn_today_mwh),
         )
@@ -70,7 +73,7 @@ class HorizonController:
 
 
 def _schedule_bounds(situation: Situation, steps: int) -> tuple[Floats, Floats]:
-    """The stored energy at each interval's end that keeps the day-ahead schedule feasible (eq. 25).
+    """The levels at each interval's end that keep the day-ahead schedule feasible (their eq. 25).
 
     At midnight, that is what the whole of tomorrow's schedule counts on finding, once it is bid.
     """
@@ -81,6 +84,6 @@ def _schedule_bounds(situation: Situation, steps: int) -> tuple[Floats, Floats]:
     floor_mwh = battery.min_mwh + np.maximum(flow_mwh, 0) / battery.discharge_efficiency
     ceiling_mwh = battery.max_mwh + np.minimum(flow_mwh, 0) * battery.charge_efficiency
     if (tomorrow := offers.get(situation.day + DAY)) and tomorrow.schedule_mwh:
-        limits = Limits.of(situation.site, 1.0)
-        floor_mwh[-1] += max(limits.drawn_mwh(np.array(tomorrow.schedule_mwh)).cumsum().max(), 0)
+        drawn_mwh = Storage.of(battery).drawn_mwh(np.array(tomorrow.schedule_mwh))
+        floor_mwh[-1] += max(drawn_mwh.cumsum().max(), 0)
     return floor_mwh, ceiling_mwh

@@ -26,22 +26,25 @@ def weighted_median(values: Floats, weights: Floats) -> float:
 
 def median_move(situation: Situation, problem: Problem, rates: Rates) -> float:
     """RT2's first flow, with one battery path for all scenarios."""
-    step_h = situation.known.timeline.step_h
-    expected_mwh = problem.weights @ problem.available_mwh
-    sold, bounds = Trade(problem.kinks_mwh[..., 0], np.zeros(1)), problem.envelope
+    step_h, bounds = situation.known.timeline.step_h, problem.intervals
+    expected_mwh = problem.weights @ bounds.available_mwh
+    sold, terminal = (
+        Trade(problem.kinks_mwh[..., 0], np.zeros(1)),
+        situation.terminal(situation.day),
+    )
 
     def worth(wanted_mwh: Floats) -> float:
         flow, stored, wear = _feasible(situation, situation.state, wanted_mwh, expected_mwh, step_h)
-        delivered = np.minimum(problem.available_mwh + flow, problem.limits.most_mwh)
+        delivered = np.minimum(bounds.available_mwh + flow, bounds.most_mwh)
         revenue = _revenue(sold, delivered, rates)
         outside = np.maximum(
             np.maximum(bounds.floor_mwh[0] - stored, stored - bounds.ceiling_mwh[0]), 0
         )
-        left = float(problem.terminal.value(stored[-1]) - problem.penalty * outside.sum())
+        left = float(terminal.value(stored[-1]) - problem.penalty * outside.sum())
         return weighted_median(revenue, problem.weights) - wear + left
 
-    start = problem.weights @ schedules(problem)[0]
-    best = _search(worth, start, problem.limits.rated_mwh)
+    start = problem.weights @ schedules(problem).battery_mwh
+    best = _search(worth, start, situation.site.battery.power_mw * step_h)
     return float(_feasible(situation, situation.state, best, expected_mwh, step_h)[0][0])
 
 

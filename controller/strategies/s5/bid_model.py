@@ -1,206 +1,144 @@
-"""How the plant would be run in each of S5's scenarios, once an auction has cleared."""
+"""S5's two-stage bid: the site's programme in each scenario, and the curves that feed it.
 
-from dataclasses import dataclass
+Symbols and equation numbers are those of docs/methods.md.
+"""
 
 import numpy as np
 
-from controller.dispatch.problem import Limits
+from controller.dispatch.problem import Problem, draw_caps
+from controller.dispatch.programme import site_programme
+from controller.dispatch.solvers.linear import FirstStage, TwoStage
+from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import hinges
-from controller.plant.battery import Battery
-from controller.plant.envelope import Envelope
-from controller.strategies.s5.bid_solver import BidProgramme
+from controller.strategies.s5.inputs import PlanInputs, first_row
 from controller.strategy import Situation
-from market.arrays import Bools, Floats, Ints
+from market.arrays import Floats, Ints
+from market.bids import PRICE_TICK
+from market.revenue import Revenue
+from market.stages import DAY_AHEAD
+from market.tariff import Tariff
 
 _HINGES = 3
+_KNOT_LEVELS = (0.02, 0.5, 0.98)
+_LIKELY = (0.02, 0.98)
 # A surprise in the last hours' prices mostly lasts into the next day, and so moves the worth of
 # stored energy. Without that, curves would trade the price level against a fixed terminal value.
 _LAST_HOURS, _PERSISTENCE = 6, 0.7
-_LIKELY = (0.02, 0.98)
+# Output that never loses money is offered down to the lowest price that Europe's auctions take.
+_LOWEST_STEP = -500 + PRICE_TICK
 
 
-@dataclass(frozen=True)
-class Horizon:
-    """A step for each of the auction's `products`, and an hour a step around them.
+def bid_model(
+    situation: Situation, tariff: Tariff, inputs: PlanInputs, unbacked_cost: Floats
+) -> tuple[Floats, TwoStage]:
+    """Eq. 6, and each product's knot prices. Its volumes are trades, in MWh."""
+    assert situation.round is not None
+    site, state, timeline = situation.site, situation.state, situation.known.timeline
+    starts, products = _steps(situation, inputs.rows)
+    counts = np.diff(starts, append=inputs.rows.stop)
+    unbacked_cost = np.add.reduceat(unbacked_cost, starts - inputs.rows.start) / counts
+    inputs, hours = inputs.merged(starts), counts * timeline.step_h
+    price = inputs.price + inputs.on_export + np.zeros(inputs.available_mwh.shape)
 
-    Prices have a row a scenario. Delivery may differ from the position at `surplus` and `shortfall`
-    as far as the plant's output was uncertain, and at `unbacked_cost` more beyond that.
-    """
-
-    hours: Floats
-    products: slice
-    tomorrow: Bools
-    weights: Floats
-    sold_mwh: Floats  # before this auction
-    available_mwh: Floats
-    auction_price: Floats  # without the premium
-    price: Floats  # and these with it
-    surplus: Floats
-    shortfall: Floats
-    discharge_cost: Floats
-    unbacked_cost: Floats
-    envelope: Envelope
-    fee_per_mwh: float
-    curtail_cost: Floats
-    import_cost: Floats
-
-    @property
-    def price_sizes(self) -> Floats:
-        """By scenario, the size of the price differences that matter to the solver's steps."""
-        cost = np.abs(self.shortfall - self.surplus).mean(axis=1) / 2
-        return cost + self.price.std() + self.import_cost.mean() / 4 + 1e-3
-
-    def reachable(self, battery: Battery) -> Envelope:
-        """With no more power than fills or empties the battery in one step.
-
-        The solver's steps scale with it, so that a vanishing battery changes no bid.
-        """
-        bounds = self.envelope
-        return bounds._replace(
-            charge_mwh=bounds.charge_mwh.clip(0, -battery.flow_mwh(-battery.usable_mwh)),
-            discharge_mwh=bounds.discharge_mwh.clip(0, battery.flow_mwh(battery.usable_mwh)),
-        )
-
-
-def second_stage(situation: Situation, horizon: Horizon) -> tuple[BidProgramme, Ints]:
-    """How the plant is run in each scenario, and the rows that the products' volumes enter."""
-    site, hours, available_mwh = situation.site, horizon.hours, horizon.available_mwh
-    limits, steps, bounds = Limits.of(site, 1.0), len(hours), horizon.reachable(site.battery)
-    programme = BidProgramme(len(available_mwh))
-    size = np.maximum(site.export_limit_mw * hours, bounds.discharge_mwh) / 4
-    middle = (horizon.surplus + horizon.shortfall) / 2
-    surplus, shortfall = np.minimum(horizon.surplus, middle), np.maximum(horizon.shortfall, middle)
-
-    spare_mwh = limits.spare_mwh(available_mwh, bounds.most_mwh, surplus + horizon.curtail_cost)
-    highest_mwh = np.maximum(bounds.most_mwh, available_mwh - spare_mwh)
-    delivered = programme.variables(
-        steps, bounds.least_mwh, highest_mwh, size=size, start=available_mwh
+    # The site sells all at the lowest price of the imbalance. The rest of that comes on top.
+    imbalance = _imbalance(inputs, price, unbacked_cost)
+    lowest = imbalance.prices[..., -1]
+    is_today = timeline.day_of(int(starts[0])) == situation.known.today
+    problem = Problem.build(
+        site,
+        hours,
+        inputs.available_mwh,
+        tariff.revenue(lowest - inputs.on_export, inputs.support),
+        envelope=inputs.envelope,
+        opening_mwh=state.stored_mwh,
+        weights=inputs.weights,
+        rainflow=hinges(site.battery, state.residue_mwh, _HINGES),
+        terminal=_terminal(situation, inputs, price, hours),
+        draw_caps=draw_caps(
+            site.battery, timeline, starts.tolist(), state.drawn_today_mwh * is_today
+        ),
     )
-    curtailed = programme.variables(steps, 0, spare_mwh, size=size, gain=-horizon.curtail_cost)
-    if horizon.import_cost.any():
-        programme.term(programme.rows(steps, 0.0, 0.0, horizon.import_cost), delivered)
-    worth = horizon.price.clip(surplus, shortfall)
-    unbacked = programme.rows(
-        steps,
-        -horizon.sold_mwh,
-        surplus - horizon.unbacked_cost,
-        shortfall + horizon.unbacked_cost,
-        start=worth,
+    model, above = site_programme(problem), imbalance.prices - lowest[..., None]
+    programme, kinks_mwh = model.programme, imbalance.kinks_mwh
+    entered = [programme.concave(model.delivered, kinks_mwh, above, price - lowest)[products]]
+    at_position = above[..., 1] * (inputs.sold_mwh - kinks_mwh[..., 0])
+    programme.offset -= (lowest * inputs.sold_mwh + at_position).sum(axis=1)
+    # (6a) The fee, and the trade at its price. The solvers keep (6b).
+    if fee := situation.round.stage.fee_per_mwh:
+        entered.append(programme.rows(count=len(entered[0]), low=-fee, high=fee))
+
+    cleared_at = (inputs.price + np.zeros(price.shape))[:, products].T
+    knots, sells = _knots(situation, tariff, cleared_at)
+    passed = np.clip((cleared_at[:, None] - knots[:, :-1, None]) / np.diff(knots)[..., None], 0, 1)
+    first = FirstStage(
+        np.array(entered),
+        -np.diff(passed, axis=1, prepend=1, append=0),
+        (price - lowest)[:, products].T,
+        *_volume_bounds(situation, problem, inputs.sold_mwh[products, None], products, sells),
     )
-    programme.term(unbacked, delivered)
-    low_mwh, high_mwh = np.quantile(available_mwh, _LIKELY, axis=0)
-    if len(uncertain := np.flatnonzero((high_mwh > low_mwh) & (horizon.unbacked_cost > 0))):
-        error_mwh = (available_mwh - np.median(available_mwh, axis=0))[:, uncertain]
-        over_mwh, under_mwh = ((available_mwh - mwh)[:, uncertain] for mwh in (low_mwh, high_mwh))
-        for low, high, price in (
-            (0.0, over_mwh.clip(0), surplus),
-            (under_mwh.clip(None, 0), 0.0, shortfall),
-        ):
-            error = programme.variables(
-                len(uncertain),
-                low,
-                high,
-                size=np.abs(error_mwh).mean(axis=0),
-                gain=price[:, uncertain],
-                start=error_mwh,
-            )
-            programme.term(unbacked[uncertain], error, -1)
-    meter = programme.rows(steps, available_mwh, start=worth)
-    programme.term(meter, delivered, -1)
-    programme.term(meter, curtailed, -1)
-    if limits.rated_mwh:
-        _add_battery(programme, situation, horizon, meter, surplus)
-    entered = [unbacked[horizon.products]]
-    if fee := horizon.fee_per_mwh:
-        entered.append(programme.rows(len(entered[0]), 0.0, -fee, fee))
-    return programme, np.array(entered)
+    imports = (problem.prices[..., 0] - lowest).mean() / 4
+    price_sizes = above[..., 0].mean(axis=1) / 2 + lowest.std() + imports + 1e-3
+    return knots, TwoStage(programme, first, inputs.weights, price_sizes)
 
 
-def _add_battery(
-    programme: BidProgramme,
-    situation: Situation,
-    horizon: Horizon,
-    meter: Ints,
-    surplus: Floats,
-) -> None:
-    """Its flows into `meter`, its stored energy, rainflow wear, terminal value and any cap."""
-    site, state, hours = situation.site, situation.state, horizon.hours
-    limits, steps = Limits.of(site, 1.0), len(hours)
-    wear = hinges(site.battery, state.residue_mwh, _HINGES)
-    opening_mwh = min(max(state.stored_mwh, limits.min_mwh), limits.max_mwh)
-    bounds, level_size = horizon.reachable(site.battery), site.battery.usable_mwh / 2
-    size = np.maximum(bounds.charge_mwh, bounds.discharge_mwh) / 2
-    outlet_mwh = (bounds.most_mwh - horizon.available_mwh).clip(0, bounds.discharge_mwh)
-    draw_cost = limits.draw_cost(surplus, horizon.discharge_cost, wear.rate[0])
-    put_in = programme.variables(
-        steps, 0, bounds.charge_mwh * limits.charge_efficiency, size=size, gain=-wear.rate[0]
+def _steps(situation: Situation, rows: range) -> tuple[Ints, slice]:
+    """Each step's first row, and which steps are the products. The others last an hour."""
+    products, per_hour = situation.products, 3600 // situation.known.timeline.step_s
+    before = range(first_row(situation), products[0].start, per_hour)
+    after = range(products[-1].stop, rows.stop, per_hour)
+    starts = np.array([*before, *(product.start for product in products), *after])
+    return starts, slice(len(before), len(before) + len(products))
+
+
+def _imbalance(inputs: PlanInputs, price: Floats, unbacked_cost: Floats) -> Revenue:
+    """I of eq. 5. Beyond what an error in the forecast of output explains, a MWh costs θ more."""
+    low_mwh, high_mwh = np.quantile(inputs.available_mwh, _LIKELY, axis=0)
+    under_mwh = np.minimum(inputs.available_mwh - high_mwh, 0) * (unbacked_cost > 0)
+    over_mwh = np.maximum(inputs.available_mwh - low_mwh, 0) * (unbacked_cost > 0)
+    usual = Revenue.around(
+        inputs.sold_mwh, price - inputs.surplus_cost, price + inputs.shortfall_cost
     )
-    drawn = programme.variables(
-        steps, 0, outlet_mwh / limits.discharge_efficiency, size=size, gain=-draw_cost
+    kinks_mwh = inputs.sold_mwh[:, None] + np.stack([under_mwh, 0 * over_mwh, over_mwh], axis=-1)
+    return Revenue(
+        kinks_mwh, usual.prices.repeat(2, axis=-1) + np.outer(unbacked_cost, [1, 0, 0, -1])
     )
-    stored = programme.variables(
-        steps,
-        *_band(limits, bounds, horizon.available_mwh, opening_mwh),
-        size=level_size,
-        start=opening_mwh,
+
+
+def _terminal(situation: Situation, inputs: PlanInputs, price: Floats, hours: Floats) -> ValueCurve:
+    """V in each scenario."""
+    kinks_mwh, slopes, at_zero = situation.terminal(
+        situation.known.timeline.day_of(inputs.rows[-1])
     )
-    programme.term(meter, put_in, -1 / limits.charge_efficiency)
-    programme.term(meter, drawn, limits.discharge_efficiency)
-    usual = horizon.price.mean(axis=1, keepdims=True)
-    balance = programme.rows(steps, opening_mwh * (np.arange(steps) == 0), start=usual)
-    _moves(programme, balance, put_in, drawn)
-    programme.term(balance, stored, -1)
-    programme.term(balance[1:], stored[:-1])
-
-    for depth_mwh, rate, low_mwh, high_mwh in zip(*(values[1:] for values in wear), strict=True):
-        # Each follower's distance from the stored energy, from before the first step on.
-        low, high = np.full(steps + 1, -depth_mwh / 2), np.full(steps + 1, depth_mwh / 2)
-        low[0], high[0] = low_mwh - state.stored_mwh, high_mwh - state.stored_mwh
-        slack = programme.variables(steps + 1, low, high, size=depth_mwh / 2)
-        moved = programme.rows(steps, 0.0, -rate, rate)
-        _moves(programme, moved, put_in, drawn)
-        programme.term(moved, slack[1:])
-        programme.term(moved, slack[:-1], -1)
-
-    lengths_mwh, slopes = situation.terminal(
-        situation.known.timeline.day_of(situation.outlook().rows[-1])
-    ).pieces(limits.min_mwh, limits.max_mwh)
-    late = horizon.price[:, hours[::-1].cumsum()[::-1] <= _LAST_HOURS].mean(axis=1, keepdims=True)
-    slopes = slopes + _PERSISTENCE * (late - horizon.weights @ late)
-    left = programme.variables(len(lengths_mwh), 0, lengths_mwh, size=lengths_mwh, gain=slopes)
-    closing = programme.rows(1, -limits.min_mwh, start=usual)
-    programme.term(closing, stored[-1:])
-    programme.term(closing, left, -1)
-
-    if site.battery.max_cycles_per_day is not None:
-        daily_mwh = site.battery.daily_draw_mwh
-        caps = programme.rows(
-            2, np.array([max(daily_mwh - state.drawn_today_mwh, 0), daily_mwh]), low=0
-        )
-        programme.term(caps[horizon.tomorrow.astype(int)], drawn, -1)
-
-
-def _band(
-    limits: Limits, bounds: Envelope, available_mwh: Floats, opening_mwh: float
-) -> tuple[Floats, Floats]:
-    """The bounds on stored energy, as far as the battery can get within them in time."""
-    floor_mwh = np.minimum(bounds.floor_mwh, limits.max_mwh)
-    ceiling_mwh = np.maximum(bounds.ceiling_mwh, floor_mwh)
-    if (floor_mwh <= limits.min_mwh).all() and (ceiling_mwh >= limits.max_mwh).all():
-        return floor_mwh, ceiling_mwh
-    intake_mwh = np.minimum(bounds.charge_mwh, available_mwh - bounds.least_mwh).clip(0)
-    outlet_mwh = (bounds.most_mwh - available_mwh).clip(0, bounds.discharge_mwh)
-    rise, fall = (
-        (intake_mwh * limits.charge_efficiency).cumsum(axis=1),
-        (outlet_mwh / limits.discharge_efficiency).cumsum(axis=1),
+    late = price[:, hours[::-1].cumsum()[::-1] <= _LAST_HOURS].mean(axis=1)
+    shift = _PERSISTENCE * (late - inputs.weights @ late)
+    return ValueCurve(
+        kinks_mwh, slopes + shift[:, None], at_zero - shift * situation.site.battery.min_mwh
     )
-    # The highest level is the lowest of all ceilings so far, each plus what could be charged since.
-    highest = rise + np.minimum(np.minimum.accumulate(ceiling_mwh - rise, axis=1), opening_mwh)
-    floor_mwh = np.minimum(floor_mwh, np.maximum(highest, limits.min_mwh))
-    lowest = np.maximum(np.maximum.accumulate(floor_mwh + fall, axis=1), opening_mwh) - fall
-    return floor_mwh, np.maximum(ceiling_mwh, lowest)
 
 
-def _moves(programme: BidProgramme, rows: Ints, put_in: Ints, drawn: Ints) -> None:
-    programme.term(rows, put_in)
-    programme.term(rows, drawn, -1)
+def _knots(situation: Situation, tariff: Tariff, price: Floats) -> tuple[Floats, Floats]:
+    """From a row of price scenarios for each product: its knots, and whether selling pays there."""
+    assert situation.round is not None
+    floor = round(tariff.expected(situation.known, situation.round.rows[:1]).break_even_price(), 2)
+    floor = max(floor, min(_LOWEST_STEP, round(float(price.min()), 2)))
+    step = np.tile([floor - PRICE_TICK, floor], (len(price), 1))
+    spread = np.quantile(price, _KNOT_LEVELS, axis=1).T.round(2)
+    # Knots keep two ticks from the step and one from each other.
+    spread += np.arange(spread.shape[1]) * PRICE_TICK
+    spread += (spread > floor - 1.5 * PRICE_TICK) * 2 * PRICE_TICK
+    knots: Floats = np.sort(np.hstack([step, spread]), axis=1).round(2)
+    return knots, 1.0 * ((knots >= floor - PRICE_TICK / 2) | (not situation.site.curtailment))
+
+
+def _volume_bounds(
+    situation: Situation, problem: Problem, sold_mwh: Floats, products: slice, sells: Floats
+) -> tuple[Floats, ...]:
+    """(6c) At each knot: the least and the most that is traded, and a naive trade."""
+    given = problem._replace(table=problem.table[..., products].swapaxes(1, 2)).intervals
+    low = np.maximum(given.least_mwh, -given.charge_mwh).min(axis=1, keepdims=True) + 0 * sells
+    high = np.minimum(given.most_mwh, given.available_mwh + given.discharge_mwh)
+    high = high.max(axis=1, keepdims=True) * sells
+    naive = sold_mwh
+    if situation.stage == DAY_AHEAD.name:
+        naive = np.median(given.available_mwh, axis=1, keepdims=True)
+    return low - sold_mwh, high - sold_mwh, np.clip(naive, low, high) - sold_mwh

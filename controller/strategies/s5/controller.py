@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.dispatch.problem import Engine
+from controller.dispatch.engines import Engine
 from controller.plant.site import Command
 from controller.strategies.s5.dispatch import dispatch_problem
 from controller.strategies.s5.inputs import Settings, real_time_scenarios
@@ -38,7 +38,7 @@ class MeterController:
         def now(values: Floats) -> float:
             return float(joint.weights @ values[:, 0] if len(values) > 1 else values[0, 0])
 
-        support = now(inputs.support)
+        support = now(inputs.on_export)
         price = now(inputs.price) + support
         surplus = price - now(inputs.surplus_cost)
         shortfall = price + now(inputs.shortfall_cost)
@@ -48,7 +48,9 @@ class MeterController:
         # The price at which curtailing breaks even is zero, unless a contract pays for output.
         even = 0.0 - float(inputs.on_output[0, 0])
         prices = np.array([surplus, shortfall, even, surplus - broken, shortfall + broken])
-        charge = self.settings.deliberate and self.settings.tariff.import_cost(inputs.support[0, 0])
+        charge = self.settings.deliberate and self.settings.tariff.import_cost(
+            inputs.on_export[0, 0]
+        )
         if charge:
             prices = np.append(prices, prices[:2] + charge)
         flows_mwh: Floats = np.zeros(len(prices))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from controller.dispatch.problem import Limits, Problem, draw_caps
+from controller.dispatch.problem import Problem, draw_caps
 from controller.plant.ageing import wear_per_mwh
-from controller.plant.envelope import Envelope
 from controller.strategies.s5.inputs import PlanInputs, Settings
 from controller.strategy import Situation, State
 
@@ -40,22 +39,14 @@ def dispatch_problem(
         revenue = revenue.bent(np.minimum(sold_mwh, available_mwh), below=extra)
         revenue = revenue.bent(np.maximum(sold_mwh, available_mwh), above=extra)
     return Problem.build(
-        Limits.of(site, timeline.step_h),
-        state.stored_mwh,
+        site,
+        timeline.step_h,
         available_mwh,
         revenue,
-        weights=inputs.weights,
         envelope=bounds,
-        wear_per_mwh=wear + shadow_price,
+        opening_mwh=state.stored_mwh,
+        weights=inputs.weights,
+        wear=wear + shadow_price,
         terminal=situation.terminal(timeline.day_of(inputs.rows[-1])),
         draw_caps=draw_caps(site.battery, timeline, inputs.rows, state.drawn_today_mwh),
-    )
-
-
-def from_row(inputs: PlanInputs, row: int) -> PlanInputs:
-    done = row - inputs.rows.start
-    rows, weights, *arrays, bounds, noise = inputs
-    envelope = Envelope(*(b[done:] if np.ndim(b) else b for b in bounds))
-    return PlanInputs._make(
-        [rows[done:], weights, *(a[..., done:] for a in arrays), envelope, noise]
     )

@@ -11,11 +11,12 @@ from controller.plant.outages import expected_availability
 from controller.reserve import held_by, through_each
 from controller.strategy import Situation
 from forecasting.outlook import ScenarioSet
-from market.arrays import Bools, Floats
+from market.arrays import Bools, Floats, Ints
 from market.calendar import days
 from market.errors import InputError
+from market.revenue import Revenue, Support
 from market.stages import Auction, Continuous, Reserve, Stage
-from market.tariff import Revenue, Tariff
+from market.tariff import Tariff
 
 # An imbalance is planned to cost at least this part of the usual noise in its price.
 _MARGIN = 0.1
@@ -33,18 +34,39 @@ class PlanInputs(NamedTuple):
     available_mwh: Floats
     sold_mwh: Floats
     price: Floats
-    support: Floats
-    on_output: Floats  # what curtailing forfeits beside the price
+    on_export: Floats  # these two are `Support`
+    on_output: Floats
     surplus_cost: Floats
     shortfall_cost: Floats
     open: Bools
     envelope: Envelope
     noise: float  # how far from its expectation the imbalance price usually falls
 
-    def with_premium(self) -> tuple[Floats, Floats, Floats]:
-        """The price, and those of a surplus and a shortfall."""
-        price = self.price + self.support
-        return price, price - self.surplus_cost, price + self.shortfall_cost
+    @property
+    def support(self) -> Support:
+        return Support(self.on_export, self.on_output)
+
+    def during(self, rows: range) -> "PlanInputs":
+        part = slice(rows.start - self.rows.start, rows.stop - self.rows.start)
+        _, weights, *arrays, bounds, noise = self
+        envelope = Envelope(*(b[part] if np.ndim(b) else b for b in bounds))
+        return PlanInputs._make([rows, weights, *(a[..., part] for a in arrays), envelope, noise])
+
+    def merged(self, starts: Ints) -> "PlanInputs":
+        """In longer steps, which begin at these rows: energies add up, and prices are averaged."""
+        first, zeros = starts - self.rows.start, np.zeros(len(self.rows))
+        counts = np.diff(starts, append=self.rows.stop)
+        _, weights, *arrays, (*flows, floor, ceiling), noise = self
+        totals = [
+            np.add.reduceat(np.add(values, zeros), first, axis=-1) for values in (*arrays, *flows)
+        ]
+        energies, means, bounds = totals[:2], totals[2 : len(arrays)], totals[len(arrays) :]
+        envelope = Envelope(
+            *bounds, *((level + zeros)[first + counts - 1] for level in (floor, ceiling))
+        )
+        return PlanInputs._make(
+            [self.rows, weights, *energies, *(m / counts for m in means), envelope, noise]
+        )
 
 
 @dataclass(frozen=True)
@@ -94,22 +116,16 @@ class Settings:
             noise,
         )
 
-    def _support(self, situation: Situation, joint: ScenarioSet) -> tuple[Floats, Floats]:
-        """What premiums and contracts add: to the price of delivery, and to the plant's output."""
+    def _support(self, situation: Situation, joint: ScenarioSet) -> Support:
         price = joint.price_da
-        if not (self.tariff.premium.per_mwh or self.tariff.contracts):
-            nothing = np.zeros((1, price.shape[1]))
-            return nothing, nothing
+        if not self.tariff.contracts:
+            return Support(*np.zeros((2, 1, price.shape[1])))
         known, per_day = situation.known, situation.known.timeline.rows_per_day
         tariff = self.tariff.expected(known, range(known.row - per_day, known.row + price.shape[1]))
         # A run of negative prices may have begun before now.
         before = known.values("price_da", range(known.row - per_day, known.row))
         run = np.hstack([np.tile(before, (len(price), 1)), price])
-        on_export, on_output = (
-            rates(run, known.timeline.step_h)[:, per_day:]
-            for rates in (tariff.on_export, tariff.on_output)
-        )
-        return tariff.support(on_export, joint.power_mw), on_output
+        return tariff.support(run, joint.power_mw, known.timeline.step_h)
 
     def revenue(self, inputs: PlanInputs) -> Revenue:
         return self.tariff.revenue(

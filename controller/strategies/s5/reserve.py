@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.book import NO_OFFER, Offer
+from controller.dispatch.problem import Problem
+from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import wear_per_mwh
 from controller.plant.outages import expected_availability
 from controller.reserve import room_mw
-from controller.strategies.energy_day import EnergyDay
 from controller.strategies.reserve_choice import Holding, ReserveChoice
 from controller.strategies.s5.inputs import Settings, call_margins_h, first_row
 from controller.strategy import Situation
@@ -56,6 +57,7 @@ class ReserveBidder:
             timeline,
             rows,
             energy,
+            _opening_mwh(situation, round_),
             before,
             call_margins_h(situation, self.products),
             expected_availability(known, rows),
@@ -81,7 +83,7 @@ class ReserveBidder:
             ]
         )
 
-    def _energy_day(self, situation: Situation, round_: Round) -> EnergyDay | None:
+    def _energy_day(self, situation: Situation, round_: Round) -> Problem | None:
         """The latest days stand for the one at stake, whose own forecasts are not yet out."""
         known, timeline, markets = situation.known, situation.known.timeline, situation.markets
         assert markets is not None
@@ -111,14 +113,14 @@ class ReserveBidder:
         )
         price += (night[0] - night)[:, None]
         weights = 0.5 ** (np.arange(len(price)) / _HALF_LIFE_DAYS)
-        support = tariff.support(tariff.on_export(price, timeline.step_h), power_mw)
-        return EnergyDay(
-            weights / weights.sum(),
+        return Problem.build(
+            situation.site,
+            timeline.step_h,
             power_mw * timeline.step_h,
-            tariff.revenue(price, support),
-            _WEAR_FACTOR * wear_per_mwh(situation.site.battery),
-            max(float(night[0]), 0.0),
-            _opening_mwh(situation, round_),
+            tariff.at_prices(price, power_mw, timeline.step_h),
+            weights=weights / weights.sum(),
+            wear=_WEAR_FACTOR * wear_per_mwh(situation.site.battery),
+            terminal=ValueCurve.flat(max(float(night[0]), 0.0)),
         )
 
 

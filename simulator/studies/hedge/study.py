@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from controller.dispatch.kernel import schedules
-from controller.dispatch.problem import Limits, Problem
+from controller.dispatch.problem import Problem
 from controller.plant.ageing import life_loss
 from controller.plant.battery import Battery
 from controller.plant.site import Site
 from market.arrays import Floats
 from market.calendar import DAY
-from market.tariff import Revenue
+from market.revenue import Revenue
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.data.inputs import prepare
@@ -113,10 +113,8 @@ def provide(battery: Battery, price: Floats, stored_mwh: Floats, step_h: float) 
     trader = Site(
         replace(battery, grid_charging=True), 0.0, battery.power_mw, battery.power_mw, False
     )
-    problem = Problem.build(
-        Limits.of(trader, step_h), battery.min_mwh, stored_mwh, Revenue.at(price)
-    )
-    (flow_mwh,), _, (level_mwh,) = schedules(problem)
+    problem = Problem.build(trader, step_h, stored_mwh, Revenue.at(price), wear=0)
+    (flow_mwh,), _, (level_mwh,), _ = schedules(problem)
     return {
         "provider_profit": price @ (stored_mwh + flow_mwh),
         "throughput_mwh": flow_mwh.clip(0).sum(),

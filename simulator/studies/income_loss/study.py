@@ -10,12 +10,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from controller.dispatch.kernel import schedules
-from controller.dispatch.problem import Limits, Problem
+from controller.dispatch.problem import Problem
 from controller.plant.ageing import expected_life_years, life_loss
 from controller.plant.battery import Battery
+from controller.plant.site import Site
 from market.arrays import Floats
 from market.errors import InputError
-from market.tariff import Revenue
+from market.revenue import Revenue
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.config.studies import TurbineSection
@@ -26,7 +27,7 @@ from simulator.results.result import Result
 from simulator.studies.battery import empty_battery, generating_site
 from simulator.studies.income_loss.measures import income_loss, interval, resamples, yearly_cost
 from simulator.studies.income_loss.scenarios import Sample, Scenarios
-from simulator.studies.income_loss.switching import Trajectories, fit, follow_policy
+from simulator.studies.income_loss.switching import Limits, Trajectories, fit, follow_policy
 from simulator.studies.income_loss.turbines import output_share, read_curves
 from simulator.wording import output_name
 
@@ -109,8 +110,8 @@ class _Trial:
     ) -> tuple[dict[str, Any], Floats, pd.DataFrame]:
         """The case's figures, its loss by interval and path, and its dispatch on the record."""
         site = replace(self.config.site(), battery=battery)
-        limits, rated_mwh = Limits.of(site, self.step_h), site.capacity_mw * self.step_h
-        unaided = limits._replace(rated_mwh=0.0, least_mwh=0.0)
+        rated_mwh = site.capacity_mw * self.step_h
+        unaided = replace(site, battery=Battery(0, 0))
 
         def loss(paths: Trajectories, delivered_mwh: Floats) -> Floats:
             return income_loss(rated_mwh, delivered_mwh, paths.price, site.curtailment)
@@ -118,25 +119,25 @@ class _Trial:
         def lil(paths: Trajectories, delivered_mwh: Floats) -> float:
             return float(loss(paths, delivered_mwh).sum() / paths.available_mwh.sum())
 
-        delivered_mwh, stored_mwh = self._switched(limits, fitting, judging)
-        on_record_mwh, record_stored_mwh = self._switched(limits, record, record)
+        delivered_mwh, stored_mwh = self._switched(site, fitting, judging)
+        on_record_mwh, record_stored_mwh = self._switched(site, record, record)
         losses, generated_mwh = loss(judging, delivered_mwh), judging.available_mwh.sum(axis=0)
-        saved = (loss(judging, _with_foresight(unaided, judging)) - losses).sum(axis=0)
+        saved = (loss(judging, _with_foresight(unaided, self.step_h, judging)) - losses).sum(axis=0)
         resampled_mwh = self.resamples @ generated_mwh
         years = self.years(len(losses))
         figures = {
             "energy_mwh": battery.energy_mwh,
             "power_mw": battery.power_mw,
-            "grid_charging": limits.least_mwh < 0,
+            "grid_charging": site.least_mw < 0,
             "capacity_factor": judging.available_mwh.mean() / rated_mwh,
             "income_per_mwh": (delivered_mwh * judging.price).sum() / generated_mwh.sum(),
             "lil": lil(judging, delivered_mwh),
             "lil_interval": interval(self.resamples @ losses.sum(axis=0) / resampled_mwh),
             "reduction": saved.sum() / generated_mwh.sum(),
             "reduction_interval": interval(self.resamples @ saved / resampled_mwh),
-            "lil_with_foresight": lil(judging, _with_foresight(limits, judging)),
+            "lil_with_foresight": lil(judging, _with_foresight(site, self.step_h, judging)),
             "lil_of_record": lil(record, on_record_mwh),
-            "lil_of_record_exact": lil(record, _with_foresight(limits, record)),
+            "lil_of_record_exact": lil(record, _with_foresight(site, self.step_h, record)),
             "lcoe": self._yearly_cost(battery, stored_mwh[:, 0]) * years / generated_mwh.mean(),
         }
         dispatch = {
@@ -156,10 +157,10 @@ class _Trial:
         return pd.DataFrame({"hours": steps * self.step_h, **means})
 
     def _switched(
-        self, limits: Limits, fitting: Trajectories, judging: Trajectories
+        self, site: Site, fitting: Trajectories, judging: Trajectories
     ) -> tuple[Floats, Floats]:
-        if not limits.rated_mwh:
-            return _with_foresight(limits, judging), np.zeros_like(judging.price)
+        if not (limits := Limits.of(site, self.step_h)).rated_mwh:
+            return _with_foresight(site, self.step_h, judging), np.zeros_like(judging.price)
         return follow_policy(limits, fit(limits, self.config.income_loss.levels, fitting), judging)
 
     def _yearly_cost(self, battery: Battery, stored_mwh: Floats) -> float:
@@ -184,12 +185,10 @@ def _plant_cost_per_kw(config: Config) -> float:
     return float(np.average(costs, weights=[part.capacity_mw or 0.0 for part in parts]))
 
 
-def _with_foresight(limits: Limits, paths: Trajectories) -> Floats:
+def _with_foresight(site: Site, step_h: float, paths: Trajectories) -> Floats:
     """What each path delivers under the fast engine, which has no grid."""
-    available_mwh, price = paths.available_mwh.T, paths.price.T
-    problem = Problem.build(limits, limits.min_mwh, available_mwh, Revenue.at(price))
-    flow_mwh, curtailed_mwh, _ = schedules(problem)
-    return (available_mwh - curtailed_mwh + flow_mwh).T
+    problem = Problem.build(site, step_h, paths.available_mwh.T, Revenue.at(paths.price.T), wear=0)
+    return schedules(problem).delivered_mwh.T
 
 
 def _batteries(config: Config) -> list[Battery]:

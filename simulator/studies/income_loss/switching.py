@@ -9,11 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.dispatch.problem import Limits
+from controller.dispatch.problem import Storage
+from controller.plant.site import Site
 from market.arrays import Floats, compiled
 
 _RIDGE = 1e-6
 _TIE = 1e-9
+
+
+class Limits(NamedTuple):
+    """The paper's plant over one interval, as plain numbers."""
+
+    min_mwh: float
+    max_mwh: float
+    rated_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    least_mwh: float
+    most_mwh: float
+    may_curtail: bool
+
+    @classmethod
+    def of(cls, site: Site, step_h: float) -> "Limits":
+        (low, high, *losses), bounds = Storage.of(site.battery), site.envelope(step_h)
+        numbers = low, high, max(bounds[:2]), *losses, bounds.least_mwh, bounds.most_mwh
+        return cls._make([*map(float, numbers), site.curtailment])
 
 
 class Trajectories(NamedTuple):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.dispatch.fast import FastEngine
-from controller.dispatch.problem import Limits, Problem
-from market.tariff import Revenue
+from controller.dispatch.engines import FastEngine
+from controller.dispatch.problem import Problem
+from market.revenue import Revenue
 from simulator.data.inputs import Inputs
 from simulator.finance.discounting import DAYS_PER_YEAR
 from simulator.studies.sizing.grid import NO_BATTERY, Size
@@ -22,8 +22,8 @@ def hindsight_gains(inputs: Inputs, sizes: Iterable[Size]) -> dict[Size, float]:
     years = len(inputs.rows) * step_h / 24 / DAYS_PER_YEAR
 
     def revenue(size: Size) -> float:
-        limits = Limits.of(replace(site, battery=replace(site.battery, **size._asdict())), step_h)
-        problem = Problem.build(limits, limits.min_mwh, power_mw * step_h, Revenue.at(price))
+        sized = replace(site, battery=replace(site.battery, **size._asdict()))
+        problem = Problem.build(sized, step_h, power_mw * step_h, Revenue.at(price), wear=0)
         return FastEngine().first_move(problem).objective
 
     alone = revenue(NO_BATTERY)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.dispatch.problem import SolverError
+from controller.dispatch.solvers.linear import SolverError
 from controller.plant.battery import Battery
 from market.arrays import Floats
 from simulator.studies.system.fleet import Fleet

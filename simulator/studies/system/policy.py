@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from controller.dispatch.problem import SolverError
+from controller.dispatch.solvers.linear import SolverError
 from controller.plant.battery import Battery
 from market.arrays import Bools, Floats, Ints
 from simulator.studies.system.markov import Chain

@@ -18,7 +18,7 @@ from market.arrays import Floats
 from market.calendar import DAY
 from market.errors import InputError
 from market.known import Known
-from market.tariff import Charges, Tariff
+from market.tariff import Charges
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
@@ -132,7 +132,7 @@ def build_case(config: Config, table: pd.DataFrame | None = None) -> Case:
         Terms(
             site,
             24 / slots,
-            Tariff(config.premium(), levy, site.battery.grid_charging, site.battery.power_mw),
+            replace(load_config(config, {"contracts": {}}).tariff(site), charges=levy),
             tuple(reserve.prices),
         ),
         Processes.fit(history),

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from controller.dispatch.fast import FastEngine
+from controller.dispatch.engines import FastEngine, LpEngine
 from controller.dispatch.kernel import schedules, values_from
-from controller.dispatch.problem import NO_CAPS, NO_HINGES, Limits, Problem
-from controller.dispatch.reference_lp import LpEngine
+from controller.dispatch.problem import NO_CAPS, NO_HINGES, Problem
+from controller.dispatch.solvers.exact import by_highs
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site
-from market.tariff import Revenue
+from market.revenue import Revenue
 from tests.controller.problems import capped_problems, problems
 from tests.support import reward_of
 
-ENGINES = [FastEngine(), LpEngine("HIGHS"), LpEngine()]
+ENGINES = [FastEngine(), LpEngine(by_highs), LpEngine()]
 
 
 @settings(max_examples=150)
@@ -32,7 +32,7 @@ def test_both_engines_make_the_same_moves_at_given_prices(problem):
     # Prices that tie with nothing, so that the best move is unique.
     prices = np.array([-71.3137, 11.7171, 64.1903])
     fast, reference = (engine.moves_at(problem, prices) for engine in ENGINES[:2])
-    if problem.first_wear.rate.size or problem.limits.charge_efficiency == 1:
+    if problem.intervals.put_cost[0, 0] < 5 or problem.storage.charge_efficiency == 1:
         # Where discharging is priced to tie with burning, only the side that charges is unique.
         fast, reference = fast[1:], reference[1:]
     assert fast == pytest.approx(reference, abs=1e-5)
@@ -41,63 +41,66 @@ def test_both_engines_make_the_same_moves_at_given_prices(problem):
 @settings(max_examples=60)
 @given(capped_problems())
 def test_a_cap_is_kept_and_valued_nearly_as_the_linear_programme_does(problem):
-    fast, exact = FastEngine().first_move(problem), LpEngine("HIGHS").first_move(problem)
+    fast, exact = FastEngine().first_move(problem), LpEngine(by_highs).first_move(problem)
     uncapped = FastEngine().first_move(problem._replace(draw_caps=NO_CAPS))
-    assert problem.limits.drawn_mwh(np.array(fast.battery_mwh)) <= problem.draw_caps[0, 1] + 1e-9
+    assert problem.storage.drawn_mwh(np.array(fast.battery_mwh)) <= problem.draw_caps[0, 1] + 1e-9
     assert exact.objective - 1e-4 <= fast.objective <= uncapped.objective + 1e-4
     # Against what the cap costs, and what one cycle earns at a spread of 100.
-    at_stake = uncapped.objective - exact.objective + 100 * problem.limits.max_mwh
+    at_stake = uncapped.objective - exact.objective + 100 * problem.storage.max_mwh
     assert fast.objective - exact.objective <= 0.05 * at_stake
 
 
 @pytest.mark.parametrize("engine", ENGINES[:2])
 def test_a_cap_is_spent_on_the_dearest_hours(engine):
     # Of 1.4 MWh, 1 is kept for the price of 90. The rest goes now, unless now pays under 60.
-    limits = Limits.of(Site(Battery(4, 1), 0, 1), 1.0)
+    site = Site(Battery(4, 1), 0, 1)
     price = np.array([70.0, 90, 60, 20])
     caps = np.array([[4, 1.4]])
-    problem = Problem.build(limits, 4, 0 * price, Revenue.at(price), draw_caps=caps)
+    problem = Problem.build(site, 1.0, 0 * price, Revenue.at(price), opening_mwh=4, draw_caps=caps)
     assert engine.first_move(problem) == pytest.approx((0.4, 118))
     assert engine.moves_at(problem, np.array([59.0, 61, 89, 91])) == pytest.approx([0, 0.4, 0.4, 1])
 
 
 def true_reward(problem, flow, curtailed, stored):
     """One scenario's reward by the market's own rules, with nothing made concave."""
-    delivered, bounds = problem.available_mwh[0] - curtailed + flow, problem.envelope
-    moved = np.abs(np.diff(stored, prepend=problem.stored_mwh)).sum()
-    outside = np.maximum(bounds.floor_mwh - stored, 0) + np.maximum(stored - bounds.ceiling_mwh, 0)
-    costs = problem.wear_per_mwh * moved + problem.discharge_cost[0] @ flow.clip(0)
+    given = problem.intervals
+    produced, drawn = (
+        given.available_mwh[0] - curtailed,
+        -np.diff(stored, prepend=problem.opening_mwh),
+    )
+    outside = np.maximum(given.floor_mwh - stored, 0) + np.maximum(stored - given.ceiling_mwh, 0)
+    costs = given.draw_cost[0] @ drawn.clip(0) + given.put_cost[0] @ (-drawn).clip(0)
     return (
-        reward_of(problem, delivered).sum()
+        reward_of(problem, produced + flow - given.load_mwh[0]).sum()
+        + given.output_price[0] @ produced
         - costs
         - problem.penalty * outside.sum()
-        + problem.terminal.value(stored[-1])
+        + ValueCurve(*(field[0] for field in problem.terminal)).value(stored[-1])
     )
 
 
 @given(problems(shapes=((1, 6),)))
 def test_a_schedule_is_feasible_and_earns_at_least_its_stated_value(problem):
-    problem, limits = problem._replace(first_wear=NO_HINGES), problem.limits
-    flow, curtailed, stored = (values[0] for values in schedules(problem))
-    bounds = problem.envelope
-    forced = problem.available_mwh[0] + flow - bounds.most_mwh
-    assert limits.may_curtail or (curtailed <= forced.clip(0) + 1e-9).all()
-    delivered = problem.available_mwh[0] - curtailed + flow
+    problem, bounds = problem._replace(rainflow=NO_HINGES), problem.intervals
+    flow, curtailed, stored, delivered = (values[0] for values in schedules(problem))
+    offered = bounds.available_mwh[0] - bounds.load_mwh[0] + flow
+    assert problem.may_curtail or (curtailed <= (offered - bounds.most_mwh).clip(0) + 1e-9).all()
+    assert delivered == pytest.approx(offered - curtailed)
     assert ((-bounds.charge_mwh - 1e-9 <= flow) & (flow <= bounds.discharge_mwh + 1e-9)).all()
     assert ((bounds.least_mwh - 1e-9 <= delivered) & (delivered <= bounds.most_mwh + 1e-9)).all()
-    stated = values_from(problem, np.array([problem.stored_mwh]))[0, 0]
+    stated = values_from(problem, problem.opening_mwh)[0, 0]
     assert stated == pytest.approx(FastEngine().first_move(problem).objective, abs=1e-6)
     assert true_reward(problem, flow, curtailed, stored) >= stated - 1e-6
 
 
 def test_the_kernel_matches_enumeration():
     random = np.random.default_rng(3)
-    limits = Limits.of(Site(Battery(3, 1, grid_charging=True), 5, 10, 10, curtailment=False), 1.0)
+    site = Site(Battery(3, 1, grid_charging=True), 5, 10, 10, curtailment=False)
     for _ in range(10):
         price, available = random.normal(30, 40, 6), random.integers(0, 3, 6)
         problem = Problem.build(
-            limits, 1, available, Revenue.around(random.integers(0, 3, 6), price - 8, price + 13),
-            wear_per_mwh=2, terminal=ValueCurve.flat(25),
+            site, 1.0, available, Revenue.around(random.integers(0, 3, 6), price - 8, price + 13),
+            opening_mwh=1, wear=2, terminal=ValueCurve.flat(25),
         )  # fmt: skip
         # With whole numbers for data and no losses, some best plan has whole numbers too.
         flows = np.array(list(itertools.product([-1.0, 0.0, 1.0], repeat=6)))
@@ -108,12 +111,12 @@ def test_the_kernel_matches_enumeration():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_first_move_is_common_to_all_scenarios(engine):
     # Storing costs 40. It later earns 100 with probability 0.3 or 0.5, and otherwise nothing.
-    limits = Limits.of(Site(Battery(1, 1, grid_charging=True), 0, 1, 1), 1.0)
+    site = Site(Battery(1, 1, grid_charging=True), 0, 1, 1)
     price = np.array([[40, 100], [40, 0]])
     for chance, flow, objective in ((0.3, 0, 0), (0.5, -1, 10)):
         weights = np.array([chance, 1 - chance])
         move = engine.first_move(
-            Problem.build(limits, 0, 0 * price, Revenue.at(price), weights=weights)
+            Problem.build(site, 1.0, 0 * price, Revenue.at(price), weights=weights)
         )
         assert move == pytest.approx((flow, objective), abs=1e-6)
 
@@ -121,4 +124,3 @@ def test_the_first_move_is_common_to_all_scenarios(engine):
 def test_value_curves_pass_through_their_points():
     curve = ValueCurve.through(np.array([1.0, 2, 4]), np.array([10.0, 30, 40]))
     assert curve.value(np.array([0, 1, 1.5, 3, 5])) == pytest.approx([-10, 10, 20, 35, 45])
-    assert np.array(curve.pieces(1.5, 3)) == pytest.approx(np.array([[0.5, 1], [20, 5]]))

@@ -18,7 +18,7 @@ from controller.long_run.sdp import solve, storage_levels, tree_accounts
 from controller.plant.battery import Battery
 from controller.plant.site import Site
 from controller.reserve import cover, held_by, room_mw
-from market.contracts import Premium
+from market.contracts import Contract
 from market.stages import Reserve
 from market.tariff import Charges, Tariff
 
@@ -118,9 +118,9 @@ def markets(draw):
     site = Site(
         battery, 5, draw(st.sampled_from([1.5, 4])), draw(st.sampled_from([0, 1, 5])), draw(flag)
     )
-    premium = Premium(draw(st.sampled_from([0, 20])), draw(st.sampled_from([0, 2, None])))
+    premium = Contract.premium(draw(st.sampled_from([0, 20])), draw(st.sampled_from([0, 2, None])))
     charges = Charges(draw(st.sampled_from([0, 15])), draw(flag))
-    terms = Terms(site, 1.0, tariff_of(battery, premium=premium, charges=charges))
+    terms = Terms(site, 1.0, tariff_of(battery, contracts=(premium,), charges=charges))
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
     return terms, terms.conditions(
         rng.uniform(-60, 120, (2, 12)), rng.uniform(-3, 5, (2, 12)).clip(0)
@@ -137,7 +137,7 @@ def test_the_kernel_and_the_lp_agree(market):
     assert slow == pytest.approx(fast, abs=1e-5)
 
 
-def test_the_lp_leaves_its_tie_break_out_of_the_value():
+def test_a_plant_that_cannot_curtail_is_planned_to_pay_for_all_its_output():
     # 1.5 MWh leave in each of 12 hours. The stated rule pays -10 on all 5 MWh of output.
     site = Site(Battery(1, 1, cost_per_kwh=1000), 5, 1.5, curtailment=False)
     terms = Terms(site, 1.0, Tariff())
@@ -183,7 +183,7 @@ def test_the_exemption_spares_what_is_charged_from_the_plant(planner, exempt, du
 
 @pytest.mark.parametrize(("hours", "premium"), [(2, 20), (3, 40), (None, 40)])
 def test_the_premium_lapses_in_a_long_enough_negative_run(hours, premium):
-    terms = terms_of(Battery(1, 1), premium=Premium(20, hours))
+    terms = terms_of(Battery(1, 1), contracts=(Contract.premium(20, hours),))
     _, streams = planned(KernelPlanner(terms), [-5, -5, 10], [1, 1, 0])
     assert streams["premium"] == pytest.approx(premium)  # One MWh is stored and always earns it.
 
@@ -225,7 +225,8 @@ def test_reserve_and_charging_share_the_power():
     price, reserve = [0] * 4 + [10] * 4, np.array([[0] * 8, [1] * 4 + [0] * 4])
     assert planned(planner, price, reserve=9 * reserve)[1]["sales"] == pytest.approx(40)
     streams = planned(planner, price, reserve=11 * reserve)[1]
-    assert (streams["sales"], streams["reserve_negative"]) == pytest.approx((0, 44))
+    traded = streams["sales"] + streams["purchases"]
+    assert (traded, streams["reserve_negative"]) == pytest.approx((0, 44))
 
 
 def test_the_cap_on_cycles_holds_for_each_day():
@@ -245,7 +246,7 @@ def test_wear_is_paid_on_both_legs_of_a_cycle():
     terms = terms_of(Battery(1, 1, grid_charging=True, cost_per_kwh=100, cycle_life=5000))
     day, flows = terms.conditions(np.zeros((1, 2)), np.zeros((1, 2))), np.array([[-1.0, 1]])
     assert returns(
-        terms.accounts(day, Plan.of_energy(terms, flows, *np.zeros((2, 1, 2))))
+        terms.accounts(day, Plan(flows, 0 * flows, 0 * flows, np.zeros((1, 2, 2))))
     ) == pytest.approx([-20])
 
 

@@ -15,7 +15,7 @@ from controller.plant.site import Site
 from forecasting.long_run.next_days import FEW_DAYS, NO_PRICES, TreeForecaster
 from forecasting.model import Forecast
 from market.calendar import DAY
-from market.contracts import Premium
+from market.contracts import Contract
 from market.tariff import Tariff
 from tests.support import FIRST_DAY, hourly_table, record_of
 
@@ -32,7 +32,7 @@ def worth(record, day=LATER, moment="results", site=SITE, premium=0, trees=None)
         site,
         trees or TreeForecaster(10, 1),
         Tariff(
-            Premium(premium),
+            (Contract.premium(premium),),
             grid_charging=site.battery.grid_charging,
             battery_mw=site.battery.power_mw,
         ),

@@ -7,12 +7,12 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.dispatch.problem import Limits, Problem
-from controller.dispatch.schedule_lp import best_schedule
+from controller.dispatch.problem import Problem
+from controller.dispatch.programme import site_programme
 from controller.plant.ageing import expected_life_years, extended, hinges, life_loss, wear_per_mwh
 from controller.plant.battery import Battery
 from controller.plant.site import Site
-from market.tariff import Revenue
+from market.revenue import Revenue
 
 BATTERY = Battery(10, 10, grid_charging=True, cost_per_kwh=200, cycle_life=8000, depth_exponent=1.5)
 levels = st.integers(0, 40).map(lambda quarter: quarter / 4)
@@ -69,11 +69,13 @@ def test_a_plan_cycles_to_the_depth_where_marginal_wear_meets_the_spread():
     # A cycle of depth d costs 250 d^1.5, so a MWh more costs 37.5 √d: 18.75 at d = 0.25.
     price = np.array([10, 28.75])
     problem = Problem.build(
-        Limits.of(Site(BATTERY, 0, 10, 10), 1.0), 0, 0 * price, Revenue.at(price)
+        Site(BATTERY, 0, 10, 10),
+        1.0,
+        0 * price,
+        Revenue.at(price),
+        rainflow=hinges(BATTERY, [0], 80),
     )
-    assert best_schedule(problem, hinges(BATTERY, [0], 80)).battery_mwh == pytest.approx(
-        [-2.5, 2.5], abs=0.1
-    )
+    assert site_programme(problem).solved().battery_mwh[0] == pytest.approx([-2.5, 2.5], abs=0.1)
 
 
 def test_optimisers_follow_the_price_of_wear_and_the_accounts_do_not():

@@ -24,7 +24,7 @@ def test_no_command_breaks_a_limit(site, command, available):
     assert min(before, battery.min_mwh) - 1e-9 <= stored <= max(before, battery.max_mwh) + 1e-9
     assert least - 1e-9 <= done.delivered_mwh <= site.export_limit_mw + 1e-9
     if curtailed > 1e-9:
-        assert flow <= 0
+        assert flow <= max(min(command.absorb_mwh, site.export_limit_mw - available), 0) + 1e-9
         assert site.curtailment or done.delivered_mwh == pytest.approx(site.export_limit_mw)
 
 
@@ -38,6 +38,12 @@ def test_the_battery_follows_the_meter_then_absorbs_then_the_plant_curtails(
     site = Site(Battery(4, 1, soc_initial=0.5), 10, 3)
     done = site.respond(Command(2, -0.25, 0.5, math.inf, -0.75), available, 2, 1.0)
     assert (done.curtailed_mwh, done.battery_mwh) == pytest.approx((curtailed, flow))
+
+
+def test_the_battery_discharges_in_place_of_output_only_when_told_to():
+    site = Site(Battery(4, 1), 10, 5)
+    assert site.respond(Command(0, 1, 1, 1), 3, 2, 1.0)[1:3] == (2, 0)
+    assert site.respond(Command(0, 1, 1, 1, 1), 3, 2, 1.0)[1:3] == (3, 1)
 
 
 def test_the_cap_on_cycles_stops_discharging():

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.dispatch.fast import FastEngine
-from controller.dispatch.reference_lp import LpEngine
+from controller.dispatch.engines import FastEngine, LpEngine
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site

@@ -6,11 +6,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from controller.dispatch.problem import Problem
+from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site
-from controller.strategies.reserve_choice import EnergyDay, ReserveChoice
+from controller.strategies.reserve_choice import ReserveChoice
+from market.revenue import Revenue
 from market.stages import Reserve
-from market.tariff import Revenue
 from tests.controller.situations import RECORD
 
 SITE = Site(Battery(6, 3, 0.9, 0.9, 0, 1, grid_charging=True), 4, 4, 3)
@@ -46,10 +48,9 @@ def best_by_programme(price, sun_mwh, pay, holding=None):
 
 
 def choice_for(price, sun_mwh):
-    energy = EnergyDay(
-        np.ones(1), sun_mwh[None], Revenue.at(price[None]), WEAR, MIDNIGHT, OPENING_MWH
-    )
-    return ReserveChoice(SITE, RECORD.timeline, range(24, 48), energy, {}, {})
+    end = ValueCurve.flat(MIDNIGHT)
+    energy = Problem.build(SITE, 1.0, sun_mwh, Revenue.at(price), wear=WEAR, terminal=end)
+    return ReserveChoice(SITE, RECORD.timeline, range(24, 48), energy, OPENING_MWH, {}, {})
 
 
 def random_day(seed):

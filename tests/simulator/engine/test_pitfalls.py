@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from controller.dispatch import reference_lp
 from controller.dispatch.engines import engine_for
-from controller.dispatch.problem import Limits, Problem
+from controller.dispatch.problem import Problem
+from controller.dispatch.solvers import exact
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Command, Site
 from controller.strategies.paper.bidders import BatteryBidder, fixed_offer
 from controller.strategies.paper.controllers import HorizonController, IdleController
 from controller.strategy import Strategy
-from market.tariff import Revenue
+from market.revenue import Revenue
 from simulator.engine.backtest import Backtest, simulate
 from tests.controller.situations import at_gate, in_real_time
 from tests.support import backtest, hourly_table, synthetic_inputs
@@ -44,9 +44,9 @@ def oracle(engine, table, **overrides):
 
 
 def solved(engine, site, prices, available=0.0, **options):
-    prices, limits = np.array(prices, float), Limits.of(site, 1.0)
+    prices, opening_mwh = np.array(prices, float), site.battery.initial_mwh
     problem = Problem.build(
-        limits, site.battery.initial_mwh, available + 0 * prices, Revenue.at(prices), **options
+        site, 1.0, available + 0 * prices, Revenue.at(prices), opening_mwh=opening_mwh, **options
     )
     return engine_for(engine).first_move(problem)
 
@@ -76,8 +76,8 @@ def test_a_final_charge_out_of_reach_is_neared_and_reported(engine):
 
 
 def test_a_solver_that_times_out_falls_back_openly(monkeypatch, tmp_path, caplog):
-    monkeypatch.setattr(reference_lp, "TIME_LIMIT_S", 0.0)
-    monkeypatch.setattr(reference_lp.cp, "installed_solvers", list)
+    monkeypatch.setattr(exact, "TIME_LIMIT_S", 0.0)
+    monkeypatch.setattr("cvxpy.installed_solvers", list)
     overrides = {"strategies": "S0,S4", "controller.engine": "cvxpy", "period.end": "2025-05-01"}
     result = simulate(synthetic_inputs(overrides))
     result.write(tmp_path)
@@ -88,7 +88,7 @@ def test_a_solver_that_times_out_falls_back_openly(monkeypatch, tmp_path, caplog
     assert counts["solver failed: battery idle"] >= 20
     assert result.ledgers["S4"]["bid_mwh"].equals(result.ledgers["S0"]["bid_mwh"])
     assert "solver failed" in caplog.text
-    assert np.load(tmp_path / "S4" / "failed-20250430T1000Z.npz")["available"].shape == (1, 24)
+    assert np.load(tmp_path / "S4" / "failed-20250430T1000Z.npz")["gain"].any()
 
 
 @pytest.mark.parametrize("minutes", [60, 15])

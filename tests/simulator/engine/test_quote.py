@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from controller.long_run.cycle_budget import budgeted
 from controller.plant.battery import Battery
-from controller.plant.envelope import Held
+from controller.plant.envelope import Availability, Held
 from controller.plant.outages import expected_availability
 from controller.plant.site import Command, Site
 from controller.plant.warranty import cycles_left, ends_year
@@ -95,7 +95,9 @@ def test_each_direction_has_its_limit(key, flows):
 def test_reserve_needs_the_power_of_each_direction_in_service():
     config = load_config(PLAIN, {"market.reserve": FCR, "battery.max_charge_mw": 0.6})
     site, stage = config.site(), config.stages()[0]
-    assert room_mw(site, stage, {}, np.array([1, 0.5, 0])) == pytest.approx([0.6, 0.3, 0])
+    assert room_mw(site, stage, {}, Availability(np.array([1, 0.5, 0]))) == pytest.approx(
+        [0.6, 0.3, 0]
+    )
     covered = cover(site.battery, stage, Held(0.6, 0.6), np.ones(3), np.array([1, 0.5, 0]))
     assert covered == pytest.approx([1, 0.5, 0])
 
@@ -107,7 +109,7 @@ def test_no_command_or_call_gets_more_than_the_power_in_service(
     site = Site(Battery(20, 2, grid_charging=True, max_charge_mw=1), 5, 9, 9)
     held = Held(held_mw, held_mw)
     done = site.respond(
-        Command.set_point(wanted), 1, 10, 1.0, 0, held, call * held_mw, availability
+        Command.set_point(wanted), 1, 10, 1.0, 0, held, call * held_mw, Availability(availability)
     )
     assert -availability - 1e-9 <= done.battery_mwh <= 2 * availability + 1e-9
     assert (done.battery_mwh - done.called_mwh) * wanted >= -1e-9 or availability < held_mw
@@ -119,7 +121,9 @@ def test_a_fault_is_known_only_once_it_has_begun_and_a_plan_a_week_ahead():
     record = record_of(table)
 
     def derated(row):
-        part = expected_availability(record.as_of(record.timeline.start(row)), range(row, 240))
+        part = expected_availability(
+            record.as_of(record.timeline.start(row)), range(row, 240)
+        ).battery
         return {row + int(n): part[n] for n in np.flatnonzero(part < 1)}
 
     assert derated(10) == {30: 0}

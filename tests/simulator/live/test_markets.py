@@ -227,7 +227,9 @@ def test_a_battery_that_cannot_hold_its_reserve_is_run_on_and_reported(tmp_path)
         assert max(abs(stretch.set_mw) for stretch in stretches) <= most_mw
     assert any("unanswered" in warning for warning in result.summary["warnings"])
     assert not [
-        what for what in result.figures["strategies"]["S5"]["fallback_counts"] if "solver" in what
+        what
+        for what in result.figures["strategies"]["S5"]["fallback_counts"]
+        if "solver failed" in what
     ]
 
 

@@ -5,10 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller.dispatch.problem import Limits, Problem
-from controller.dispatch.reference_lp import LpEngine
+from controller.dispatch.engines import LpEngine
+from controller.dispatch.problem import Problem
+from controller.dispatch.solvers.exact import by_highs
+from controller.plant.battery import Battery
+from controller.plant.site import Site
 from market.errors import InputError
-from market.tariff import Revenue
+from market.revenue import Revenue
 from simulator.cli.main import main
 from simulator.config.loading import load_config
 from simulator.config.studies import TurbineSection
@@ -17,7 +20,7 @@ from simulator.results.report.build import page_of
 from simulator.studies.income_loss.measures import income_loss, interval, resamples, yearly_cost
 from simulator.studies.income_loss.scenarios import Scenarios
 from simulator.studies.income_loss.study import income_loss_study
-from simulator.studies.income_loss.switching import Trajectories, fit, follow_policy
+from simulator.studies.income_loss.switching import Limits, Trajectories, fit, follow_policy
 from simulator.studies.income_loss.turbines import output_share, read_curves
 
 LIMITS = Limits(0.0, 1.0, 1.0, 1.0, 1.0, 0.0, 2.0, False)
@@ -100,8 +103,10 @@ def test_the_deterministic_programme_meets_the_lp_and_every_limit(seed, limits):
     delivered_mwh, stored_mwh = (
         x[:, 0] for x in follow_policy(limits, fit(limits, 200, known), known)
     )
-    problem = Problem.build(limits, limits.min_mwh, available_mwh, Revenue.at(price))
-    best = LpEngine("HIGHS").first_move(problem).objective
+    battery = Battery(limits.max_mwh - limits.min_mwh, *limits[2:5], grid_charging=True)
+    site = Site(battery, 1, limits.most_mwh, -limits.least_mwh, limits.may_curtail)
+    problem = Problem.build(site, 1.0, available_mwh, Revenue.at(price))
+    best = LpEngine(by_highs).first_move(problem).objective
     usable_mwh = limits.max_mwh - limits.min_mwh
     assert best - 100 * usable_mwh / 200 <= price @ delivered_mwh <= best + 1e-6
 

@@ -1,60 +1,60 @@
-"""The fast engine: the best first move, on the kernel's value of what each scenario leaves."""
+"""The best first move over scenarios, on the kernel's value of what each of them leaves.
 
-from dataclasses import dataclass
+It is exact but for a cap on cycles, which is always kept, and valued by `cycle_cap`.
+"""
+
 from typing import Any
 
 import numpy as np
 
 from controller.dispatch.cycle_cap import worth_after_first
 from controller.dispatch.kernel import (
-    CHARGE,
-    DISCHARGE,
     LENGTH,
     SLOPE,
     TIE,
     backward,
-    draw_cost_of,
-    flow_of,
-    interval_of,
     level_range,
     named,
     plain,
     reward_of,
     workspace,
 )
-from controller.dispatch.problem import NO_CAPS, Move, Problem
+from controller.dispatch.problem import (
+    AVAILABLE,
+    CHARGE,
+    DISCHARGE,
+    DRAW_COST,
+    LEAST,
+    LOAD,
+    MOST,
+    PUT_COST,
+    Problem,
+    Storage,
+    burn_cost,
+)
 from controller.dispatch.value_curve import ValueCurve
 from market.arrays import Floats, Ints, compiled, inlined
 
 
-@dataclass(frozen=True)
-class FastEngine:
-    """Exact, but for a cap on cycles: that is kept, and valued at up to `tries` shadow prices."""
+def best(problem: Problem) -> tuple[float, float]:
+    """The battery's flow, and the expected objective."""
+    return _best(plain(_uncapped(problem)))
 
-    tries: int = 10
 
-    def first_move(self, problem: Problem) -> Move:
-        return Move._make(_first_move(*plain(self._uncapped(problem))))
+def at_prices(problem: Problem, prices: Floats) -> Floats:
+    """The battery's flow if it traded alone at each of these prices."""
+    return _at_prices(plain(_uncapped(problem)), prices)
 
-    def moves_at(self, problem: Problem, prices: Floats) -> Floats:
-        return _moves_at(*plain(self._uncapped(problem)), prices)
 
-    def _uncapped(self, problem: Problem) -> Problem:
-        """With caps, only its first interval, and the rest as the worth of what that leaves."""
-        if not len(problem.draw_caps):
-            return problem
-        bounds_mwh = problem.bounds_mwh[..., :1].copy()
-        left_mwh = problem.draw_caps[0, 1] * problem.limits.discharge_efficiency
-        bounds_mwh[DISCHARGE] = np.minimum(bounds_mwh[DISCHARGE], left_mwh)
-        return problem._replace(
-            available_mwh=problem.available_mwh[:, :1].copy(),
-            kinks_mwh=problem.kinks_mwh[:, :1].copy(),
-            prices=problem.prices[:, :1].copy(),
-            discharge_cost=problem.discharge_cost[:, :1].copy(),
-            bounds_mwh=bounds_mwh,
-            terminal=ValueCurve(*worth_after_first(*plain(problem), self.tries)),
-            draw_caps=NO_CAPS,
-        )
+def _uncapped(problem: Problem) -> Problem:
+    """With caps, only its first interval, and the rest as the worth of what that leaves."""
+    assert problem.rainflow_steps <= 1
+    if not len(problem.draw_caps):
+        return problem
+    first = problem.during(np.arange(1))
+    left_mwh = problem.draw_caps[0, 1] * problem.storage.discharge_efficiency
+    first.table[DISCHARGE] = np.minimum(first.table[DISCHARGE], left_mwh)
+    return first._replace(terminal=ValueCurve(*worth_after_first(plain(problem))).in_rows())
 
 
 @compiled
@@ -66,10 +66,10 @@ def _first_interval(
     Returns a list of (position, change of slope), its count, and the objective at `lowest`.
     The flag is numpy's, since numba would compile the function again for each plain constant.
     """
-    stored, wear = problem.stored_mwh, problem.first_wear
+    stored, wear = problem.opening_mwh[0], problem.rainflow
     work, starts = workspace(problem)
     bends = np.empty((2, len(problem.weights) * work.shape[2] + 3 * len(wear.rate)))
-    bottom, _ = level_range(problem)
+    bottom, _ = level_range(problem, 0)
     count, total = 0, 0.0
     for scenario, weight in enumerate(problem.weights):
         pieces, used, value = backward(problem, scenario, 1, work, starts)
@@ -85,10 +85,10 @@ def _first_interval(
                 count += 1
             at -= length
         if with_reward:
-            rate = 0.0 if len(wear.rate) else problem.wear_per_mwh
-            kinks, prices = problem.kinks_mwh[scenario], problem.prices[scenario]
-            interval = interval_of(problem, scenario, 0)
-            used, at, earned = reward_of(problem.limits, interval, kinks, prices, 0, rate, work[1])
+            table, kinks, prices = problem.table, problem.kinks_mwh, problem.prices
+            used, at, earned = reward_of(
+                problem.storage, table, kinks, prices, scenario, 0, work[1]
+            )
             value, before = value + earned, 0.0
             for i in range(used):
                 length, slope = work[1, LENGTH, i], work[1, SLOPE, i]
@@ -132,45 +132,48 @@ def _climb(
 
 @compiled
 def _reach(problem: Problem, charge_mwh: float, discharge_mwh: float) -> tuple[float, float]:
-    limits = problem.limits
-    bottom, top = level_range(problem)
+    """The least and the most that can be drawn."""
+    storage, stored, (bottom, top) = (
+        problem.storage,
+        problem.opening_mwh[0],
+        level_range(problem, 0),
+    )
     return (
-        max(-charge_mwh * limits.charge_efficiency, problem.stored_mwh - top),
-        min(discharge_mwh / limits.discharge_efficiency, problem.stored_mwh - bottom),
+        max(-charge_mwh * storage.charge_efficiency, stored - top),
+        min(discharge_mwh / storage.discharge_efficiency, stored - bottom),
     )
 
 
+@inlined
+def _flow(storage: Storage, drawn: float) -> float:
+    return drawn * storage.discharge_efficiency if drawn > 0 else drawn / storage.charge_efficiency
+
+
 @compiled
-def _first_move(
-    ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any
-) -> tuple[float, float]:
-    problem = named(ratings, arrays, hinges, terminal, caps)
-    limits = problem.limits
-    charge = discharge = np.inf
-    for scenario in range(len(problem.weights)):
-        available, _, may_charge, may_discharge, least, most = interval_of(problem, scenario, 0)
-        charge = min(charge, may_charge, available - least)
-        discharge = min(discharge, may_discharge, most - available)
+def _best(packed: Any) -> tuple[float, float]:
+    problem, charge, discharge = named(packed), np.inf, np.inf
+    for now in problem.table[:, :, 0].T:
+        net = now[AVAILABLE] - now[LOAD]
+        charge = min(charge, now[CHARGE], net - now[LEAST])
+        discharge = min(discharge, now[DISCHARGE], now[MOST] - net)
     lowest, highest = _reach(problem, charge, max(discharge, 0.0))
     bends, count, value = _first_interval(problem, lowest, highest, np.bool_(True))
     drawn, gain = _climb(bends, np.argsort(bends[0, :count]), lowest, highest, 0.0, 0.0)
-    return flow_of(limits, drawn), value + gain
+    return _flow(problem.storage, drawn), value + gain
 
 
 @compiled
-def _moves_at(
-    ratings: Any, arrays: Any, hinges: Any, terminal: Any, caps: Any, prices: Floats
-) -> Floats:
-    problem = named(ratings, arrays, hinges, terminal, caps)
-    limits, bounds = problem.limits, problem.bounds_mwh
-    lowest, highest = _reach(problem, bounds[CHARGE, :, 0].min(), bounds[DISCHARGE, :, 0].min())
+def _at_prices(packed: Any, prices: Floats) -> Floats:
+    problem = named(packed)
+    storage, now = problem.storage, problem.table[:, :, 0]
+    lowest, highest = _reach(problem, now[CHARGE].min(), now[DISCHARGE].min())
     bends, count, _ = _first_interval(problem, lowest, highest, np.bool_(False))
-    order = np.argsort(bends[0, :count])
-    wear = 0.0 if len(problem.first_wear.rate) else problem.wear_per_mwh
-    flows = np.empty(len(prices))
+    order, flows = np.argsort(bends[0, :count]), np.empty(len(prices))
     for i, price in enumerate(prices):
-        draw_cost = draw_cost_of(limits, price, problem.discharge_cost[0, 0], wear)
-        charge = price / limits.charge_efficiency + wear
-        discharge = price * limits.discharge_efficiency - draw_cost
-        flows[i] = flow_of(limits, _climb(bends, order, lowest, highest, charge, discharge)[0])
+        draw_cost = now[DRAW_COST, 0] + burn_cost(
+            storage, price, now[PUT_COST, 0] + now[DRAW_COST, 0]
+        )
+        charge = price / storage.charge_efficiency + now[PUT_COST, 0]
+        discharge = price * storage.discharge_efficiency - draw_cost
+        flows[i] = _flow(storage, _climb(bends, order, lowest, highest, charge, discharge)[0])
     return flows

@@ -1,0 +1,1 @@
+"""Solvers for any `linear` programme over scenarios. They know nothing of plants."""
