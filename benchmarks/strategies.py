@@ -76,15 +76,15 @@ def ingredients(name: str) -> None:
     # Neither the cache nor another process would notice the patches.
     os.environ.update(PVBESS_CACHE="off", PVBESS_CORES="1")
     times = real_times(name)
-    forecasts = Forecasts(forecast_settings(case(name).config))
+    shared = Forecasts(forecast_settings(case(name).config)).models()
 
     def without(
         label: str, change: AbstractContextManager[Any], settings: Mapping[str, Any]
     ) -> None:
         inputs = case(name, {"strategies": "S5", **times, **settings})
         own = Forecasts(forecast_settings(inputs.config))
-        own._records = forecasts._records  # The gate's forecasts are the same throughout.
-        own._trees = {} if "forecast.price" in settings else forecasts._trees
+        # The gate's forecasts are the same throughout.
+        own.models()._records, own.models().trees = shared._records, shared.trees
         with change:
             show(name, f"without {label}", simulate(inputs, own))
 

@@ -44,7 +44,7 @@ def _scores(quantiles: Floats, actual: Floats) -> dict[str, float]:
 
 def through_the_day(inputs: Inputs) -> pd.DataFrame:
     """RMSE by the hours since the latest measured one."""
-    forecaster = Forecasts(forecast_settings(inputs.config)).forecaster(paper=False)
+    forecaster = Forecasts(forecast_settings(inputs.config)).models().forecaster
     reach, errors = max(HOURS_AHEAD), []
     for row in inputs.rows[:-24]:
         known = inputs.record.as_of(inputs.timeline.start(row))

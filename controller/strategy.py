@@ -18,7 +18,8 @@ from forecasting.markets.forecaster import MarketForecaster
 from forecasting.outlook import Outlook
 from market.arrays import Floats
 from market.known import Known
-from market.stages import DAY_AHEAD, Reserve, Round
+from market.markets import DAY_AHEAD_ALONE, Markets
+from market.stages import DAY_AHEAD, Reserve, Round, Stage
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,16 @@ class Situation:
     terminal: Callable[[date], ValueCurve]
     note: Callable[[str], None]
     round: Round | None = None  # at a gate
-    markets: MarketForecaster | None = None
+    prices: MarketForecaster | None = None
 
     @property
     def stage(self) -> str | None:
         """The name of the market whose gate this is."""
         return self.round and self.round.stage.name
+
+    @property
+    def markets(self) -> Markets:
+        return self.prices.markets if self.prices else DAY_AHEAD_ALONE
 
     @property
     def products(self) -> list[range]:
@@ -99,14 +104,14 @@ class Situation:
 
     def expected_price(self) -> Floats:
         """At a gate, what each of `products` is expected to clear at. NaN if nothing is known."""
-        if self.round is None or self.markets is None:
+        if self.round is None or self.prices is None:
             raise ValueError("only a gate has an expected price")
         stage, rows = self.round.stage, self.round.rows
         if isinstance(stage, Reserve):
-            forecast = self.markets.reserve(self.known, stage, self.day)
+            forecast = self.prices.reserve(self.known, stage, self.day)
             price = forecast.point if forecast else np.full(len(rows), np.nan)
         else:
-            price = self.markets.expected(self.known, stage, rows)
+            price = self.prices.expected(self.known, stage, rows)
         return np.array(
             [price[p.start - rows.start : p.stop - rows.start].mean() for p in self.products]
         )
@@ -175,3 +180,6 @@ class Strategy:
     controller: Controller
     paper_forecasts: bool = False
     bidders: Mapping[str, Bidder] = field(default_factory=dict, hash=False)
+
+    def bidder_for(self, stage: Stage) -> Bidder | None:
+        return self.bidder if stage == DAY_AHEAD else self.bidders.get(stage.name)

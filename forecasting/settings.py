@@ -12,7 +12,7 @@ from forecasting.power.hybrid import HybridPower
 from forecasting.price.ensemble import PriceEnsemble
 from forecasting.price.svr import PriceSvr
 from market.generators import SOLAR, Generator, Kind
-from market.stages import DAY_AHEAD, Stage
+from market.markets import DAY_AHEAD_ALONE, Markets
 
 POWER_MODELS: dict[str, Callable[["ForecastSettings", DiskCache | None], Model]] = {
     "analog": lambda plant, _: AnalogEnsemble(plant.capacity_mw, plant.position, plant.kind),
@@ -42,7 +42,7 @@ class ForecastSettings:
     scenarios: int
     seed: int
     generators: tuple[Generator, ...] = SOLAR
-    stages: tuple[Stage, ...] = (DAY_AHEAD,)
+    markets: Markets = DAY_AHEAD_ALONE
 
     @property
     def kind(self) -> Kind:

@@ -10,10 +10,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from market.errors import InputError
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+NUMBA_VERSIONS = ((0, 61), (0, 68))  # as in pyproject.toml
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -34,9 +37,7 @@ def compiled(function: _Function) -> _Function:
     It is compiled again when any source in its folder changes, so it may call compiled functions
     from there, and from nowhere else.
     """
-    import numba
-
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = _numba().njit(nogil=True, error_model="numpy")(function)
     # Raised if neither the package's folder nor the user's cache is writable.
     with suppress(RuntimeError):
         dispatcher._cache = _healing_cache()(function)
@@ -48,9 +49,23 @@ def inlined(function: _Function) -> _Function:
 
     Counting the references to their arguments would take longer than their arithmetic.
     """
+    return cast(
+        _Function, _numba().njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+    )
+
+
+@cache
+def _numba() -> Any:
+    """Its public cache neither heals nor sees other files, so this module uses private parts."""
     import numba
 
-    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+    if not NUMBA_VERSIONS[0] <= numba.version_info[:2] <= NUMBA_VERSIONS[1]:
+        first, last = (".".join(map(str, version)) for version in NUMBA_VERSIONS)
+        raise InputError(
+            f"pvbess works with numba {first} to {last}, but {numba.__version__} is installed. "
+            f"Run: pip install 'numba=={last}.*'"
+        )
+    return numba
 
 
 @cache

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, time
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,23 @@ class Stage:
 
     name: str
     fee_per_mwh: float = field(default=0.0, compare=False)
+    compulsory: ClassVar[bool] = False  # whether every product needs a bid, if only of zero
+    takes_price_limits: ClassVar[bool] = True
+
+    @property
+    def key(self) -> str:
+        """Where a config sets it up."""
+        return f"market.intraday.{self.name}"
+
+    @property
+    def days_ahead(self) -> int:
+        """From the day of its gates to the delivery day."""
+        return 0
+
+    @property
+    def energy_price_column(self) -> str:
+        """The price of the energy that it takes."""
+        return self.price_column
 
     @property
     def price_column(self) -> str:
@@ -53,6 +70,14 @@ class Stage:
     def rounds(self, timeline: Timeline, day: date) -> list[Round]:
         """Those that trade a delivery day, in order."""
         raise NotImplementedError
+
+    def round_name(self, round_: Round) -> str:
+        """Such as 2026-06-02, 2026-06-02-ida1, or 2026-06-02-continuous-057 for the 57th round."""
+        return f"{round_.day}-{self.name}"
+
+    def too_late(self, round_: Round) -> int:
+        """The instant from which a bid is of no use at all."""
+        return round_.results
 
     def traded_rows(self, timeline: Timeline, day: date) -> range:
         """The intervals of a delivery day that its rounds cover."""
@@ -86,6 +111,15 @@ class DayAhead(Stage):
     """Its times and products are the timeline's, since every forecast is issued for its gate."""
 
     name: str = "day_ahead"
+    compulsory = True
+
+    @property
+    def key(self) -> str:
+        return "market.gate_closure"
+
+    @property
+    def days_ahead(self) -> int:
+        return 1
 
     @property
     def price_column(self) -> str:
@@ -106,6 +140,9 @@ class DayAhead(Stage):
     def rounds(self, timeline: Timeline, day: date) -> list[Round]:
         return [self.round(timeline, day)]
 
+    def round_name(self, round_: Round) -> str:
+        return str(round_.day)
+
     def product_starts(self, timeline: Timeline, rows: range) -> Sequence[int]:
         return rows[:: timeline.product_rows]
 
@@ -120,12 +157,16 @@ DAY_AHEAD = DayAhead()
 
 @dataclass(frozen=True, kw_only=True)
 class Auction(Stage):
-    """One round a day, at a local time. As an intraday auction, it has a product an interval."""
+    """One round a day, at a local time. An intraday auction has a product an interval."""
 
     gate: time
     days_before: int = 1
     results_minutes: int = 30
     delivery_from: time = time(0)
+
+    @property
+    def days_ahead(self) -> int:
+        return self.days_before
 
     def publications(self) -> dict[str, Publication]:
         results = Publication(self.results_minutes / 60, self.gate, self.days_before)
@@ -149,6 +190,13 @@ class Continuous(Stage):
     """
 
     lead_minutes: int
+    takes_price_limits = False
+
+    def round_name(self, round_: Round) -> str:
+        return f"{super().round_name(round_)}-{round_.number + 1:03d}"
+
+    def too_late(self, round_: Round) -> int:
+        return round_.gate + 60 * self.lead_minutes
 
     def lead_rows(self, timeline: Timeline) -> int:
         return 60 * self.lead_minutes // timeline.step_s
@@ -172,6 +220,10 @@ class Reserve(Auction):
     hours_held: float = 1.0
     power_factor: float = 1.0
     lot_mw: float = 0.0
+
+    @property
+    def key(self) -> str:
+        return f"market.reserve.{self.name}"
 
     @property
     def ledger_column(self) -> str:

@@ -4,7 +4,6 @@ No single day can pay for a peak that the whole period then has the use of. So t
 once for the period, and all its plans take that as the grid's limit.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from forecasting.fitting.cache import FitCache
 from market.billing import periods
 from market.calendar import DAY
 from market.known import Known
-from market.stages import Auction, Reserve, Stage
+from market.markets import Markets
 from market.tariff import Tariff
 
 _LEVELS = 21
@@ -27,7 +26,7 @@ _LEAST_DAYS = 21
 
 
 def capped(
-    site: Site, tariff: Tariff, stages: Sequence[Stage], known: Known, rows: range, billed_h: float
+    site: Site, tariff: Tariff, markets: Markets, known: Known, rows: range, billed_h: float
 ) -> Site:
     """The site with the import limit that earns most over `rows`, after their part of the charge.
 
@@ -51,8 +50,8 @@ def capped(
 
     gains = np.array([traded(each) for each in sites])
     gains -= gains[0]
-    for stage in stages:
-        if isinstance(stage, Reserve) and stage.down:
+    for stage in markets.reserves:
+        if stage.down:
             pay = np.nansum(known.values(stage.price_column, rows)[priced]) * step_h
             gains = np.maximum(gains, [pay * stage.in_lots(room_mw(s, stage, {})) for s in sites])
     return sites[int((gains - per_mw * limits_mw).round(6).argmax())]
@@ -67,14 +66,14 @@ class ImportCap:
 
     site: Site
     tariff: Tariff
-    stages: Sequence[Stage]
+    markets: Markets
     _latest: FitCache = field(default_factory=lambda: FitCache(4), compare=False, repr=False)
 
     def within(self, situation: Situation) -> Situation:
         assert self.tariff.peak is not None
         site, timeline = situation.site, situation.known.timeline
         (period,) = periods(timeline, timeline.rows(situation.day), self.tariff.peak.term)
-        lead = DAY * max([1, *(s.days_before for s in self.stages if isinstance(s, Auction))])
+        lead = DAY * max(stage.days_ahead for stage in self.markets.all)
         # Where the data begins late, the choice is made anew each day until there is enough.
         chosen = max(
             timeline.day_of(period.rows.start) - lead, timeline.day_of(0) + _LEAST_DAYS * DAY
@@ -91,7 +90,7 @@ class ImportCap:
         billed_h = len(period.rows) * timeline.step_h
         best = self._latest.get(
             (rows, float(np.nansum(price))),
-            lambda: capped(self.site, self.tariff, self.stages, known, rows, billed_h),
+            lambda: capped(self.site, self.tariff, self.markets, known, rows, billed_h),
         )
         return replace(situation, site=replace(site, import_limit_mw=best.import_limit_mw))
 

@@ -1,7 +1,7 @@
 """Each further market's expected prices and scenarios, at any instant."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from datetime import date
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -26,7 +26,8 @@ from forecasting.track_record import TrackRecord
 from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known
-from market.stages import Auction, Continuous, DayAhead, Reserve, Stage
+from market.markets import Markets
+from market.stages import DAY_AHEAD, Reserve, Stage
 
 # With no continuous market, the next auction may be half a day away.
 _HOURS_TO_NEXT_AUCTION = 12
@@ -48,19 +49,18 @@ class MarketForecaster:
     """
 
     def __init__(
-        self, stages: Sequence[Stage], day_ahead: TrackRecord, disk_cache: DiskCache | None = None
+        self, markets: Markets, day_ahead: TrackRecord, disk_cache: DiskCache | None = None
     ) -> None:
-        self.intraday = tuple(s for s in stages if not isinstance(s, DayAhead | Reserve))
-        self._reserves = tuple(stage for stage in stages if isinstance(stage, Reserve))
+        self.markets, self.intraday, self._reserves = markets, markets.intraday, markets.reserves
         self._day_ahead, self._disk_cache = day_ahead, disk_cache or DiskCache()
         self._past = FitCache(2 * HISTORY_DAYS * len(self.intraday))
-        self._recent = FitCache(20 * len(stages))
+        self._recent = FitCache(20 * len(markets.all))
         self._read: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def expected(self, known: Known, stage: Stage, rows: range) -> Floats:
         """An energy market's price in some intervals of days whose day-ahead gate has closed."""
         price = self._by_auctions(known, stage, rows)
-        if isinstance(stage, Continuous) and (drift := self._drift(known, stage)):
+        if stage in self.markets.continuous and (drift := self._drift(known, stage)):
             stop = known.count(stage.price_column)
             coming = self._recent.get(
                 (stage.name, "drift", known.now),
@@ -98,7 +98,7 @@ class MarketForecaster:
     def call_margins_h(self, known: Known, stage: Reserve) -> tuple[float, float]:
         """Upward and downward, as learnt at the last midnight."""
         timeline = known.timeline
-        leads = [s.lead_rows(timeline) + 1 for s in self.intraday if isinstance(s, Continuous)]
+        leads = [s.lead_rows(timeline) + 1 for s in self.markets.continuous]
         rows = min(leads, default=round(_HOURS_TO_NEXT_AUCTION / timeline.step_h))
         midnight = timeline.calendar.instant(known.today)
         return self._recent.get(
@@ -111,8 +111,8 @@ class MarketForecaster:
         timeline = known.timeline
         for stage in self.intraday:
             self._model(known, stage, day)
-            if isinstance(stage, Continuous):
-                self._drift(known.earlier(timeline.calendar.gate(day)), stage)
+        for stage in self.markets.continuous:
+            self._drift(known.earlier(timeline.calendar.gate(day)), stage)
         for closed, reserve in enumerate(self._reserves):
             at_gate = known.earlier(reserve.rounds(timeline, day)[0].gate)
             for coming in self._reserves[closed:]:
@@ -131,13 +131,13 @@ class MarketForecaster:
 
         def make() -> dict[str, Floats]:
             earlier = [self._day_ahead.best_known(known, day)]
-            chain = {DayAhead().name: earlier[0]}
+            chain = {DAY_AHEAD.name: earlier[0]}
             for stage in self.intraday:
                 price = earlier[-1].copy()
                 if model := self._model(known, stage, day):
                     traded = slice(-len(stage.traded_rows(known.timeline, day)), None)
                     price[traded] = model.expected(features_of(known, day, earlier))[traded]
-                if isinstance(stage, Auction):
+                if stage in self.markets.auctions:
                     real = stage.day_prices(known, day)
                     price = np.where(np.isnan(real), price, real)
                     earlier.append(price)
@@ -149,14 +149,14 @@ class MarketForecaster:
     def _sources(self, known: Known) -> tuple[str, ...]:
         """The columns that `_chain` reads."""
         if (columns := known.columns) not in self._read:
-            auctions = [stage.price_column for stage in self.intraday if isinstance(stage, Auction)]
+            auctions = [stage.price_column for stage in self.markets.auctions]
             wanted = ("price_da", *auctions, *known.forecast_columns)
             self._read[columns] = tuple(column for column in wanted if column in columns)
         return self._read[columns]
 
     def _now(self, known: Known, stage: Stage, day: date) -> Features:
-        chain, before = self._chain(known, day), self.intraday[: self.intraday.index(stage)]
-        names = [DayAhead().name, *(s.name for s in before if isinstance(s, Auction))]
+        chain, before = self._chain(known, day), self.markets.auctions[: self.intraday.index(stage)]
+        names = [DAY_AHEAD.name, *(s.name for s in before)]
         return features_of(known, day, [chain[name] for name in names])
 
     def _model(self, known: Known, stage: Stage, day: date) -> GapModel | None:
@@ -189,7 +189,7 @@ class MarketForecaster:
                 calendar = known.timeline.calendar
                 gate = (
                     stage.rounds(known.timeline, past)[0].gate
-                    if isinstance(stage, Auction)
+                    if stage in self.markets.auctions
                     else calendar.instant(past + DAY)
                 )
                 then = known.earlier(gate)
@@ -200,13 +200,13 @@ class MarketForecaster:
     def _published(self, known: Known, day: date, count: int | None) -> tuple[list[Floats], bool]:
         """The last price after each auction, and whether each of them took place."""
         earlier, complete = [known.values("price_da", known.timeline.rows(day))], True
-        for stage in (stage for stage in self.intraday[:count] if isinstance(stage, Auction)):
+        for stage in self.markets.auctions[:count]:
             real = stage.day_prices(known, day)
             earlier.append(np.where(np.isnan(real), earlier[-1], real))
             complete &= bool(np.isfinite(real).any())
         return earlier, complete
 
-    def _drift(self, known: Known, stage: Continuous) -> Drift | None:
+    def _drift(self, known: Known, stage: Stage) -> Drift | None:
         timeline, day = known.timeline, known.latest_gate_day
 
         def make() -> Drift | None:
@@ -226,10 +226,10 @@ class MarketForecaster:
     def _kept(self, known: Known, key: Hashable, make: Callable[[], _Value]) -> _Value:
         return self._recent.get((key, known.now), lambda: self._disk_cache.get(known, key, make))
 
-    def _surprises(self, known: Known, stage: Continuous, rows: range) -> Floats:
+    def _surprises(self, known: Known, stage: Stage, rows: range) -> Floats:
         return _index_and_imbalance(known, stage, rows) - self._by_auctions(known, stage, rows)
 
 
-def _index_and_imbalance(known: Known, stage: Continuous, rows: range) -> Floats:
+def _index_and_imbalance(known: Known, stage: Stage, rows: range) -> Floats:
     imbalance = (known.values("price_surplus", rows) + known.values("price_shortfall", rows)) / 2
     return np.array([known.values(stage.price_column, rows), imbalance])

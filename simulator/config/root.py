@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from datetime import time
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -13,10 +12,12 @@ from market.calendar import Calendar
 from market.contracts import Contract
 from market.errors import InputError
 from market.generators import SOLAR, Generator
-from market.stages import Auction, Continuous, DayAhead, Stage
+from market.markets import Markets
+from market.stages import DayAhead, Stage
 from market.tariff import Charges, Tariff
 from simulator.config.contracts import ContractsSection
 from simulator.config.economics import EconomicsSection
+from simulator.config.markets import IntradaySection, ReserveMarketSection
 from simulator.config.plant_and_market import (
     BatterySection,
     ControllerSection,
@@ -90,19 +91,18 @@ class Config(Section):
     def calendar(self) -> Calendar:
         return Calendar(self.market.timezone, self.market.gate_closure, self.market.results_at)
 
+    def markets(self) -> Markets:
+        market = self.market
+        further: dict[str, IntradaySection | ReserveMarketSection] = {
+            **(market.reserve or {}),
+            **(market.intraday or {}),
+        }
+        stages = (keys.stage(name) for name, keys in further.items())
+        return Markets.of(DayAhead(fee_per_mwh=market.fee_per_mwh), market.gate_closure, stages)
+
     def stages(self) -> tuple[Stage, ...]:
         """The markets, in the order in which they close for any one interval."""
-        market = self.market
-        reserve = [keys.stage(name) for name, keys in (market.reserve or {}).items()]
-        intraday = [keys.stage(name) for name, keys in (market.intraday or {}).items()]
-        auctions = [stage for stage in (*reserve, *intraday) if isinstance(stage, Auction)]
-        continuous = [stage for stage in intraday if isinstance(stage, Continuous)]
-        closing: dict[Stage, tuple[int, time]] = {s: (-s.days_before, s.gate) for s in auctions}
-        closing[DayAhead(fee_per_mwh=market.fee_per_mwh)] = (-1, market.gate_closure)
-        return (
-            *sorted(closing, key=closing.__getitem__),
-            *sorted(continuous, key=lambda stage: -stage.lead_minutes),
-        )
+        return self.markets().all
 
     def tariff(self, site: Site | None = None) -> Tariff:
         """For the config's own site, unless another is given."""

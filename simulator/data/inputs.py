@@ -99,7 +99,7 @@ def prepare(
     table, unequal = with_total(table, generators)
     warnings += unequal
     table = scale_prices(table, market.price_scale, market.spread_scale)
-    table = with_scaled_markets(table, config.stages(), market.price_scale)
+    table = with_scaled_markets(table, config.markets(), market.price_scale)
     table = with_assumed_spread(table, _assumed_spread(config))
     for column in needs:
         if column not in table:

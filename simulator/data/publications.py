@@ -8,7 +8,6 @@ from market.calendar import Timeline
 from market.errors import InputError
 from market.generators import published_with
 from market.known import Publication, is_forecast, usual_publication
-from market.stages import Reserve
 from market.table import POWERS
 from simulator.config.root import Config
 from simulator.data.late_forecasts import USUAL_COLUMNS
@@ -43,8 +42,7 @@ def _usual(config: Config, table: pd.DataFrame, timeline: Timeline) -> dict[str,
     by_stage: dict[str, Publication] = {}
     for stage in config.stages():
         by_stage |= stage.publications()
-        if isinstance(stage, Reserve):
-            by_stage[stage.energy_price_column] = by_name("price_surplus")
+    by_stage |= {s.energy_price_column: by_name("price_surplus") for s in config.markets().reserves}
     return {column: by_stage.get(column) or by_name(column) for column in table}
 
 

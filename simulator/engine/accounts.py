@@ -17,7 +17,8 @@ from market.arrays import Floats
 from market.bids import DECIMALS
 from market.calendar import Timeline
 from market.known import Record
-from market.stages import DayAhead, Reserve, Round, Stage
+from market.markets import Markets
+from market.stages import Reserve, Round, Stage
 from market.table import PRICES
 from market.tariff import Award, Rates, Span, Tariff, Trade
 from simulator.finance.discounting import DAYS_PER_YEAR
@@ -29,7 +30,7 @@ InService = Mapping[Literal["up", "down"], Floats]
 def ledger(
     record: Record,
     rows: range,
-    stages: Sequence[Stage],
+    markets: Markets,
     offers: Mapping[Round, Offer],
     deliveries: Floats,
     battery: Battery,
@@ -53,11 +54,10 @@ def ledger(
         name: span.inner(it) for name, it in tariff.rates(span.around, timeline.step_h).items()
     }
 
-    trades = {s: _trade(record, rows, s, offers) for s in stages if not isinstance(s, Reserve)}
+    trades = {s: _trade(record, rows, s, offers) for s in markets.energy}
     opening_mwh = np.append(battery.initial_mwh, columns["stored_mwh"][:-1])
-    reserves = [stage for stage in stages if isinstance(stage, Reserve)]
     awards, reserve_columns = _awards(
-        record, rows, reserves, offers, battery, opening_mwh, in_service or {}
+        record, rows, markets.reserves, offers, battery, opening_mwh, in_service or {}
     )
     money = tariff.settle(
         {stage.name: trade for stage, trade in trades.items()},
@@ -73,9 +73,9 @@ def ledger(
         money.income["auxiliary"] = -columns["auxiliary_mwh"] * price
     position_mwh = np.sum([trade.sold_mwh for trade in trades.values()], axis=0)
     columns |= {stage.ledger_column: trade.sold_mwh for stage, trade in trades.items()}
-    if len(stages) > 1:
+    if markets.further:
         columns["position_mwh"] = position_mwh
-    if reserves:
+    if markets.reserves:
         columns |= reserve_columns | {"called_mwh": called_mwh}
     columns |= {
         "delivered_mwh": delivered_mwh,
@@ -86,7 +86,7 @@ def ledger(
     }
     if not tariff.charges.per_mwh:
         del columns["import_charges"]
-    if len(stages) > 1 or stages[0].fee_per_mwh or battery.auxiliary_mw:
+    if markets.further or markets.day_ahead.fee_per_mwh or battery.auxiliary_mw:
         columns |= {INCOME + name: paid for name, paid in money.income.items()}
     return pd.DataFrame(columns, index=timeline.times(rows))
 
@@ -149,7 +149,7 @@ def bids(timeline: Timeline, stage: Stage, offers: Mapping[Round, Offer]) -> pd.
     for round_ in sorted((r for r in offers if r.stage == stage), key=lambda r: r.rows.start):
         products = stage.product_starts(timeline, round_.rows)
         for row, curve in zip(products, offers[round_].curves, strict=True):
-            if not (isinstance(stage, DayAhead) or any(curve.volumes_mw)):
+            if not (stage.compulsory or any(curve.volumes_mw)):
                 continue
             starts += [timeline.start(row)] * len(curve.prices)
             prices += curve.prices

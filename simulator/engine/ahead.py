@@ -37,7 +37,9 @@ class _Batch(NamedTuple):
 
     def make(self, forecasts: Forecasts, record: Record) -> None:
         for day in self.days:
-            forecasts.prepare(self.part, record, day, history=day < self.first_day)
+            forecasts.models(self.part.paper).prepare(
+                self.part.kind, record, day, day < self.first_day
+            )
         forecasts.disk_cache.get(*self._receipt(forecasts, record), bool)
 
     def is_made(self, forecasts: Forecasts, record: Record) -> bool:

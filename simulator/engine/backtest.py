@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
+from functools import cache, partial
 from time import perf_counter
 from typing import Any
 
@@ -22,7 +23,8 @@ from simulator.engine.forecasts import Forecasts, Part, forecast_settings
 from simulator.engine.loop import run_events
 from simulator.engine.processes import usable_cores
 from simulator.engine.recorded import RecordedWorld, SimulatedPlant
-from simulator.engine.strategies import label, oracle, strategy_named, terminals_for
+from simulator.engine.strategies import label, oracle, strategy_named
+from simulator.engine.terminals import Terminals
 from simulator.results.reliability import opening_caution
 from simulator.results.result import Result
 
@@ -41,16 +43,11 @@ class Backtest:
     ) -> None:
         config = inputs.config
         self._inputs, self._forecasts = inputs, forecasts or Forecasts(forecast_settings(config))
-        terminals = terminals_for(config, self._forecasts)
-        self._traders = {
-            name: (
-                Desk(
-                    name, strategy, config.site(), config.market.ticks, self._forecasts, terminals
-                ),
-                SimulatedPlant(config.site(), inputs.record, inputs.rows),
-            )
-            for name, strategy in _line_up(inputs, own or {}).items()
-        }
+        site, terminals, self._traders = config.site(), cache(partial(Terminals, config)), {}
+        for name, strategy in _line_up(inputs, own or {}).items():
+            models = self._forecasts.models(strategy.paper_forecasts)
+            desk = Desk(name, strategy, site, config.market.ticks, models, terminals(models))
+            self._traders[name] = desk, SimulatedPlant(site, inputs.record, inputs.rows)
         self._reached: int | None = None
         self._seconds = self._ahead_seconds = 0.0
 
@@ -99,7 +96,7 @@ class Backtest:
             ledgers[name] = accounts.ledger(
                 inputs.record,
                 inputs.rows,
-                config.stages(),
+                config.markets(),
                 plant.offers,
                 plant.deliveries,
                 battery,
@@ -117,7 +114,7 @@ class Backtest:
         desks = [desk for desk, _ in self._traders.values()]
         seconds = {stage: sum(desk.seconds[stage] for desk in desks) for stage in desks[0].seconds}
         seconds["forecast"] += self._ahead_seconds
-        families = {desk.strategy.paper_forecasts for desk in desks if desk.used_forecasts}
+        used = [desk.models for desk in desks if desk.used_forecasts]
         change_mwh = min(totals[name]["stored_change_mwh"] for name in shown)
         figures = {
             "strategies": {name: totals[name] for name in shown},
@@ -134,10 +131,9 @@ class Backtest:
             tables |= accounts.tables(name, ledgers[name], timeline, config.stages(), plant.offers)
             for instant, data in desk.failures.items():
                 failures[f"{name}/failed-{pd.Timestamp(instant, unit='s'):%Y%m%dT%H%MZ}"] = data
-        if families:
-            names = forecast_settings(config).model_names(min(families))
-            figures["forecast_models"] = dict(zip(("power", "price"), names, strict=True))
-            tables["forecasts"] = self._forecasts.issued(inputs, min(families))
+        if models := min(used, key=lambda models: models.paper, default=None):
+            figures["forecast_models"] = dict(zip(("power", "price"), models.names, strict=True))
+            tables["forecasts"] = models.issued(inputs)
         return Result("run", inputs, figures, tables, accounts.decimals(tables), failures)
 
 
@@ -169,28 +165,28 @@ def make_forecasts(inputs: Inputs, cores: int = 1) -> Forecasts:
     config, timeline = inputs.config, inputs.timeline
     calendar, forecasts = timeline.calendar, Forecasts(forecast_settings(config), keep=True)
     names = [name for name in config.strategies if name != "oracle"]
-    families = {strategy_named(name, config).paper_forecasts for name in names}
+    families = {forecasts.models(strategy_named(name, config).paper_forecasts) for name in names}
     parts = _parts(config)
     with threadpool_limits(1), forecasts_ahead(inputs, forecasts, parts, cores) as made_up_to:
         for day in days(inputs.first_day, inputs.last_day):
             made_up_to(day + DAY)
             for part in parts:
-                forecasts.prepare(part, inputs.record, day)
+                forecasts.models(part.paper).prepare(part.kind, inputs.record, day)
             at_gate = inputs.record.as_of(calendar.gate(day))
-            for paper in families:
+            for models in families:
                 if config.controller.terminal == "sdp" and any(":" in name for name in names):
-                    forecasts.trees(paper).warm(inputs.record.as_of(calendar.results(day)), day)
-                forecasts.outlook(at_gate, day, paper, at_gate=True)
-                every_row = forecasts.forecaster(paper).reissues and names != ["S0"]
+                    models.trees.warm(inputs.record.as_of(calendar.results(day)), day)
+                models.outlook(at_gate, day, at_gate=True)
+                every_row = models.forecaster.reissues and names != ["S0"]
                 rows = timeline.rows(day)
                 for row in rows if every_row else (rows[0], rows[-1]):
                     known = inputs.record.as_of(timeline.start(row))
                     cleared = day < inputs.last_day and known.now >= calendar.results(day + DAY)
-                    forecasts.outlook(known, day + cleared * DAY, paper, at_gate=False)
-        if (markets := Part("markets", False)) in parts:
+                    models.outlook(known, day + cleared * DAY, at_gate=False)
+        if Part("markets", False) in parts:
             # The first and the last decisions look a little beyond the period.
             for day in (inputs.first_day - 2 * DAY, inputs.first_day - DAY, inputs.last_day + DAY):
-                forecasts.prepare(markets, inputs.record, day)
+                forecasts.models().prepare("markets", inputs.record, day)
     return forecasts.finished()
 
 
@@ -202,7 +198,7 @@ def _parts(config: Config) -> list[Part]:
             parts += [Part("price", paper), Part("power", paper), Part("scenarios", paper)]
         if config.controller.terminal == "sdp" and names - {"S0", "S1"}:
             parts.append(Part("trees", paper))
-    if "S5" in named and len(config.stages()) > 1:
+    if "S5" in named and config.markets().further:
         parts.append(Part("markets", False))
     return parts
 

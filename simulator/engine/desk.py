@@ -23,8 +23,8 @@ from market.arrays import Floats
 from market.calendar import DAY, Timeline
 from market.errors import InputError
 from market.known import Known
-from market.stages import DayAhead, Round
-from simulator.engine.forecasts import Forecasts
+from market.stages import DAY_AHEAD, Round
+from simulator.engine.forecasts import Models
 from simulator.engine.offers import check_form, within_limits
 from simulator.engine.terminals import Terminals
 
@@ -45,7 +45,7 @@ class Desk:
         strategy: Strategy,
         site: Site,
         ticks: tuple[float, float] | None,
-        forecasts: Forecasts,
+        models: Models,
         terminals: Terminals,
     ) -> None:
         self.name, self.strategy, self.site = name, strategy, site
@@ -54,20 +54,19 @@ class Desk:
         self.failures: dict[int, dict[str, Floats]] = {}
         self.seconds = {"forecast": 0.0, "bid": 0.0, "dispatch": 0.0}
         self.used_forecasts = False
-        self._ticks, self.forecasts, self.terminals = ticks, forecasts, terminals
+        self._ticks, self.models, self.terminals = ticks, models, terminals
         self._noted: set[tuple[str, date]] = set()
         self._budgeted: dict[tuple[date, date], Budgeted] = {}
 
     def bid(self, known: Known, round_: Round) -> Offer:
         """At a gate: the round's offer, within the plant's limits and on any ticks."""
-        day_ahead = isinstance(round_.stage, DayAhead)
-        bidder = self.strategy.bidder if day_ahead else self.strategy.bidders.get(round_.stage.name)
-        if bidder is None:
+        if (bidder := self.strategy.bidder_for(round_.stage)) is None:
             return NO_OFFER
         situation = self._situation(known, round_.day, round_)
         try:
             offer = self._timed("bid", bidder.bid, situation)
         except SolverError as error:
+            day_ahead = round_.stage.compulsory
             instead = "bid the solar quantile" if day_ahead else f"no bid in {round_.stage.name}"
             self._failed(known, error, f"solver failed: {instead}")
             offer = QuantileBidder().bid(situation) if day_ahead else NO_OFFER
@@ -117,9 +116,9 @@ class Desk:
     def _situation(self, known: Known, day: date, round_: Round | None = None) -> Situation:
         def outlook() -> Outlook:
             started = perf_counter()
-            at_gate = round_ is not None and isinstance(round_.stage, DayAhead)
+            at_gate = round_ is not None and round_.stage == DAY_AHEAD
             last_day = day if at_gate else max(self.state.book.cleared_days, default=known.today)
-            made = self.forecasts.outlook(known, last_day, self.strategy.paper_forecasts, at_gate)
+            made = self.models.outlook(known, last_day, at_gate)
             self.seconds["forecast"] += perf_counter() - started
             self.used_forecasts = True
             for fallback in made.fallbacks:
@@ -128,13 +127,13 @@ class Desk:
 
         def terminal(ending: date) -> ValueCurve:
             started = perf_counter()
-            curve, fallback = self.terminals.after(known, ending, self.strategy.paper_forecasts)
+            curve, fallback = self.terminals.after(known, ending)
             self.seconds["forecast"] += perf_counter() - started
             if fallback:
                 self._note_once(fallback, ending)
             return curve
 
-        markets = self.forecasts.markets(self.strategy.paper_forecasts)
+        markets = self.models.markets
         site = self.site
         if site.battery.max_cycles_per_year is not None:
             budget = self._budget(known, day)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,18 +18,20 @@ from forecasting.track_record import TrackRecord
 from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known, Record
+from market.markets import DAY_AHEAD_ALONE
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs
 from simulator.engine.cache_folder import cache_folder
 from simulator.engine.digests import forecast_code_key
 
+Kind = Literal["power", "price", "scenarios", "trees", "markets"]
 _REPORTED_LEVELS = np.array([5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95])
 
 
 class Part(NamedTuple):
     """A share of the work that a process can do alone, once it has the parts that it needs."""
 
-    kind: Literal["power", "price", "scenarios", "trees", "markets"]
+    kind: Kind
     paper: bool
 
     @property
@@ -42,7 +45,7 @@ class Part(NamedTuple):
 
 
 class Forecasts:
-    """Computes each outlook when it is first asked for, from fits that are kept between runs.
+    """A run's `Models`, on one disk cache.
 
     With `keep`, it holds all that is costly to repeat, so that it can be pickled and used again.
     """
@@ -52,111 +55,109 @@ class Forecasts:
         self.disk_cache = DiskCache(
             Store(cache_folder()), forecast_code_key(), {} if keep else None
         )
-        self._records: dict[str, TrackRecord] = {}
-        self._forecasters: dict[bool, Forecaster] = {}
-        self._outlooks: dict[object, Outlook] = {}
-        self._latest: dict[bool, object] = {}  # the keys of those to drop at the next instant
-        self._markets: dict[bool, MarketForecaster] = {}
-        self._trees: dict[bool, TreeForecaster] = {}
-        self._reported: dict[tuple[bool, date], Floats] = {}
+        records: dict[str, TrackRecord] = {}
+        self._models = [Models(self, paper, records) for paper in (False, True)]
+
+    def models(self, paper: bool = False) -> "Models":
+        """Ours, or those of Carriere 2019, wherever the config leaves the choice."""
+        return self._models[paper]
 
     def finished(self) -> "Forecasts":
         """With all that `keep` holds, and none of what the models remember besides."""
         lean = Forecasts(self.settings, self.keep)
-        lean.disk_cache, lean._outlooks, lean._reported = (
-            self.disk_cache,
-            self._outlooks,
-            self._reported,
-        )
+        lean.disk_cache = self.disk_cache
+        for new, old in zip(lean._models, self._models, strict=True):
+            new.outlooks, new.reported = old.outlooks, old.reported
         return lean
 
-    def forecaster(self, paper: bool) -> Forecaster:
-        settings, disk_cache = self.settings, self.disk_cache
-        if paper not in self._forecasters:
-            # What a model files on its way to a forecast need not travel with the forecast.
-            (power, price), on_disk = settings.model_names(paper), replace(disk_cache, held=None)
-            for name, model, column in (
-                (power, settings.power_model(paper, on_disk), "power_mw"),
-                (price, settings.price_model(paper, on_disk), "price_da"),
-            ):
-                plant = replace(settings, scenarios=0, seed=0, stages=())
-                self._records.setdefault(
-                    name, TrackRecord(model, column, disk_cache.within(name, plant))
-                )
-            self._forecasters[paper] = Forecaster(
-                self._records[power],
-                self._records[price],
-                settings.scenarios,
-                settings.seed,
-                joint=not paper,
-                disk_cache=disk_cache.within("scenarios", paper, replace(settings, stages=())),
+
+class Models:
+    """One family of forecasters. Each outlook is computed when it is first asked for."""
+
+    def __init__(self, run: Forecasts, paper: bool, records: dict[str, TrackRecord]) -> None:
+        self._run, self.paper, self._records = run, paper, records
+        self.names = run.settings.model_names(paper)  # of power, and of the price
+        self.outlooks: dict[object, Outlook] = {}
+        self.reported: dict[date, Floats] = {}
+        self._latest: object = None  # the key of the outlook to drop at the next instant
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        settings, disk_cache, paper = self._run.settings, self._run.disk_cache, self.paper
+        # What a model files on its way to a forecast need not travel with the forecast.
+        on_disk, plant = (
+            replace(disk_cache, held=None),
+            replace(settings, scenarios=0, seed=0, markets=DAY_AHEAD_ALONE),
+        )
+        models = settings.power_model(paper, on_disk), settings.price_model(paper, on_disk)
+        power, price = (
+            self._records.setdefault(
+                name, TrackRecord(model, column, disk_cache.within(name, plant))
             )
-        return self._forecasters[paper]
+            for name, model, column in zip(
+                self.names, models, ("power_mw", "price_da"), strict=True
+            )
+        )
+        own = disk_cache.within("scenarios", paper, replace(settings, markets=DAY_AHEAD_ALONE))
+        return Forecaster(power, price, settings.scenarios, settings.seed, not paper, own)
 
-    def markets(self, paper: bool) -> MarketForecaster:
-        if paper not in self._markets:
-            disk_cache = self.disk_cache.within("markets", paper, self.settings)
-            price = self.forecaster(paper).price
-            self._markets[paper] = MarketForecaster(self.settings.stages, price, disk_cache)
-        return self._markets[paper]
+    @cached_property
+    def markets(self) -> MarketForecaster:
+        own = self._run.disk_cache.within("markets", self.paper, settings := self._run.settings)
+        return MarketForecaster(settings.markets, self.forecaster.price, own)
 
-    def trees(self, paper: bool) -> TreeForecaster:
+    @cached_property
+    def trees(self) -> TreeForecaster:
         """The SDP's scenario trees, which start from the price forecast that bids are made on."""
-        if paper not in self._trees:
-            settings, price = self.settings, self.forecaster(paper).price.at_gate
-            disk_cache = self.disk_cache.within("trees", paper, replace(settings, stages=()))
-            self._trees[paper] = TreeForecaster(
-                settings.capacity_mw or 0.0, settings.seed, price, settings.generators, disk_cache
-            )
-        return self._trees[paper]
+        settings, price = self._run.settings, self.forecaster.price.at_gate
+        own = self._run.disk_cache.within(
+            "trees", self.paper, replace(settings, markets=DAY_AHEAD_ALONE)
+        )
+        return TreeForecaster(
+            settings.capacity_mw or 0.0, settings.seed, price, settings.generators, own
+        )
 
-    def prepare(self, part: Part, record: Record, day: date, history: bool = False) -> None:
+    def prepare(self, kind: Kind, record: Record, day: date, history: bool = False) -> None:
         """Make a part for a day, each piece from the view at the instant when it is issued."""
-        calendar, forecaster = record.timeline.calendar, self.forecaster(part.paper)
-        known = record.as_of(calendar.instant(day + DAY) - 1)
-        if part.kind == "power":
+        known, forecaster = (
+            record.as_of(record.timeline.calendar.instant(day + DAY) - 1),
+            self.forecaster,
+        )
+        if kind == "power":
             forecaster.power.at_gate(known, day)
             if not (history or forecaster.reissues):
                 forecaster.power.latest(known, day)
-        elif part.kind == "price":
+        elif kind == "price":
             forecaster.price.at_gate(known, day)
-        elif part.kind == "scenarios":
+        elif kind == "scenarios":
             forecaster.warm(known, day)
-        elif part.kind == "trees":
-            self.trees(part.paper).warm(known, day)
         else:
-            self.markets(part.paper).warm(known, day)
+            (self.trees if kind == "trees" else self.markets).warm(known, day)
 
-    def outlook(self, known: Known, last_day: date, paper: bool, at_gate: bool) -> Outlook:
-        if paper and not at_gate:
+    def outlook(self, known: Known, last_day: date, at_gate: bool) -> Outlook:
+        if self.paper and not at_gate:
             last_day = known.today  # The paper's controllers stop at midnight.
-        key, forecaster = (known.now, last_day, paper, at_gate), self.forecaster(paper)
-        if key not in self._outlooks:
-            latest_key = self._latest.pop(paper, None)
-            self._outlooks.pop(latest_key, None)
-            self._outlooks[key] = forecaster.outlook(known, last_day, at_gate)
-            self._for_report(known, last_day, paper)
-            if not (self.keep and forecaster.reissues):
-                self._latest[paper] = key
-        return self._outlooks[key]
+        if (key := (known.now, last_day, at_gate)) not in self.outlooks:
+            self.outlooks.pop(self._latest, None)
+            self.outlooks[key] = self.forecaster.outlook(known, last_day, at_gate)
+            self._for_report(known, last_day)
+            self._latest = None if self._run.keep and self.forecaster.reissues else key
+        return self.outlooks[key]
 
-    def issued(self, inputs: Inputs, paper: bool) -> pd.DataFrame:
+    def issued(self, inputs: Inputs) -> pd.DataFrame:
         """The gate's power quantiles, in MW, and price forecasts over the period."""
         known = inputs.record.in_hindsight()
-        by_day = [
-            self._for_report(known, d, paper) for d in days(inputs.first_day, inputs.last_day)
-        ]
+        by_day = [self._for_report(known, day) for day in days(inputs.first_day, inputs.last_day)]
         columns = [*(f"power_q{level:02d}_mw" for level in _REPORTED_LEVELS), "price_da"]
         return pd.DataFrame(np.vstack(by_day), inputs.timeline.times(inputs.rows), columns)
 
-    def _for_report(self, known: Known, day: date, paper: bool) -> Floats:
+    def _for_report(self, known: Known, day: date) -> Floats:
         """Put aside as the run goes, since the forecasters forget all but the last two months."""
-        if (paper, day) not in self._reported:
-            forecaster = self.forecaster(paper)
-            quantiles_mw = forecaster.power.at_gate(known, day).quantiles[:, _REPORTED_LEVELS - 1]
-            price = forecaster.price.at_gate(known, day).point
-            self._reported[paper, day] = np.column_stack([quantiles_mw, price])
-        return self._reported[paper, day]
+        if day not in self.reported:
+            power, price = self.forecaster.power, self.forecaster.price
+            quantiles_mw = power.at_gate(known, day).quantiles[:, _REPORTED_LEVELS - 1]
+            self.reported[day] = np.column_stack([quantiles_mw, price.at_gate(known, day).point])
+        return self.reported[day]
 
 
 def forecast_settings(config: Config) -> ForecastSettings:
@@ -168,5 +169,5 @@ def forecast_settings(config: Config) -> ForecastSettings:
         config.controller.scenarios,
         config.seed,
         config.generators(),
-        config.stages(),
+        config.markets(),
     )

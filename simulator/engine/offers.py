@@ -8,19 +8,19 @@ from controller.reserve import room_mw
 from market.bids import Curve
 from market.calendar import Timeline
 from market.errors import InputError
-from market.stages import Continuous, DayAhead, Reserve, Round
+from market.stages import Reserve, Round
 
 
 def check_form(name: str, offer: object, round_: Round, timeline: Timeline) -> None:
     stage = round_.stage
     products = len(stage.product_starts(timeline, round_.rows))
-    counts = (products,) if isinstance(stage, DayAhead) else (products, 0)
+    counts = (products,) if stage.compulsory else (products, 0)
     if not isinstance(offer, Offer) or len(offer.curves) not in counts:
         raise InputError(
             f"Strategy {name} must return an Offer of {products} curves for {round_.day} in "
             f"{stage.name}, one for each product."
         )
-    if isinstance(stage, Continuous) and any(len(curve.prices) > 1 for curve in offer.curves):
+    if not stage.takes_price_limits and any(len(curve.prices) > 1 for curve in offer.curves):
         raise InputError(
             f"Strategy {name} gave {stage.name} a price limit, but an index takes none. "
             "Use Curve.fixed."
@@ -38,7 +38,9 @@ def within_limits(
     """The offer as it is submitted, and what it had to be cut to, if anything."""
     stage, rows = round_.stage, round_.rows
     starts = np.subtract(stage.product_starts(timeline, rows), rows.start)
+    in_lots = None
     if isinstance(stage, Reserve):
+        in_lots, ticks = stage.in_lots, None
         room = room_mw(site, stage, book.reserve_mw(timeline, rows)) + np.zeros(len(rows))
         most_mw = stage.in_lots(np.minimum.reduceat(room, starts))
         least_mw, limit = 0 * most_mw, "reserve bid cut to whole lots of the power that is left"
@@ -49,11 +51,11 @@ def within_limits(
     curves, cut = [], False
     for asked, least, most in zip(offer.curves, least_mw.tolist(), most_mw.tolist(), strict=True):
         curve = asked.within(least, most)
-        if isinstance(stage, Reserve):
-            curve = Curve(curve.prices, stage.in_lots(np.array(curve.volumes_mw)).tolist())
+        if in_lots:
+            curve = Curve(curve.prices, in_lots(np.array(curve.volumes_mw)).tolist())
         if curve is not asked:
             cut |= np.abs(np.subtract(curve.volumes_mw, asked.volumes_mw)).max() > 1e-5
-        if ticks and not isinstance(stage, Reserve):
+        if ticks:
             curve = curve.on_ticks(*ticks, least, most)
         curves.append(curve)
     schedule_mwh = tuple(map(float, offer.schedule_mwh))

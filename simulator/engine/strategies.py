@@ -18,13 +18,11 @@ from controller.strategies.s5.inputs import Settings
 from controller.strategies.s5.reserve import ReserveBidder
 from controller.strategy import Bidder, Strategy
 from market.errors import InputError
-from market.stages import Continuous, Reserve
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs
-from simulator.engine.forecasts import Forecasts
 from simulator.engine.plug_ins import plug_in
-from simulator.engine.terminals import Terminals, final_value
+from simulator.engine.terminals import final_value
 
 
 def label(name: str) -> str:
@@ -56,19 +54,20 @@ def strategy_named(name: str, config: Config) -> Strategy:
 
 
 def _s5(config: Config, engine: Engine) -> Strategy:
-    market, stages = config.market, config.stages()
+    market, markets = config.market, config.markets()
     settings = Settings(
         config.tariff(), market.deliberate_imbalance, market.imbalance_margin_per_mwh
     )
     auction = AuctionBidder(
         engine, settings, Risk(config.controller.cvar_weight, config.controller.cvar_level)
     )
-    reserve = ReserveBidder(settings, tuple(s for s in stages if isinstance(s, Reserve)))
-    by_kind: dict[type, Bidder] = {Reserve: reserve, Continuous: ContinuousBidder(engine, settings)}
-    bidders = {stage.name: by_kind.get(type(stage), auction) for stage in stages}
+    reserve = ReserveBidder(settings)
+    bidders: dict[str, Bidder] = {stage.name: auction for stage in markets.energy}
+    bidders |= {stage.name: ContinuousBidder(engine, settings) for stage in markets.continuous}
+    bidders |= {stage.name: reserve for stage in markets.reserves}
     controller = MeterController(engine, settings)
     if settings.tariff.peak and settings.tariff.grid_charging and config.battery.energy_mwh:
-        cap = ImportCap(config.site(), settings.tariff, stages)
+        cap = ImportCap(config.site(), settings.tariff, markets)
         bidders = {name: CappedBidder(cap, bidder) for name, bidder in bidders.items()}
         return Strategy(
             CappedBidder(cap, auction), CappedController(cap, controller), bidders=bidders
@@ -83,18 +82,8 @@ def oracle(inputs: Inputs) -> Strategy:
         config.site(),
         (inputs.first_day, inputs.last_day),
         config.tariff(),
-        config.stages(),
+        config.markets(),
         final_value(config.storage(), config.battery.soc_final) or WORTHLESS,
         use_kernel=config.controller.engine == "fast",
     )
     return Strategy(knowing, knowing, bidders={s.name: knowing for s in config.stages()})
-
-
-def terminals_for(config: Config, forecasts: Forecasts) -> Terminals:
-    final, last_day = final_value(config.storage(), config.battery.soc_final), config.period.end
-    return Terminals(
-        config.site(),
-        config.tariff(),
-        forecasts if config.controller.terminal == "sdp" else None,
-        {last_day: final} if final and last_day else {},
-    )

@@ -7,10 +7,9 @@ import numpy as np
 from controller.dispatch.value_curve import WORTHLESS, ValueCurve
 from controller.long_run.terminal_value import SdpTerminal
 from controller.plant.battery import Battery
-from controller.plant.site import Site
 from market.known import Known
-from market.tariff import Tariff
-from simulator.engine.forecasts import Forecasts
+from simulator.config.root import Config
+from simulator.engine.forecasts import Models
 
 
 def final_value(battery: Battery, soc_final: float | None) -> ValueCurve | None:
@@ -25,17 +24,15 @@ def final_value(battery: Battery, soc_final: float | None) -> ValueCurve | None:
 
 
 class Terminals:
-    """From the SDP, or nothing if there are no `forecasts`; `fixed` has the days that differ."""
+    """From the SDP, or nothing if the config has none; the last day may have a `final_value`."""
 
-    def __init__(
-        self, site: Site, tariff: Tariff, forecasts: Forecasts | None, fixed: dict[date, ValueCurve]
-    ) -> None:
-        self._site, self.tariff, self._forecasts, self._fixed = site, tariff, forecasts, fixed
-        self._sdp: dict[bool, SdpTerminal] = {}
+    def __init__(self, config: Config, models: Models) -> None:
+        self.tariff, self._last_day = config.tariff(), config.period.end
+        self._final = final_value(config.storage(), config.battery.soc_final)
+        has_sdp = config.controller.terminal == "sdp"
+        self._sdp = SdpTerminal(config.site(), models.trees, self.tariff) if has_sdp else None
 
-    def after(self, known: Known, day: date, paper: bool) -> tuple[ValueCurve, str | None]:
-        if day in self._fixed or self._forecasts is None:
-            return self._fixed.get(day, WORTHLESS), None
-        if paper not in self._sdp:
-            self._sdp[paper] = SdpTerminal(self._site, self._forecasts.trees(paper), self.tariff)
-        return self._sdp[paper].after(known, day)
+    def after(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:
+        if self._final and day == self._last_day:
+            return self._final, None
+        return self._sdp.after(known, day) if self._sdp else (WORTHLESS, None)

@@ -13,7 +13,7 @@ from market.bids import DECIMALS, Curve
 from market.calendar import Timeline
 from market.errors import InputError
 from market.reading.text import to_utf8
-from market.stages import DayAhead, Reserve, Round
+from market.stages import DAY_AHEAD, Reserve, Round
 from simulator.live.disk import write_durably
 from simulator.live.rounds import round_name
 from simulator.results.folder import csv_text
@@ -31,7 +31,7 @@ def bid_table(timeline: Timeline, round_: Round, offer: Offer) -> pd.DataFrame:
     edges = pd.DatetimeIndex(instants, tz="UTC", name="time")
     local = np.array([time.isoformat(timespec="minutes") for time in edges.tz_convert(zone)])
     products = np.repeat(np.arange(len(curves)), [len(curve.prices) for curve in curves])
-    priced = isinstance(stage, DayAhead | Reserve)
+    priced = stage.compulsory or isinstance(stage, Reserve)
     columns = {
         "product": products + 1,
         "local_start": local[products].tolist(),
@@ -84,7 +84,7 @@ def read_bids(path: Path, timeline: Timeline, round_: Round) -> Offer:
             points = table[table["time"] == start].sort_values("price")
             if len(points):
                 curves.append(Curve(points["price"].tolist(), points["volume_mw"].tolist()))
-            elif isinstance(round_.stage, DayAhead):
+            elif round_.stage.compulsory:
                 raise ValueError(f"it has no bid for {start:%Y-%m-%dT%H:%MZ}")
             else:
                 curves.append(None)
@@ -131,7 +131,7 @@ def _check_within(offer: Offer, round_: Round, site: Site, where: str) -> None:
     least_mw, most_mw, limits = -site.import_limit_mw, site.export_limit_mw, "the grid's limits"
     if isinstance(stage := round_.stage, Reserve):
         least_mw, most_mw, limits = 0.0, room_mw(site, stage, {}), "what the plant can hold"
-    elif not isinstance(stage, DayAhead):
+    elif stage != DAY_AHEAD:
         # A trade may take the position from one limit to the other.
         least_mw, most_mw = least_mw - most_mw, most_mw - least_mw
     for volume_mw in (mw for curve in offer.curves for mw in curve.volumes_mw):

@@ -13,7 +13,7 @@ from controller.book import Offer
 from market.bids import Curve
 from market.calendar import DAY
 from market.errors import InputError
-from market.stages import Auction, Continuous, DayAhead, Reserve, Round
+from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
 from simulator.live.bid_file import bid_table
 from simulator.live.feed import Feed, StaleData
@@ -43,10 +43,8 @@ class Bids:
 
 def usual_day(config: Config, market: str | None) -> date:
     """The delivery day that a market trades today."""
-    stages = {stage.name: stage for stage in config.stages()}
-    stage = stages.get((market or "").partition("-")[0])
-    ahead = stage.days_before if isinstance(stage, Auction) else not isinstance(stage, Continuous)
-    return config.calendar().day_of(int(time.time())) + ahead * DAY
+    stage = config.markets().by_name.get((market or "").partition("-")[0], DAY_AHEAD)
+    return config.calendar().day_of(int(time.time())) + stage.days_ahead * DAY
 
 
 def bids_for(
@@ -79,7 +77,7 @@ def bids_for(
         raise InputError(f"{desk.name} does not trade in {round_.stage.name}. Use --strategy S5.")
     warnings = [*feed.inputs.warnings, *filter(None, [feed.trouble])]
     is_folder = isinstance(position, Path) and position.is_dir()
-    whole = position is not None and (len(config.stages()) == 1 or is_folder)
+    whole = position is not None and (not desk.markets.further or is_folder)
     with threadpool_limits(1):
         offer, sources = None, []
         if state is not None:
@@ -101,9 +99,8 @@ def bids_for(
 
 
 def _round_to_bid(config: Config, feed: Feed, day: date, market: str | None) -> Round:
-    stages = {stage.name: stage for stage in config.stages()}
-    stage = stages.get(market or "")
-    early = stage.days_before - 1 if isinstance(stage, Reserve) and day.year > 1 else 0
+    stage = config.markets().by_name.get(market or "", DAY_AHEAD)
+    early = max(stage.days_ahead - 1, 0) if day.year > 1 else 0
     try:
         feed.check_recent(day - early * DAY)
     except StaleData as error:
@@ -124,11 +121,11 @@ def _on_ticks(desk: Rehearsal, offer: Offer, warnings: list[str]) -> pd.DataFram
     """The desk rounds to the config's tick. With none, the usual one is applied here."""
     market, site, timeline, round_ = desk.config.market, desk.site, desk.feed.timeline, desk.round
     table = bid_table(timeline, round_, offer)
-    if market.volume_tick_mw or isinstance(round_.stage, Reserve) or not offer.curves:
+    if market.volume_tick_mw or round_.stage in desk.markets.reserves or not offer.curves:
         return table
 
     def limits_mw(curve: Curve) -> tuple[float, float]:
-        if isinstance(round_.stage, DayAhead):
+        if round_.stage == DAY_AHEAD:
             return -site.import_limit_mw, site.export_limit_mw
         # A trade may already take the position to a limit, so none is made larger.
         return min(curve.volumes_mw[0], 0.0), max(curve.volumes_mw[-1], 0.0)

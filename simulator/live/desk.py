@@ -16,7 +16,7 @@ from controller.book import NO_OFFER, Book, Offer
 from controller.plant.site import Command, Delivery
 from market.calendar import DAY, Timeline
 from market.known import Known
-from market.stages import Auction, Continuous, DayAhead, Reserve, Round
+from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.live.bid_file import bid_table, offer_of_volumes, write_bids
 from simulator.live.control.alarms import lasting_mw
@@ -69,7 +69,7 @@ class LiveDesk(FeedDesk):
         kept, path = self._journal.bid(round_), bid_path(self._folder, round_)
         deadline = bid_deadline(self.config, round_)
         ours = self.trades_in(round_) and deadline >= self._began
-        if not (kept or ours or isinstance(round_.stage, DayAhead)):
+        if not (kept or ours or round_.stage.compulsory):
             return NO_OFFER
         in_time = self._follower.now <= deadline
         if kept and (kept.status != MADE or in_time or path.exists()):
@@ -121,10 +121,10 @@ class LiveDesk(FeedDesk):
             write_bids(path, bid_table(self._timeline, round_, offer))
             self._journal.keep_bid(round_, Bid(offer, FILED), self.fallbacks)
             self._status.counts["bids"] += 1
-            quiet = isinstance(round_.stage, Continuous)
+            quiet = round_.stage in self.markets.continuous
             message = "" if quiet else f"The bids for {round_name(round_)} are in {path}."
             self._status.log("bid", message, file=path.name, **logged(round_))
-        if status != NOT_BID and isinstance(round_.stage, DayAhead):
+        if status != NOT_BID and round_.stage == self.markets.day_ahead:
             self._status.last_bid = round_.day.isoformat()
 
     def start(self, row: int, book: Book, command: Command) -> None:
@@ -154,7 +154,7 @@ class LiveDesk(FeedDesk):
         return delivery
 
     def _no_bid(self, round_: Round, cause: str, why: str) -> Bid:
-        day_ahead = isinstance(round_.stage, DayAhead)
+        day_ahead = round_.stage.compulsory
         self.note(f"{cause}: nothing bid" + ("" if day_ahead else f" in {round_.stage.name}"))
         self._status.log("gate_missed", why, warning=True, **logged(round_))
         return Bid(
@@ -164,7 +164,7 @@ class LiveDesk(FeedDesk):
     def _fresh_offer(self, known: Known, round_: Round) -> Offer:
         day = round_.day
         # Fitting afresh for each continuous trade would hold up every command.
-        if self._outdated and not isinstance(round_.stage, Continuous):
+        if self._outdated and round_.stage not in self.markets.continuous:
             self.forget_forecasts()
             self._outdated = False
         self._match_plant(known)
@@ -212,7 +212,7 @@ class LiveDesk(FeedDesk):
         old, new = before.earlier(then), self.feed.known(then)
         rows = self._timeline.span(old.today, old.today + DAY)
         self._outdated = True
-        auctions = [s.price_column for s in self.config.stages() if isinstance(s, Auction)]
+        auctions = [s.price_column for s in (*self.markets.auctions, *self.markets.reserves)]
         if old.columns != new.columns or not all(
             np.array_equal(old.values(name, rows), new.values(name, rows), equal_nan=True)
             for name in ("price_da", *auctions, *new.forecast_columns)

@@ -20,7 +20,6 @@ from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.live.control.metering import ESTIMATED, MISSED, Interval
 from simulator.live.modbus.readings import CALL_STEP
-from simulator.live.rounds import reserves
 
 _DAYS_BACK = 14
 _STALEST = 7 * DAY
@@ -38,7 +37,7 @@ class Feed:
     """
 
     def __init__(self, config: Config, seen: pd.DataFrame | None = None) -> None:
-        self._config, self._reserves = config, reserves(config)
+        self._config, self._reserves = config, config.markets().reserves
         self._stamps: list[tuple[str, int, int]] | None = None
         self.trouble: str | None = None
         if seen is None or config.data is None:

@@ -9,11 +9,12 @@ from controller.book import ANY_PRICE, Book, Offer
 from market.arrays import Floats
 from market.calendar import DAY
 from market.known import Known
-from market.stages import Auction, Continuous, DayAhead, Reserve, Round
+from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.engine.desk import Desk
 from simulator.engine.forecasts import Forecasts, forecast_settings
-from simulator.engine.strategies import label, strategy_named, terminals_for
+from simulator.engine.strategies import label, strategy_named
+from simulator.engine.terminals import Terminals
 from simulator.live.bid_file import offer_of_volumes
 from simulator.live.feed import Feed
 from simulator.live.journal import Journal
@@ -26,21 +27,17 @@ class FeedDesk(Desk):
     """`unpriced` are the auctions whose outcome is a guess until their prices come."""
 
     def __init__(self, config: Config, feed: Feed) -> None:
-        name, forecasts = config.strategies[0], Forecasts(forecast_settings(config))
-        strategy = strategy_named(name, config)
+        strategy = strategy_named(name := config.strategies[0], config)
+        models = Forecasts(forecast_settings(config)).models(strategy.paper_forecasts)
+        terminals = Terminals(config, models)
         super().__init__(
-            label(name),
-            strategy,
-            config.site(),
-            config.market.ticks,
-            forecasts,
-            terminals_for(config, forecasts),
+            label(name), strategy, config.site(), config.market.ticks, models, terminals
         )
-        self.config, self.feed = config, feed
+        self.config, self.markets, self.feed = config, config.markets(), feed
         self.unpriced: set[Round] = set()
 
     def trades_in(self, round_: Round) -> bool:
-        return isinstance(round_.stage, DayAhead) or round_.stage.name in self.strategy.bidders
+        return self.strategy.bidder_for(round_.stage) is not None
 
     def order(self, known: Known, round_: Round) -> Offer:
         """The strategy's bid as the exchange will hold it. Raises if the data is too old."""
@@ -49,7 +46,7 @@ class FeedDesk(Desk):
 
     def late_forecasts(self, known: Known, round_: Round) -> list[str]:
         """Only for the energy auctions, which rest on them most."""
-        if isinstance(round_.stage, Reserve | Continuous):
+        if round_.stage not in (self.markets.day_ahead, *self.markets.auctions):
             return []
         return self.feed.late_forecasts(known, round_.day)
 
@@ -57,7 +54,7 @@ class FeedDesk(Desk):
         if round_ not in self.state.book.offers:
             return
         stage, missing = round_.stage, np.isnan(price)
-        if missing.any() and not isinstance(stage, DayAhead):
+        if missing.any() and not stage.compulsory:
             missing = self.feed.awaited(stage.price_column, round_.rows)
         if missing.any():
             guess, fallback = self._stand_in(known, round_)
@@ -96,8 +93,8 @@ class FeedDesk(Desk):
 
     def forget_forecasts(self) -> None:
         """They were made from data that has since changed."""
-        self.forecasts = Forecasts(forecast_settings(self.config))
-        self.terminals = terminals_for(self.config, self.forecasts)
+        self.models = Forecasts(forecast_settings(self.config)).models(self.models.paper)
+        self.terminals = Terminals(self.config, self.models)
 
     def restore(self, journal: Journal) -> int | None:
         """Take up a journal's state. Returns the instant to go on from, if there is one."""
@@ -114,14 +111,11 @@ class FeedDesk(Desk):
 
     def _stand_in(self, known: Known, round_: Round) -> tuple[Floats | float, str | None]:
         """The price to clear at until the real one comes, and the fallback that this is, if any."""
-        stage, paper = round_.stage, self.strategy.paper_forecasts
-        if isinstance(stage, DayAhead):
-            return self.forecasts.forecaster(paper).price.at_gate(
-                known, round_.day
-            ).point, LATE_PRICES
-        if isinstance(stage, Reserve):
+        if (stage := round_.stage) == self.markets.day_ahead:
+            return self.models.forecaster.price.at_gate(known, round_.day).point, LATE_PRICES
+        if stage in self.markets.reserves:
             return ANY_PRICE, f"{stage.name} prices were late: all that was offered is held"
-        if isinstance(stage, Auction):
-            expected = self.forecasts.markets(paper).expected(known, stage, round_.rows)
+        if stage in self.markets.auctions:
+            expected = self.models.markets.expected(known, stage, round_.rows)
             return expected, f"{stage.name} prices were late: trades taken from the price forecast"
         return 0.0, None  # A trade at an index is made before the index is out.

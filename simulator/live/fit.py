@@ -4,7 +4,6 @@ from datetime import date
 
 from market.calendar import DAY
 from market.errors import InputError
-from market.stages import Reserve
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.markets import check_columns, check_rules
@@ -43,9 +42,8 @@ def plant_facts(config: Config, feed: Feed) -> dict[str, object]:
         "market.product_minutes": feed.timeline.product_minutes,
         "battery.energy_mwh": config.battery.energy_mwh,
     }
-    for stage in config.stages():
-        section = f"market.{'reserve' if isinstance(stage, Reserve) else 'intraday'}.{stage.name}"
-        facts |= {f"{section}.{key}": str(it) for key, it in vars(stage).items() if key in _SHAPE}
+    for stage in config.markets().further:
+        facts |= {f"{stage.key}.{key}": str(it) for key, it in vars(stage).items() if key in _SHAPE}
     return facts
 
 

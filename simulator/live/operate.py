@@ -16,7 +16,6 @@ from simulator.live.feed import Feed
 from simulator.live.fit import check_same_plant, live_strategy, plant_facts
 from simulator.live.journal import Journal
 from simulator.live.modbus.connection import Connection
-from simulator.live.rounds import reserves
 from simulator.live.settlement import result_so_far
 from simulator.live.start import Start
 from simulator.live.status.endpoint import endpoint
@@ -56,7 +55,7 @@ def operate(
         feed, kept = Feed(config, journal.data()), journal.fact("plant") or {}
         check_same_plant(journal, plant_facts(config, feed) | {"dry_run": dry_run})
         connection = Connection(
-            config.scada, config.site(), dry_run, kept.get("identity"), reserves(config)
+            config.scada, config.site(), dry_run, kept.get("identity"), config.markets().reserves
         )
         stack.enter_context(closing(connection))
         stack.enter_context(endpoint(status, config.scada.metrics_port))

@@ -12,7 +12,7 @@ from controller.book import Offer
 from market.arrays import Floats
 from market.bids import Curve
 from market.errors import InputError
-from market.stages import DayAhead, Round
+from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
 from simulator.live.disk import write_durably
 
@@ -76,15 +76,13 @@ def as_order(config: Config, day: date, offer: Offer, note: Callable[[str], None
 
 def round_order(config: Config, round_: Round, offer: Offer, note: Callable[[str], None]) -> Offer:
     """The price limits and layouts are those of the day-ahead auction alone."""
-    return (
-        as_order(config, round_.day, offer, note) if isinstance(round_.stage, DayAhead) else offer
-    )
+    return as_order(config, round_.day, offer, note) if round_.stage == DAY_AHEAD else offer
 
 
 def order_path(config: Config, round_: Round, bid_path: Path) -> Path | None:
     """Where the exchange's file goes, if there is one: beside the bid file."""
     layout = config.scada.orders.layout
-    has_one = layout in _MOST_POINTS and isinstance(round_.stage, DayAhead)
+    has_one = layout in _MOST_POINTS and round_.stage == DAY_AHEAD
     return bid_path.with_suffix(f".{layout}.csv") if has_one else None
 
 

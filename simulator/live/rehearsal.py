@@ -13,7 +13,7 @@ from controller.plant.site import Command, Delivery
 from controller.reserve import called_in, held_by
 from market.errors import InputError
 from market.known import Known
-from market.stages import DAY_AHEAD, Continuous, DayAhead, Reserve, Round
+from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
 from simulator.engine.loop import market_events, run_events
 from simulator.live.bid_file import given_offer, offer_of_volumes
@@ -136,7 +136,7 @@ def from_journal(desk: Rehearsal, journal: Journal, unchanged: bool) -> tuple[Of
     for instant, round_, is_gate in desk.events_before(max(first_day, today)):
         if round_ in bids:
             desk.given[round_] = in_force(journal.path.parent, feed, round_, bids[round_].offer)
-        elif is_gate and instant < now and not isinstance(round_.stage, DayAhead):
+        elif is_gate and instant < now and not round_.stage.compulsory:
             desk.given[round_] = NO_OFFER  # It closed before the controller began.
     if since is not None:
         reached = min(since, gate)
@@ -157,10 +157,10 @@ def take_position(desk: Rehearsal, position: Path | list[float], warnings: list[
     others = {
         round_: other
         for round_, other in desk.state.book.offers.items()
-        if round_.day > today or isinstance(round_.stage, Reserve)
+        if round_.day > today or round_.stage in desk.markets.reserves
     }
     desk.take_up(desk.round.gate, {sold: offer} | others)
-    if len(desk.config.stages()) == 1:
+    if not desk.markets.further:
         return "Today's position is as given."
     return (
         "Today's net position is as given. For reserve and later days too, give a folder of bids."
@@ -175,7 +175,7 @@ def _filed_offers(desk: Rehearsal, folder: Path, warnings: list[str]) -> dict[Ro
         paths = (folder / f"{prefix}{name}.csv" for prefix in ("bids-", ""))
         if path := next(filter(Path.exists, paths), None):
             offers[round_] = given_offer(path, timeline, round_, desk.site, str(path))
-        elif not isinstance(round_.stage, Continuous):
+        elif round_.stage not in desk.markets.continuous:
             absent.append(name)
             offers[round_] = offer_of_volumes(timeline, round_, [0.0])
     if absent:

@@ -5,7 +5,7 @@ from typing import Any
 from controller.book import Offer
 from market.errors import InputError
 from market.known import Known
-from market.stages import Continuous, DayAhead, Reserve, Round
+from market.stages import Reserve, Round
 from simulator.live.bid_file import given_offer
 from simulator.live.feed_desk import FeedDesk
 from simulator.live.journal import FILED, NOT_BID, Bid, Journal
@@ -49,7 +49,7 @@ class Revisions:
             _late(round_)
             for round_ in self.closed
             if round_ in self._desk.unpriced
-            and (isinstance(round_.stage, DayAhead) or round_ not in self._reported)
+            and (round_.stage.compulsory or round_ not in self._reported)
         ]
         self._status.problem("prices", " ".join(late) or None)
 
@@ -91,13 +91,13 @@ class Revisions:
 
 def logged(round_: Round) -> dict[str, Any]:
     """A round's fields in the log."""
-    interval = {"interval": round_.number + 1} if isinstance(round_.stage, Continuous) else {}
+    interval = {} if round_.stage.takes_price_limits else {"interval": round_.number + 1}
     return {"day": round_.day, "market": round_.stage.name, **interval}
 
 
 def _late(round_: Round) -> str:
     stage, day = round_.stage, round_.day
-    if isinstance(stage, DayAhead):
+    if stage.compulsory:
         return f"The day-ahead prices for {day} are late; their forecast stands in."
     meanwhile = (
         "all that was offered is held" if isinstance(stage, Reserve) else "their forecast stands in"

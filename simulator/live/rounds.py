@@ -5,20 +5,12 @@ from pathlib import Path
 
 from market.calendar import Timeline
 from market.errors import InputError
-from market.stages import DAY_AHEAD, Continuous, DayAhead, Reserve, Round
+from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
 
 
-def reserves(config: Config) -> list[Reserve]:
-    return [stage for stage in config.stages() if isinstance(stage, Reserve)]
-
-
 def round_name(round_: Round) -> str:
-    """Such as 2026-06-02, 2026-06-02-ida1, or 2026-06-02-continuous-057 for the 57th interval."""
-    if isinstance(round_.stage, DayAhead):
-        return str(round_.day)
-    number = f"-{round_.number + 1:03d}" if isinstance(round_.stage, Continuous) else ""
-    return f"{round_.day}-{round_.stage.name}{number}"
+    return round_.stage.round_name(round_)
 
 
 def named_round(
@@ -29,13 +21,13 @@ def named_round(
     With `now`, continuous trading needs no number: it is the first round that can still be bid.
     """
     name, _, number = (market or DAY_AHEAD.name).partition("-")
-    stages = {stage.name: stage for stage in config.stages()}
+    stages = config.markets().by_name
     if name not in stages:
         raise InputError(f"There is no market {name!r:.50}. Choose from {', '.join(stages)}.")
     rounds = stages[name].rounds(timeline, day)
     if number:
         found = [round_ for round_ in rounds if str(round_.number + 1) == number.lstrip("0")]
-    elif isinstance(stages[name], Continuous):
+    elif len(rounds) > 1:
         found = [r for r in rounds if now is not None and now <= bid_deadline(config, r)]
     else:
         found = rounds
@@ -47,11 +39,8 @@ def named_round(
 
 def bid_deadline(config: Config, round_: Round) -> float:
     """After this, a bid could no longer reach the market, so none is made."""
-    stage = round_.stage
-    over = (
-        round_.gate + 60 * stage.lead_minutes if isinstance(stage, Continuous) else round_.results
-    )
-    return min(round_.gate + 60 * config.scada.bid_grace_minutes, over - 1)
+    grace_s = 60 * config.scada.bid_grace_minutes
+    return min(round_.gate + grace_s, round_.stage.too_late(round_) - 1)
 
 
 def bid_path(folder: Path, round_: Round) -> Path:

@@ -14,7 +14,7 @@ from controller.plant.site import Delivery
 from controller.reserve import activation
 from market.arrays import Floats
 from market.calendar import DAY
-from market.stages import DayAhead, Reserve, Round
+from market.stages import Reserve, Round
 from market.table import PRICES
 from simulator.config.loading import load_config
 from simulator.config.root import Config
@@ -90,7 +90,14 @@ def result_so_far(
     battery, stages = config.storage(), config.stages()
     in_service = _in_service(battery, settled)
     ledger = accounts.ledger(
-        record, inputs.rows, stages, made, deliveries, battery, config.tariff(), in_service
+        record,
+        inputs.rows,
+        config.markets(),
+        made,
+        deliveries,
+        battery,
+        config.tariff(),
+        in_service,
     )
     ledger["marks"] = [" ".join(interval.marks) for interval in settled]
     marked = Counter(mark for interval in settled for mark in interval.marks)
@@ -127,12 +134,12 @@ def result_so_far(
 
 def _is_priced(feed: Feed, day: date, offers: Mapping[Round, Offer]) -> bool:
     """Whether the day's prices have all come. A market that nothing was bid in needs none."""
-    if not any(isinstance(round_.stage, DayAhead) for round_ in offers):
+    if not any(round_.stage.compulsory for round_ in offers):
         return False
     for round_ in (round_ for round_, offer in offers.items() if _is_bid(offer)):
-        stage, columns = round_.stage, [round_.stage.price_column]
-        if isinstance(stage, Reserve) and stage.energy_price_column in feed.inputs.table:
-            columns.append(stage.energy_price_column)
+        columns = {round_.stage.price_column, round_.stage.energy_price_column} & {
+            *feed.inputs.table
+        }
         if any(feed.awaited(column, round_.rows).any() for column in columns):
             return False
     return all(np.isfinite(feed.filed(name, feed.timeline.rows(day))).all() for name in PRICES)

@@ -47,7 +47,7 @@ def issue_forecasts(
         issued = {column: _day_ahead(inputs, forecasts, column, day_done) for column in columns}
         if stages:
             power = None if is_battery_alone(config) else issued.get("power_mw")
-            issued |= later_forecasts(inputs, stages, forecasts, power, day_done)
+            issued |= later_forecasts(inputs, forecasts, power, day_done)
     times, warnings = inputs.timeline.times(inputs.rows), list(inputs.warnings)
     outcomes: dict[str, Floats] = {}
     tables, scores = {}, {}
@@ -96,7 +96,7 @@ def _columns_to_forecast(inputs: Inputs) -> list[str]:
 def _day_ahead(
     inputs: Inputs, forecasts: Forecasts, column: str, day_done: Callable[[], None]
 ) -> Issued:
-    forecaster, is_power = forecasts.forecaster(paper=False), column == "power_mw"
+    forecaster, is_power = forecasts.models().forecaster, column == "power_mw"
     power_model, price_model = forecast_settings(inputs.config).model_names()
     issued = Issued.empty(column, power_model if is_power else price_model, len(inputs.rows))
     for day in days(inputs.first_day, inputs.last_day):

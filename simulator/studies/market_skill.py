@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from forecasting.fitting.regression import carried
+from forecasting.markets.forecaster import MarketForecaster
 from forecasting.markets.intraday import HISTORY_DAYS
 from forecasting.model import LEVELS
 from forecasting.price.history import by_clock
@@ -15,7 +16,7 @@ from market.arrays import Floats
 from market.calendar import days
 from market.errors import InputError
 from market.known import Known, Publication, Record
-from market.stages import Auction, DayAhead, Reserve, Round, Stage
+from market.stages import Reserve, Round, Stage
 from market.table import IMBALANCE_PRICES
 from simulator.config.loading import load_config
 from simulator.data.inputs import Inputs
@@ -45,7 +46,6 @@ class Issued:
 
 def later_forecasts(
     inputs: Inputs,
-    stages: Sequence[Stage],
     forecasts: Forecasts,
     power: Issued | None,
     day_done: Callable[[], None],
@@ -59,11 +59,17 @@ def later_forecasts(
         inputs.rows.start,
         len(inputs.rows),
     )
-    prices = {s: Issued.empty(s.price_column, _model(s), count, s.name) for s in stages}
+    markets, models = inputs.config.markets(), forecasts.models()
+    stages, kinds = (
+        markets.further,
+        {"blocks": markets.reserves, "gap": markets.auctions, "drift": markets.continuous},
+    )
+    model_of = {stage: model for model, alike in kinds.items() for stage in alike}
+    prices = {s: Issued.empty(s.price_column, model_of[s], count, s.name) for s in stages}
     powers = {
         stage: Issued.empty("power_mw", power.model, count, stage.name)
-        for stage in stages
-        if power and not isinstance(stage, Reserve)
+        for stage in markets.intraday
+        if power
     }
     for day in days(inputs.first_day, inputs.last_day):
         rounds = (round_ for stage in stages for round_ in stage.rounds(inputs.timeline, day))
@@ -71,11 +77,11 @@ def later_forecasts(
             known, stage, rows = record.as_of(round_.gate), round_.stage, round_.rows
             part = slice(rows.start - first, rows.stop - first)
             if isinstance(stage, Reserve):
-                _reserve(prices[stage], part, forecasts, known, stage, day)
+                _reserve(prices[stage], part, models.markets, known, stage, day)
             else:
-                _intraday(prices[stage], part, forecasts, known, round_)
+                _intraday(prices[stage], part, models.markets, known, round_)
             if power and stage in powers:
-                outlook = forecasts.outlook(known, day, paper=False, at_gate=False)
+                outlook = models.outlook(known, day, at_gate=False)
                 ahead = np.subtract(rows, outlook.rows.start)
                 powers[stage].point[part] = np.quantile(
                     outlook.power_mw[:, ahead],
@@ -90,11 +96,10 @@ def later_forecasts(
     return by_key | {f"power_mw_{stage.name}": issued for stage, issued in powers.items()}
 
 
-def further_stages(inputs: Inputs) -> list[Stage]:
+def further_stages(inputs: Inputs) -> Sequence[Stage]:
     """Those of the config, checked against its data."""
     config, period = inputs.config, (inputs.first_day, inputs.last_day)
-    stages = [stage for stage in config.stages() if not isinstance(stage, DayAhead)]
-    if not stages:
+    if not (stages := config.markets().further):
         return []
     if config.market.intraday and "price_da" not in inputs.record.columns:
         raise InputError(
@@ -103,7 +108,7 @@ def further_stages(inputs: Inputs) -> list[Stage]:
         )
     # Whether the plant may sell reserve has no bearing on its price.
     check_rules(load_config(config, {"market.reserve": None}), inputs.timeline, *period)
-    check_prices(stages, inputs.record, *period)
+    check_prices(config.markets(), inputs.record, *period)
     return stages
 
 
@@ -117,16 +122,10 @@ def _with_imbalance_prices(inputs: Inputs) -> Record:
     return Record(table.reindex(columns=list(publications)), inputs.timeline, publications)
 
 
-def _model(stage: Stage) -> str:
-    return (
-        "blocks" if isinstance(stage, Reserve) else "gap" if isinstance(stage, Auction) else "drift"
-    )
-
-
 def _intraday(
-    issued: Issued, part: slice, forecasts: Forecasts, known: Known, round_: Round
+    issued: Issued, part: slice, markets: MarketForecaster, known: Known, round_: Round
 ) -> None:
-    markets, (stage, day, rows, *_) = forecasts.markets(paper=False), round_
+    stage, day, rows, *_ = round_
     within = np.subtract(rows, known.timeline.rows(day).start)
     issued.point[part] = markets.expected(known, stage, rows)
     issued.naive[part] = markets.last_price(known, day, before=stage)[within]
@@ -135,15 +134,15 @@ def _intraday(
     deviations = markets.deviations(known, stage, day, 2 * HISTORY_DAYS)
     if deviations is None:
         issued.fallbacks["the last price"] += 1
-    if isinstance(stage, Auction):  # An index takes no price limit, so nothing needs its spread.
+    if stage.takes_price_limits:  # Otherwise nothing needs its spread.
         spread = 0.0 if deviations is None else np.quantile(deviations[:, within], LEVELS, axis=0).T
         issued.quantiles[part] = issued.point[part, None] + spread
 
 
 def _reserve(
-    issued: Issued, part: slice, forecasts: Forecasts, known: Known, stage: Reserve, day: date
+    issued: Issued, part: slice, markets: MarketForecaster, known: Known, stage: Reserve, day: date
 ) -> None:
-    if (made := forecasts.markets(paper=False).reserve(known, stage, day)) is None:
+    if (made := markets.reserve(known, stage, day)) is None:
         issued.fallbacks["no forecast"] += 1
         return
     (past,) = by_clock(known, (stage.price_column,), day, _NAIVE_REACH_DAYS)

@@ -8,22 +8,18 @@ it paid beyond that price. Scaling one part is then scaling one spread, with the
 import pandas as pd
 
 from controller.reserve import activation
-from market.stages import DAY_AHEAD, DayAhead, Reserve
+from market.stages import DAY_AHEAD
 from simulator.data.inputs import Inputs
 from simulator.results.cash import added, extras
 
 
 def net_income(inputs: Inputs, ledger: pd.DataFrame) -> dict[str, float]:
     """The parts add up to revenue and extras."""
-    traded_mwh = {}
-    for stage in inputs.config.stages():
-        if not isinstance(stage, DayAhead):
-            traded_mwh[stage.name] = ledger[stage.ledger_column]
-            if isinstance(stage, Reserve):
-                called = activation(inputs.record, stage, inputs.rows)
-                traded_mwh[stage.name] = (
-                    ledger[stage.ledger_column] * called * inputs.timeline.step_h
-                )
+    markets = inputs.config.markets()
+    traded_mwh = {stage.name: ledger[stage.ledger_column] for stage in markets.further}
+    for stage in markets.reserves:
+        called = activation(inputs.record, stage, inputs.rows)
+        traded_mwh[stage.name] = traded_mwh[stage.name] * called * inputs.timeline.step_h
     parts = added(ledger, traded_mwh)
     first = [DAY_AHEAD.name, *traded_mwh]
     parts = pd.concat([parts[first], parts.drop(columns=first), extras(ledger)], axis=1)

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from market.arrays import NUMBA_VERSIONS
+
 SCRIPT = """
 from pathlib import Path
 from market.arrays import compiled
@@ -59,3 +61,15 @@ def test_a_change_to_a_helper_in_another_file_is_noticed(tmp_path):
     for factor in (2, 3):
         (tmp_path / "helper.py").write_text(HELPER.format(factor))
         assert said_by(tmp_path, CALLER) == [b"%d" % (7 * factor)]
+
+
+def test_a_numba_beyond_the_declared_range_is_refused_by_name(tmp_path):
+    (first, last), project = NUMBA_VERSIONS, Path(__file__).parents[2] / "pyproject.toml"
+    assert f'"numba>=0.{first[1]},<0.{last[1] + 1}"' in project.read_text()
+    script = f"""
+import numba
+numba.version_info = (0, {last[1] + 1}, 0)
+from simulator.cli.main import main
+print(main(["run", "--out", "out"]))
+"""
+    assert said_by(tmp_path, script) == [b"2"]

@@ -1,6 +1,5 @@
 """A period as the oracle knows it, and the reserve and import limits that it settles on first."""
 
-from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
 
@@ -17,8 +16,8 @@ from market.arrays import Floats
 from market.billing import periods
 from market.calendar import days
 from market.known import Record
+from market.markets import Markets
 from market.revenue import Revenue, Support
-from market.stages import DayAhead, Reserve, Stage
 from market.table import MEASURED
 from market.tariff import Tariff
 
@@ -32,7 +31,7 @@ class Hindsight:
         site: Site,
         period: tuple[date, date],
         tariff: Tariff,
-        stages: Sequence[Stage],
+        markets: Markets,
     ) -> None:
         self.record, self.site, self.timeline = record, site, record.timeline
         self.days, self.rows = days(*period), record.timeline.span(*period)
@@ -44,9 +43,7 @@ class Hindsight:
         gaps = np.maximum(self.price - surplus, 0) + np.maximum(shortfall - self.price, 0)
         self.unevenness_cost = gaps / 2 + 0.01
         self.availability = availability(record, self.rows)
-        self.day_ahead = next(stage for stage in stages if isinstance(stage, DayAhead))
-        self.intraday = [s for s in stages if not isinstance(s, DayAhead | Reserve)]
-        self._reserves = [stage for stage in stages if isinstance(stage, Reserve)]
+        self.markets, self._reserves = markets, markets.reserves
 
     def within(self, rows: range) -> slice:
         return slice(rows.start - self.rows.start, rows.stop - self.rows.start)
@@ -67,7 +64,7 @@ class Hindsight:
         for _, whole, part in periods(self.timeline, self.rows, tariff.peak.term):
             known, rows = self.record.in_hindsight(), self.rows[part]
             billed_h = len(whole) * self.timeline.step_h
-            sites += [capped(site, tariff, self._reserves, known, rows, billed_h)] * len(rows)
+            sites += [capped(site, tariff, self.markets, known, rows, billed_h)] * len(rows)
         return sites
 
     @cached_property
@@ -78,7 +75,7 @@ class Hindsight:
         for day in self.days if self._reserves and battery.energy_mwh else ():
             rows = self.timeline.rows(day)
             part, price = self.within(rows), self.price[self.within(rows)]
-            for stage in self.intraday:
+            for stage in self.markets.intraday:
                 price = np.where(
                     np.isnan(later := stage.day_prices(self.record, day)), price, later
                 )

@@ -82,7 +82,7 @@ class Planner:
         """The intervals of the period's days with these numbers, and their revenue."""
         truth = self.truth
         rows = truth.timeline.span(truth.days[first], truth.days[stop - 1])
-        part, fee = truth.within(rows), truth.day_ahead.fee_per_mwh
+        part, fee = truth.within(rows), truth.markets.day_ahead.fee_per_mwh
         return rows, truth.revenue(rows, truth.price[part], truth.called_mwh[part], fee)
 
     def _problem(

@@ -1,6 +1,5 @@
 """The oracle: a yardstick that knows power and prices in advance, and bids what it delivers."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -21,6 +20,7 @@ from controller.strategy import Situation, State
 from market.arrays import Floats
 from market.bids import Curve, product_means
 from market.known import Record
+from market.markets import Markets
 from market.stages import DAY_AHEAD, Reserve, Stage
 from market.tariff import Tariff
 
@@ -37,11 +37,11 @@ class Oracle:
         site: Site,
         period: tuple[date, date],
         tariff: Tariff,
-        stages: Sequence[Stage] = (DAY_AHEAD,),
+        markets: Markets,
         terminal: ValueCurve = WORTHLESS,
         use_kernel: bool = True,
     ) -> None:
-        self._truth = Hindsight(record, site, period, tariff, stages)
+        self._truth = Hindsight(record, site, period, tariff, markets)
         self._planner = Planner(self._truth, site, terminal, use_kernel)
 
     def bid(self, situation: Situation) -> Offer:
@@ -67,7 +67,7 @@ class Oracle:
         truth = self._truth
         state, commands = State.opening(truth.site.battery.initial_mwh), []
         sold_mwh: dict[Stage, Floats] = {
-            stage: np.zeros(len(truth.rows)) for stage in (truth.day_ahead, *truth.intraday)
+            stage: np.zeros(len(truth.rows)) for stage in truth.markets.energy
         }
         for first in range(0, len(truth.days), width := self._planner.days_at_once):
             planner = replace(self._planner, planned=self._budgeted(truth.days[first], state))
@@ -81,7 +81,7 @@ class Oracle:
                 run = _run(planned)[:, rows.start - origin : rows.stop - origin]
                 part = truth.within(rows)
                 site = on_day(truth.site, day, state.drawn_before_mwh, shadow_price)
-                if truth.intraday:
+                if truth.markets.intraday:
                     run = self._trade_on(replace(planner, planned=site), day, state, run, sold_mwh)
                 for row, flow, wanted in zip(
                     range(part.start, part.stop), *run.tolist(), strict=True
@@ -99,8 +99,8 @@ class Oracle:
                         called,
                         truth.availability.at(row),
                     )
-                    if not truth.intraday:
-                        sold_mwh[truth.day_ahead][row] = delivery.delivered_mwh - called
+                    if not truth.markets.intraday:
+                        sold_mwh[DAY_AHEAD][row] = delivery.delivered_mwh - called
                     state = state.moved_to(delivery.stored_mwh)
                 state = state.after_day(day, ends_year(truth.site, day))
         return commands, sold_mwh
@@ -125,9 +125,9 @@ class Oracle:
         position_mwh = product_means(delivered_mwh - called_mwh, per_product).repeat(per_product)[
             : len(rows)
         ]
-        sold_mwh[truth.day_ahead][part] = position_mwh
+        sold_mwh[DAY_AHEAD][part] = position_mwh
         closing_mwh = state.stored_mwh - storage.drawn_mwh(battery_mwh).sum()
-        for stage in truth.intraday:
+        for stage in truth.markets.intraday:
             price = stage.day_prices(truth.record, day)
             if not (is_open := np.isfinite(price)).any():
                 continue

@@ -13,7 +13,6 @@ from controller.strategies.s5.inputs import PlanInputs, Settings, joint_scenario
 from controller.strategy import Situation
 from market.arrays import Floats
 from market.bids import Curve
-from market.stages import DayAhead
 
 NOT_CONVERGED = "the bid solver stopped short of its gap: bid its best so far"
 _INTRADAY_DRAWS = 64
@@ -50,10 +49,10 @@ class AuctionBidder:
         assert situation.round is not None
         joint, stage, rows = joint_scenarios(situation), situation.round.stage, situation.round.rows
         part = slice(rows.start - situation.known.row, rows.stop - situation.known.row)
-        if isinstance(stage, DayAhead):
+        if stage == situation.markets.day_ahead:
             inputs = self.settings.inputs(situation, joint)
         else:
-            assert situation.markets is not None
+            assert situation.prices is not None
             # A path of prices and its mirror image meet the same power, so no curve links the two.
             shares = (np.arange(_INTRADAY_DRAWS // 2) * 0.618034 + 0.5) % 1
             chosen = np.tile(joint.weights.cumsum()[:-1].searchsorted(shares), 2)
@@ -65,9 +64,9 @@ class AuctionBidder:
                 situation, replace(joint, weights=np.full(len(chosen), 1 / len(chosen)), **drawn)
             )
             price = inputs.price + np.zeros((len(chosen), 1))
-            price[:, part] = situation.markets.expected(situation.known, stage, rows)
+            price[:, part] = situation.prices.expected(situation.known, stage, rows)
             if (
-                deviations := situation.markets.deviations(
+                deviations := situation.prices.deviations(
                     situation.known, stage, situation.day, len(chosen)
                 )
             ) is None:

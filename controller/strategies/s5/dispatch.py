@@ -33,7 +33,7 @@ def dispatch_problem(
     revenue, shadow_price = settings.revenue(inputs), site.battery.shadow_price / 2
     # One rate of wear serves the whole horizon: a dearer first move would put every discharge off.
     wear = wear_per_mwh(site.battery) - shadow_price
-    if situation.markets and situation.markets.intraday:
+    if situation.markets.intraday:
         # Keeping to the position is priced as shallow, and going beyond it at the full rate.
         wear, extra = _SHALLOW_WEAR_FACTOR * wear, (1 - _SHALLOW_WEAR_FACTOR) * wear
         revenue = revenue.bent(np.minimum(sold_mwh, available_mwh), below=extra)

@@ -15,7 +15,7 @@ from market.arrays import Bools, Floats, Ints
 from market.calendar import days
 from market.errors import InputError
 from market.revenue import Revenue, Support
-from market.stages import Auction, Continuous, Reserve, Stage
+from market.stages import Reserve
 from market.tariff import Tariff
 
 # An imbalance is planned to cost at least this part of the usual noise in its price.
@@ -81,14 +81,14 @@ class Settings:
         known, step_h = situation.known, situation.known.timeline.step_h
         rows = range(known.row, known.row + joint.power_mw.shape[1])
         price, below, above = joint.price_da, joint.surplus_cost, joint.shortfall_cost
-        later = situation.markets.intraday if situation.markets else ()
-        if situation.markets and later:
+        later = situation.markets.intraday
+        if situation.prices and later:
             # A day whose day-ahead prices are not out keeps their scenarios.
             cleared = max(situation.state.book.cleared_days, default=known.today)
             priced = rows[: known.timeline.rows(cleared).stop - rows.start]
             gap = np.zeros(len(rows))
             gap[: len(priced)] = (
-                situation.markets.expected(known, later[-1], priced) - price[0, : len(priced)]
+                situation.prices.expected(known, later[-1], priced) - price[0, : len(priced)]
             )
             price, below, above = price + gap, below + gap, above - gap
         noise = float(joint.cost_noise.sum()) / joint.cost_noise.size
@@ -97,7 +97,7 @@ class Settings:
         margin = _MARGIN * noise + 0.01 + self.margin_per_mwh
         below, above, is_open = below + margin, above + margin, np.zeros(len(rows), bool)
         if later:
-            fee = _open_fees(situation, later, rows) + 0.01
+            fee = _open_fees(situation, rows) + 0.01
             is_open = ~np.isnan(fee)
             below, above = np.where(is_open, fee, below), np.where(is_open, fee, above)
         return PlanInputs(
@@ -140,9 +140,7 @@ class Settings:
 def real_time_scenarios(situation: Situation) -> ScenarioSet:
     """One path will do where errors can be traded away as they come."""
     joint = joint_scenarios(situation)
-    if not (
-        situation.markets and any(isinstance(s, Continuous) for s in situation.markets.intraday)
-    ):
+    if not situation.markets.continuous:
         return joint
     means = {
         name: (joint.weights @ getattr(joint, name))[None]
@@ -167,7 +165,7 @@ def first_row(situation: Situation) -> int:
 def call_margins_h(
     situation: Situation, stages: Iterable[Reserve]
 ) -> dict[Reserve, tuple[float, float]]:
-    markets = situation.markets
+    markets = situation.prices
     return (
         {stage: markets.call_margins_h(situation.known, stage) for stage in stages}
         if markets
@@ -187,20 +185,17 @@ def held_with_margin(situation: Situation, rows: range) -> Held:
     )
 
 
-def _open_fees(situation: Situation, stages: tuple[Stage, ...], rows: range) -> Floats:
+def _open_fees(situation: Situation, rows: range) -> Floats:
     """By interval, the fee of the last intraday market that has yet to close; NaN if none has."""
     known, timeline = situation.known, situation.known.timeline
     fee = np.full(len(rows), np.nan)
-    for stage in stages:
-        if isinstance(stage, Continuous):
-            # Its own bidder still has the interval whose gate this is.
-            closed = stage.lead_rows(timeline) + (situation.stage != stage.name)
-            fee[closed:] = stage.fee_per_mwh
-        elif isinstance(stage, Auction) and not isinstance(stages[-1], Continuous):
-            for day in days(known.today, timeline.day_of(rows[-1])):
-                (round_,) = stage.rounds(timeline, day)
-                if round_.gate > known.now:
-                    fee[round_.rows.start - rows.start : round_.rows.stop - rows.start] = (
-                        stage.fee_per_mwh
-                    )
+    markets = situation.markets
+    for stage in markets.continuous:
+        # Its own bidder still has the interval whose gate this is.
+        fee[stage.lead_rows(timeline) + (situation.stage != stage.name) :] = stage.fee_per_mwh
+    for auction in () if markets.continuous else markets.auctions:
+        for day in days(known.today, timeline.day_of(rows[-1])):
+            ((_, _, traded, gate, *_),) = auction.rounds(timeline, day)
+            if gate > known.now:
+                fee[traded.start - rows.start : traded.stop - rows.start] = auction.fee_per_mwh
     return fee

@@ -26,19 +26,17 @@ _WEAR_FACTOR = 0.7
 
 @dataclass(frozen=True)
 class ReserveBidder:
-    """`products` are all the reserve markets, in the order in which they close."""
-
     settings: Settings
-    products: tuple[Reserve, ...]
 
     def bid(self, situation: Situation) -> Offer:
-        round_, markets, known = situation.round, situation.markets, situation.known
+        round_, markets, known = situation.round, situation.prices, situation.known
         assert round_ is not None and markets is not None
         timeline, rows, stage = known.timeline, round_.rows, round_.stage
         assert isinstance(stage, Reserve)
         if not stage.in_lots(room_mw(situation.site, stage, {})) > 0:
             return NO_OFFER
-        coming = self.products[self.products.index(stage) :]
+        products = situation.markets.reserves
+        coming = products[products.index(stage) :]
         forecasts = {s: made for s in coming if (made := markets.reserve(known, s, round_.day))}
         if stage not in forecasts or (energy := self._energy_day(situation, round_)) is None:
             situation.note(f"no history of prices: no bid in {stage.name}")
@@ -49,8 +47,7 @@ class ReserveBidder:
         held = situation.state.book.reserve_mw(timeline, range(rows.start - 1, rows.stop))
         before = {other: float(mw[0]) for other, mw in held.items()}
         fixed = {
-            other: held[other][1:] if other in held else np.zeros(len(rows))
-            for other in self.products
+            other: held[other][1:] if other in held else np.zeros(len(rows)) for other in products
         }
         choice = ReserveChoice(
             situation.site,
@@ -59,7 +56,7 @@ class ReserveBidder:
             energy,
             _opening_mwh(situation, round_),
             before,
-            call_margins_h(situation, self.products),
+            call_margins_h(situation, products),
             expected_availability(known, rows),
         )
         pay = {other: _expected_pay(other, forecast) for other, forecast in forecasts.items()}
@@ -85,7 +82,7 @@ class ReserveBidder:
 
     def _energy_day(self, situation: Situation, round_: Round) -> Problem | None:
         """The latest days stand for the one at stake, whose own forecasts are not yet out."""
-        known, timeline, markets = situation.known, situation.known.timeline, situation.markets
+        known, timeline, markets = situation.known, situation.known.timeline, situation.prices
         assert markets is not None
         slots = timeline.slots(round_.rows)
         prices: list[Floats] = []
@@ -131,7 +128,7 @@ def _opening_mwh(situation: Situation, round_: Round) -> float | None:
         return None
     if start >= round_.rows.start:
         return situation.state.stored_mwh
-    intraday = situation.markets.intraday if situation.markets else ()
+    intraday = situation.markets.intraday
     if any(
         stage.rounds(timeline, round_.day - DAY)[-1].gate >= round_.results for stage in intraday
     ):

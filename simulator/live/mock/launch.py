@@ -20,7 +20,6 @@ from simulator.live.mock.habits import parse_habits
 from simulator.live.mock.plant import MockPlant, Script
 from simulator.live.mock.server import serving
 from simulator.live.modbus.points import EPOCH
-from simulator.live.rounds import reserves
 
 FASTEST = 1e9
 
@@ -75,7 +74,7 @@ def script_for(
         planned,
         reports_available,
         parse_habits(habits),
-        {stage.name: activation(inputs.record, stage, rows) for stage in reserves(config)},
+        {stage.name: activation(inputs.record, stage, rows) for stage in config.markets().reserves},
     )
 
 

@@ -11,6 +11,7 @@ from forecasting.long_run.seasons import by_day, in_slots
 from market.arrays import Floats
 from market.calendar import DAY
 from market.errors import InputError
+from market.markets import Markets
 from market.stages import Reserve
 from simulator.config.loading import load_config
 from simulator.data.inputs import Inputs
@@ -33,14 +34,14 @@ def reserve_for(inputs: Inputs, site: Site, first: date, days: int, slots: int) 
     """Those of `market.reserve`, or else of `value.reserve`."""
     config, known, last = inputs.config, inputs.record.in_hindsight(), first + (days - 1) * DAY
     columns = config.value.reserve.stages()
-    if markets := [stage for stage in config.stages() if isinstance(stage, Reserve)]:
+    if markets := config.markets().reserves:
         if columns:
             raise InputError("market.reserve and value.reserve both name products; keep one.")
         if config.plant:
             check_rules(
                 load_config(config, {"market.intraday": None}), inputs.timeline, first, last
             )
-        check_prices(markets, inputs.record, first, last)
+        check_prices(Markets(reserves=markets), inputs.record, first, last)
         columns = {stage: stage.price_column for stage in markets}
 
     # The hour that a clock change skips repeats the one before it.

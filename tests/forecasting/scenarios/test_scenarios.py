@@ -82,9 +82,9 @@ def test_an_outlook_is_the_same_whatever_was_asked_before(paper):
     )
     for row in inputs.rows[::5]:
         earlier = inputs.record.as_of(inputs.timeline.start(row))
-        used.outlook(earlier, earlier.today, paper, False)
+        used.models(paper).outlook(earlier, earlier.today, False)
     first, second = (
-        f.outlook(known, known.today, paper, False)
+        f.models(paper).outlook(known, known.today, False)
         for f in (used, Forecasts(forecast_settings(inputs.config)))
     )
     assert np.array_equal(first.power_mw, second.power_mw)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import pvbess
 from market.errors import InputError
 from market.table import PRICES
 from simulator.engine.backtest import simulate
@@ -202,3 +203,30 @@ CFD = {"strike_per_mwh": 50, "reference": "year"}
 def test_bad_terms_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         backtest(DAY, settings)
+
+
+def test_a_ppa_on_output_pays_for_storing_what_the_export_limit_would_cut():
+    # Storing 1 MWh earns 90 − 10 from the PPA, and selling it later another 5: more than its wear.
+    wear = {"battery.cost_per_kwh": 160, "battery.depth_exponent": 1}
+    settings = SOLAR_ONLY | wear | {"plant.export_limit_mw": 1}
+    table = hourly_table([10, *[5] * 23], [2, *[0] * 23])
+    figures = oracle(table, settings, ppa={"price_per_mwh": 90, "metered": "plant"})
+    assert figures["net_with_premium"] == approx(90 + 80 + 5 - 20)
+
+
+@pytest.mark.parametrize(("grid_charging", "best"), [(False, 15_764), (True, 16_081)])
+def test_the_oracle_under_a_ppa_meets_a_mixed_integer_programme(shared, grid_charging, best):
+    def net(energy_mwh):
+        settings = {
+            "period": {"start": "2023-06-25", "end": "2023-07-08"},
+            "plant.export_limit_mw": 4,
+            "battery.energy_mwh": energy_mwh,
+            "battery.depth_exponent": 1,
+            "battery.grid_charging": grid_charging,
+            "contracts.ppa": {"price_per_mwh": 90, "metered": "plant"},
+            "strategies": "oracle",
+        }
+        result = pvbess.backtest(shared / "cases" / "dk1.yaml", overrides=settings)
+        return result.summary["strategies"]["oracle"]["net_with_premium"]
+
+    assert net(10) - net(0) == approx(best, abs=2)

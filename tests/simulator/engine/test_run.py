@@ -13,7 +13,7 @@ import pvbess
 from simulator.cli.main import main
 from simulator.engine.backtest import Forecasts, make_forecasts, simulate
 from simulator.engine.forecasts import forecast_settings
-from simulator.engine.strategies import terminals_for
+from simulator.engine.terminals import Terminals
 from simulator.results.folder import result_folder
 from tests.support import SYNTHETIC, backtest, hourly_table, synthetic_inputs
 
@@ -246,8 +246,7 @@ def test_one_past_spike_barely_moves_the_terminal_value():
     for table in (inputs.table, spiked):
         inputs = synthetic_inputs(table=table)
         known = inputs.record.as_of(inputs.timeline.start(inputs.rows.start))
-        curve, _ = terminals_for(inputs.config, Forecasts(forecast_settings(inputs.config))).after(
-            known, known.today, True
-        )
+        models = Forecasts(forecast_settings(inputs.config)).models(paper=True)
+        curve, _ = Terminals(inputs.config, models).after(known, known.today)
         worths.append(curve.value(9.5))
     assert worths[1] == pytest.approx(worths[0], rel=0.15)

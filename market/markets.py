@@ -1,0 +1,65 @@
+"""All the markets that a site trades in, as one record."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import time
+from functools import cached_property
+
+from market.stages import DAY_AHEAD, Auction, Continuous, DayAhead, Reserve, Stage
+
+
+@dataclass(frozen=True)
+class Markets:
+    """By kind, each in the order of closing. `day_ahead_gate` places that auction among them."""
+
+    day_ahead: DayAhead = DAY_AHEAD
+    auctions: tuple[Auction, ...] = ()  # the intraday ones
+    continuous: tuple[Continuous, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
+    day_ahead_gate: time = time(12)
+
+    @classmethod
+    def of(cls, day_ahead: DayAhead, gate: time, others: Iterable[Stage]) -> "Markets":
+        others = list(others)
+        timed = sorted((s for s in others if isinstance(s, Auction)), key=_closes)
+        continuous = [stage for stage in others if isinstance(stage, Continuous)]
+        return cls(
+            day_ahead,
+            tuple(stage for stage in timed if not isinstance(stage, Reserve)),
+            tuple(sorted(continuous, key=lambda stage: -stage.lead_minutes)),
+            tuple(stage for stage in timed if isinstance(stage, Reserve)),
+            gate,
+        )
+
+    @cached_property
+    def all(self) -> tuple[Stage, ...]:
+        """In the order in which they close for any one interval."""
+        closing: dict[Stage, tuple[int, time]] = {
+            s: _closes(s) for s in (*self.reserves, *self.auctions)
+        }
+        closing[self.day_ahead] = -1, self.day_ahead_gate
+        return (*sorted(closing, key=closing.__getitem__), *self.continuous)
+
+    @cached_property
+    def intraday(self) -> tuple[Stage, ...]:
+        return (*self.auctions, *self.continuous)
+
+    @property
+    def energy(self) -> tuple[Stage, ...]:
+        return (self.day_ahead, *self.intraday)
+
+    @property
+    def further(self) -> tuple[Stage, ...]:
+        """All but the day-ahead auction."""
+        return tuple(stage for stage in self.all if stage != self.day_ahead)
+
+    @property
+    def by_name(self) -> dict[str, Stage]:
+        return {stage.name: stage for stage in self.all}
+
+
+DAY_AHEAD_ALONE = Markets()
+
+
+def _closes(auction: Auction) -> tuple[int, time]:
+    return -auction.days_before, auction.gate
