@@ -34,7 +34,7 @@ NO_OFFER = Offer(())
 
 @dataclass(frozen=True)
 class Book:
-    """For the delivery days that have not ended. It never changes: each entry gives a new book.
+    """Offers and fills for delivery days that have not ended. Each entry gives a new book.
 
     `fills` has, by stage and day, the day's first row and the MW taken in each of its intervals.
     """
@@ -80,7 +80,7 @@ class Book:
         return won
 
     def sold_mw(self, rows: range) -> Floats:
-        """The net position."""
+        """The net MW sold in all energy markets, by interval."""
         start, sold_mw = self._position
         return window(sold_mw, range(rows.start - start, rows.stop - start), 0.0)
 

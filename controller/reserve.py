@@ -17,7 +17,7 @@ def held_by(
     reserve_mw: Mapping[Reserve, Any],
     margins_h: Mapping[Reserve, tuple[float, float]] | None = None,
 ) -> Held:
-    """From the MW of each product, as numbers or arrays.
+    """The power and energy to keep free for these MW of each product, as numbers or arrays.
 
     `margins_h` add to a product's `hours_held`, upward and downward.
     """
@@ -31,7 +31,7 @@ def held_by(
 
 
 def through_each(held: Held) -> Held:
-    """From arrays with one interval more: each ends with the energy that the next needs."""
+    """Make each interval end with the energy that it or the next needs; drops the last one."""
     up_mw, down_mw, up_mwh, down_mwh = held
     return Held(
         up_mw[..., :-1],

@@ -30,7 +30,7 @@ class State:
     """
 
     stored_mwh: float
-    residue_mwh: tuple[float, ...]
+    residue_mwh: tuple[float, ...]  # the rainflow residue: turning points of stored energy
     drawn_today_mwh: float = 0.0
     imbalance_mwh: float = 0.0  # since the first day, both ways
     book: Book = field(default_factory=Book)
@@ -61,7 +61,7 @@ class State:
 
     @property
     def memo(self) -> Mapping[str, float]:
-        """The latest day-ahead offer's."""
+        """The memo of the latest day-ahead offer."""
         return offers[max(offers)].memo if (offers := self.offers) else {}
 
 

@@ -38,12 +38,12 @@ class Contract:
         return self.reference if isinstance(self.reference, MarketValue) else None
 
     def rates(self, price_da: Floats, step_h: float, market_value: Floats | None = None) -> Floats:
-        """Per MWh, along the last axis of `price_da`."""
+        """What it pays per MWh, zero where it lapses. Time is the last axis of `price_da`."""
         lapsed = _lapsed(price_da, step_h, self.negative_hours)
         return np.where(lapsed, 0.0, self.in_force(price_da, market_value))
 
     def in_force(self, price_da: Floats, market_value: Floats | None) -> Floats:
-        """`market_value` is by interval, or one for all."""
+        """What it pays per MWh if it has not lapsed. `market_value` is by interval, or for all."""
         assert (market_value is None) == (self.market_value is None)
         reference = price_da * bool(self.reference) if market_value is None else market_value
         gap = self.strike_per_mwh - reference

@@ -10,7 +10,7 @@ from market.stages import DAY_AHEAD, Auction, Continuous, DayAhead, Reserve, Sta
 
 @dataclass(frozen=True)
 class Markets:
-    """By kind, each in the order of closing. `day_ahead_gate` places that auction among them."""
+    """The markets by kind, each in closing order. `day_ahead_gate` is a local time."""
 
     day_ahead: DayAhead = DAY_AHEAD
     auctions: tuple[Auction, ...] = ()  # the intraday ones
@@ -33,7 +33,7 @@ class Markets:
 
     @cached_property
     def all(self) -> tuple[Stage, ...]:
-        """In the order in which they close for any one interval."""
+        """Every market, in the order in which they close for any one interval."""
         closing: dict[Stage, tuple[int, time]] = {
             s: _closes(s) for s in (*self.reserves, *self.auctions)
         }

@@ -44,7 +44,7 @@ class Revenue(NamedTuple):
     def bent(
         self, at_mwh: Floats | float, below: Floats | float = 0.0, above: Floats | float = 0.0
     ) -> "Revenue":
-        """With one more kink: each MWh short of it costs `below` more, and one past it `above`."""
+        """Add a kink at `at_mwh`: prices to its left rise by `below`, the rest fall by `above`."""
         at, below, above = (
             np.asarray(values, float)[..., None] for values in (at_mwh, below, above)
         )

@@ -16,7 +16,7 @@ from market.known import Known, Publication, Record
 class Round(NamedTuple):
     """One closing of a market: the intervals at stake, and when bids are due and results out.
 
-    `number` counts the stage's rounds for that delivery day, from 0.
+    `gate` and `results` are Unix seconds. `number` counts the stage's rounds that day, from 0.
     """
 
     stage: "Stage"
@@ -48,7 +48,7 @@ class Stage:
 
     @property
     def energy_price_column(self) -> str:
-        """The price of the energy that it takes."""
+        """The data column with the price per MWh of the energy that it takes."""
         return self.price_column
 
     @property
@@ -84,7 +84,7 @@ class Stage:
         return timeline.rows(day)
 
     def day_prices(self, data: Known | Record, day: date) -> Floats:
-        """For all of a day's intervals; NaN where it does not trade, or the data has none."""
+        """Its price in each interval of a day; NaN where it does not trade, or has no data."""
         rows = data.timeline.rows(day)
         if self.price_column not in data.columns:
             return np.full(len(rows), np.nan)
@@ -108,7 +108,7 @@ class Stage:
 
 @dataclass(frozen=True, kw_only=True)
 class DayAhead(Stage):
-    """Its times and products are the timeline's, since every forecast is issued for its gate."""
+    """The day-ahead auction. The timeline has its times and products, as forecasts need them."""
 
     name: str = "day_ahead"
     compulsory = True
@@ -217,9 +217,9 @@ class Reserve(Auction):
     direction: Literal["up", "down", "both"]
     block_hours: int = 4
     pay_as_bid: bool = False
-    hours_held: float = 1.0
-    power_factor: float = 1.0
-    lot_mw: float = 0.0
+    hours_held: float = 1.0  # MWh kept in store, or free, for each MW sold
+    power_factor: float = 1.0  # MW of the battery's power that each MW sold ties up
+    lot_mw: float = 0.0  # offers are multiples of this; 0 allows any size
 
     @property
     def key(self) -> str:
@@ -282,7 +282,7 @@ class Reserve(Auction):
         return held_mw, pay
 
     def in_lots(self, offered_mw: Floats) -> Floats:
-        """Rounded down to what may be sold."""
+        """The MW rounded down to whole lots."""
         return (
             np.floor(offered_mw / self.lot_mw + 1e-6) * self.lot_mw if self.lot_mw else offered_mw
         )

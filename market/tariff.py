@@ -19,7 +19,7 @@ from market.revenue import Revenue, Support
 
 @dataclass(frozen=True)
 class Charges:
-    """Per MWh that a battery takes in (Keles, 6.4): from the grid only, if on site is exempt."""
+    """A levy per MWh charged (Keles, 6.4); with `on_site_exempt`, on grid imports only."""
 
     per_mwh: float = 0.0
     on_site_exempt: bool = True
@@ -93,7 +93,7 @@ class Statement(NamedTuple):
 
 @dataclass(frozen=True)
 class Tariff:
-    """How a site is paid. Both methods must know each payment; a test holds them together.
+    """How a site is paid. `settle` and `revenue` must both know each payment; a test checks.
 
     With `grid_charging`, the battery forfeits the premium on what it discharges: energy bought from
     the grid would otherwise be paid as solar. Plans then need its power, `battery_mw`.
@@ -111,13 +111,14 @@ class Tariff:
     references: Mapping[str, Floats] = field(default_factory=dict, compare=False)
 
     def expected(self, known: Known, rows: range) -> "Tariff":
-        """For plans over these rows; a single row stands for any."""
+        """The tariff with the market values expected over `rows`. A single row's serve for all."""
         values = {
             c.name: c.market_value.expected(known, rows) for c in self.contracts if c.market_value
         }
         return replace(self, references=values) if values else self
 
     def settled(self, known: Known, rows: range) -> "Tariff":
+        """The tariff with the market values that `rows` are settled at."""
         values = {
             c.name: c.market_value.settled(known, rows) for c in self.contracts if c.market_value
         }
@@ -194,7 +195,9 @@ class Tariff:
         return Statement(income, extras)
 
     def support(self, price_da: Floats, power_mw: Floats, step_h: float) -> Support:
-        """For the intervals of `power_mw`. The prices may begin earlier, as a negative run may.
+        """What contracts pay per MWh of export and of output, in the intervals of `power_mw`.
+
+        `price_da` may begin earlier, to show when a run of negative prices began.
 
         Exact without grid charging. With it, only the plant's own output is supported on export,
         and what charging forfeits of that is spread over a charge at full power.
@@ -236,6 +239,6 @@ class Tariff:
         return self.revenue(price_da, self.support(price_da, power_mw, step_h))
 
     def import_cost(self, support: Floats | float) -> Floats:
-        """What plans add to the price of an import, from which they already take the support."""
+        """(κ − s)₊ per MWh imported, since plans already price an import with the support s."""
         charged = bool(self.charges.per_mwh)
         return np.asarray(np.maximum(self.charges.per_mwh - support, 0) * charged)

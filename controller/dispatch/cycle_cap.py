@@ -62,7 +62,7 @@ def worth_after_first(packed: Any) -> tuple[Floats, Floats, float]:
 
 @compiled
 def _part(problem: Problem, scenario: int, first: int, stop: int, end: ValueCurve) -> Problem:
-    """Some intervals of one scenario."""
+    """Intervals `first` to `stop` of one scenario, with `end` as their terminal value."""
     rows = slice(scenario, scenario + 1)
     return Problem(
         problem.storage,
@@ -84,7 +84,8 @@ def _part(problem: Problem, scenario: int, first: int, stop: int, end: ValueCurv
 def _lines_above(part: Problem, cap: float, probes: Floats, today: bool) -> Floats:
     """Lines above the worth of each opening level, drawn to touch it at some rising `probes`.
 
-    A row has a slope and an intercept. `today`, getting below what is stored uses the cap too.
+    A row has a slope and an intercept. `cap` is in MWh. If `today`, the first interval's draw, from
+    the opening level down to a probe, counts against it too.
     """
     work, starts = workspace(part)
     cost, stored, span = (
@@ -127,7 +128,10 @@ def _lines_above(part: Problem, cap: float, probes: Floats, today: bool) -> Floa
 
 @compiled
 def _next_price(tried: Floats, left: Floats, enough: float) -> float:
-    """At the widest gap, the price that ties the plans either side of the cap; or 0."""
+    """The next shadow price to try, per MWh drawn; 0 once no probe's gap exceeds `enough`.
+
+    At the widest gap, it ties the two plans either side of the MWh `left` under the cap.
+    """
     best, most = 0.0, enough + TIE
     for k in range(len(left)):
         shadow_price, drawn, earned = tried[:, _PRICE, k], tried[:, _DRAWN, k], tried[:, _EARNED, k]

@@ -78,7 +78,7 @@ class LpEngine:
 
 
 def _alone(problem: Problem, price: float) -> Problem:
-    """With a first interval in which the battery trades at one price, with no plant or grid."""
+    """A copy whose first interval has only the battery, trading at `price` with no grid limit."""
     problem = problem._replace(table=problem.table.copy(), prices=problem.prices.copy())
     now = problem._replace(table=problem.table[..., 0]).intervals
     now.available_mwh[:] = now.load_mwh[:] = now.spare_mwh[:] = 0

@@ -37,17 +37,17 @@ from market.arrays import Floats, Ints, compiled, inlined
 
 
 def best(problem: Problem) -> tuple[float, float]:
-    """The battery's flow, and the expected objective."""
+    """The best first flow (AC MWh, discharge positive), and the expected objective."""
     return _best(plain(_uncapped(problem)))
 
 
 def at_prices(problem: Problem, prices: Floats) -> Floats:
-    """The battery's flow if it traded alone at each of these prices."""
+    """The best first flow (AC MWh) if the battery traded alone at each of these prices."""
     return _at_prices(plain(_uncapped(problem)), prices)
 
 
 def _uncapped(problem: Problem) -> Problem:
-    """With caps, only its first interval, and the rest as the worth of what that leaves."""
+    """Remove any cap on cycles, by folding all later intervals into the terminal value."""
     assert problem.rainflow_steps <= 1
     if not len(problem.draw_caps):
         return problem
@@ -111,7 +111,10 @@ def _first_interval(
 def _climb(
     bends: Floats, order: Ints, lowest: float, highest: float, charge: float, discharge: float
 ) -> tuple[float, float]:
-    """Walk up to the top, with extra slopes below and above zero; return where, and the gain."""
+    """The MWh drawn that maximise the objective of `bends`, and the gain over `lowest`.
+
+    `charge` is added to its slopes below zero, and `discharge` to those above.
+    """
     at, slope, gain = lowest, 0.0, 0.0
     for i in range(len(order) + 1):
         end = min(bends[0, order[i]], highest) if i < len(order) else highest
@@ -132,7 +135,7 @@ def _climb(
 
 @compiled
 def _reach(problem: Problem, charge_mwh: float, discharge_mwh: float) -> tuple[float, float]:
-    """The least and the most that can be drawn."""
+    """The least and the most MWh that the first interval can draw; charging is negative."""
     storage, stored, (bottom, top) = (
         problem.storage,
         problem.opening_mwh[0],

@@ -39,7 +39,7 @@ LENGTH, SLOPE = 0, 1
 
 
 def plain(problem: Problem) -> Any:
-    """numba takes plain tuples in half the time of named ones."""
+    """The problem as plain tuples, which numba takes in half the time. `named` undoes it."""
     return problem.storage[:], problem.rainflow[:], problem.terminal[:], problem[3:]
 
 
@@ -73,7 +73,7 @@ def schedule_of(
 
 
 def curtailment(problem: Problem, flow_mwh: Floats) -> Floats:
-    """What is best curtailed beside these battery flows, or must be."""
+    """The MWh of output to curtail, by choice or for the export limit, given battery flows."""
     return _curtailment(problem.table, problem.kinks_mwh, problem.prices, flow_mwh)
 
 
@@ -144,7 +144,7 @@ def level_range(problem: Problem, scenario: int) -> tuple[float, float]:
 
 @compiled
 def workspace(problem: Problem) -> tuple[Floats, Floats]:
-    """A list that may grow both ways and one for a reward; and where each reward piece went."""
+    """Scratch arrays for `backward`: `work` (value pieces, reward pieces) and `starts`."""
     _, steps, kinks = problem.kinks_mwh.shape
     # Beside its kinks, a reward bends at both ends of curtailment and where the flow turns.
     pieces = kinks + 5
@@ -281,6 +281,7 @@ def backward(
 def _terminal(
     end: ValueCurve, s: int, bottom: float, top: float, pieces: Floats
 ) -> tuple[int, float]:
+    """Fill `pieces` with V from `bottom` to `top` MWh; return their count and V(`bottom`)."""
     kinks, slopes = end.kinks_mwh[s % len(end.kinks_mwh)], end.slopes[s % len(end.slopes)]
     value = end.at_zero[s % len(end.at_zero)] + slopes[0] * bottom
     count, start = 0, -np.inf

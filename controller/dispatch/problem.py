@@ -52,7 +52,7 @@ class Intervals(NamedTuple):
     ceiling_mwh: Floats  # F⁺
     available_mwh: Floats  # A
     load_mwh: Floats  # L
-    output_price: Floats  # ρ
+    output_price: Floats  # ρ, per MWh of output
     put_cost: Floats  # a, per MWh put into storage
     draw_cost: Floats  # b, per MWh drawn from it
     burn_cost: Floats  # β, added to b
@@ -74,7 +74,7 @@ class Problem(NamedTuple):
     terminal: ValueCurve  # V; each field has one row for all scenarios, or a row for each
     weights: Floats  # w
     opening_mwh: Floats  # e₀
-    table: Floats
+    table: Floats  # axes: field of `Intervals`, scenario, interval
     kinks_mwh: Floats  # with `prices`, the `Revenue` R
     prices: Floats
     penalty: float  # P, per MWh and interval outside the floor and the ceiling
@@ -100,7 +100,7 @@ class Problem(NamedTuple):
         terminal: ValueCurve = WORTHLESS,
         draw_caps: Floats = NO_CAPS,
     ) -> "Problem":
-        """All is broadcast to the shape of `available_mwh`, over intervals of these `hours`.
+        """Make a problem in intervals of `hours`. Inputs broadcast to `available_mwh`'s shape.
 
         By default the battery opens at its lowest level, the envelope is the site's own, and `wear`
         per MWh that stored energy moves is a full cycle's mean rate. `rainflow` takes the place of
@@ -143,7 +143,7 @@ class Problem(NamedTuple):
         return Intervals(*self.table)
 
     def within(self, bounds: Floats) -> "Problem":
-        """Each scenario in each of some envelopes, given as an array: bound, envelope, interval."""
+        """Repeat each scenario for each envelope. Axes of `bounds`: bound, envelope, interval."""
         count, scenarios = bounds.shape[1], len(self.weights)
         opening, table = self.opening_mwh.repeat(count), self.table.repeat(count, axis=1)
         kinks, prices = self.kinks_mwh.repeat(count, axis=0), self.prices.repeat(count, axis=0)
@@ -155,7 +155,7 @@ class Problem(NamedTuple):
         )
 
     def during(self, steps: Ints) -> "Problem":
-        """Some of its intervals, in any order, with no cap on cycles."""
+        """The problem cut to the intervals `steps`, in that order, with no cap on cycles."""
         return self._replace(
             table=self.table.take(steps, 2),
             kinks_mwh=self.kinks_mwh.take(steps, 1),
@@ -175,7 +175,7 @@ class Schedule(NamedTuple):
 
 @inlined
 def burn_cost(storage: Storage, lowest_price: float, both_costs: float) -> float:
-    """β of eq. 3: the least further cost per MWh drawn at which charging at once does not pay."""
+    """β of eq. 3, per MWh drawn: just enough that charging while discharging does not pay."""
     burnt = 1 / storage.charge_efficiency - storage.discharge_efficiency
     return max(-lowest_price * burnt - both_costs, 0.0)
 

@@ -26,12 +26,13 @@ class SiteProgramme(NamedTuple):
     delivered: Ints  # g
 
     def solved(self) -> Schedule:
-        """The plan for a lone scenario. Flows follow from the levels, so none is ever burnt."""
+        """Solve a one-scenario programme. Flows come from the levels, so x y = 0 holds exactly."""
         solution = by_highs(by_scenario(self.programme))[None]
         return schedule_of(self.problem, solution[:, self.stored[1:]], solution[:, self.produced])
 
 
 def site_programme(problem: Problem) -> SiteProgramme:
+    """State eq. 2 and constraints 2a to 2i for every scenario of the problem."""
     given, (low_mwh, high_mwh, into, out_of) = problem.intervals, problem.storage
     (scenarios, steps), opening = given.available_mwh.shape, problem.opening_mwh[:, None]
     programme, net_mwh = Programme(scenarios), given.available_mwh - given.load_mwh
@@ -71,12 +72,12 @@ def site_programme(problem: Problem) -> SiteProgramme:
     programme.rows(*moves, (stored[:-1], 1.0), (stored[1:], -1.0), start=usual)
     flows = (put_in, -1 / into), (drawn, out_of), (produced, 1.0), (delivered, -1.0)
     programme.rows(*flows, constant=-given.load_mwh, start=price)
-    # R, whose last price is the gain of `delivered`, and V.
+    # R: `delivered` already earns its lowest price, so only the excess is added here. Then V.
     programme.offset -= (price * problem.kinks_mwh[..., 0]).sum(axis=1)
     if (above := problem.prices - price[..., None]).any():
         programme.concave(delivered, problem.kinks_mwh, above)
     _add_terminal(site, bottom, top)
-    # (2g) The floor and the ceiling, where they bind. What is out of reach is a constant.
+    # (2g) The floor and the ceiling, where they bind. An unavoidable miss is a constant cost.
     for sign, bound, edge, pace in (
         (1.0, given.floor_mwh, bottom, charge_mwh * into),
         (-1.0, given.ceiling_mwh, top, discharge_mwh / out_of),
@@ -96,6 +97,7 @@ def site_programme(problem: Problem) -> SiteProgramme:
 
 
 def _add_terminal(site: SiteProgramme, bottom: Floats, top: Floats) -> None:
+    """Add V(e_T) to the objective, for closing levels from `bottom` to `top` MWh."""
     kinks_mwh, slopes, at_zero = site.problem.terminal
     past_mwh = np.maximum(bottom - kinks_mwh, 0)
     site.programme.offset += at_zero + (slopes[:, :1] * bottom).sum(axis=1)

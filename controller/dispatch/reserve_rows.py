@@ -14,7 +14,7 @@ from market.stages import Reserve
 def add_reserve(
     model: SiteProgramme, site: Site, step_h: float, offers: Mapping[Reserve, Ints]
 ) -> None:
-    """Narrow the envelope by each product's MW, given as its variable in each interval."""
+    """Add eq. 4 and the power limits. `offers` has each product's MW variable, by interval."""
     programme, given, storage = model.programme, model.problem.intervals, model.problem.storage
     whole = site.envelope(step_h)
     # How far one MW of each product moves each bound inwards.

@@ -9,7 +9,7 @@ from market.arrays import Floats, Ints
 
 
 class ValueCurve(NamedTuple):
-    """`slopes` never rise, and change at the levels `kinks_mwh`; the outer two run on for ever."""
+    """Money by MWh stored. `slopes` fall at `kinks_mwh`, and the outer two run on for ever."""
 
     kinks_mwh: Floats
     slopes: Floats
@@ -31,7 +31,7 @@ class ValueCurve(NamedTuple):
 
     @classmethod
     def stacked(cls, curves: Sequence["ValueCurve"], which: Ints) -> "ValueCurve":
-        """A row for each of `which`. Shorter curves gain kinks at which nothing changes."""
+        """A curve whose row n is `curves[which[n]]`. Shorter ones are padded with idle kinks."""
         count = max(len(curve.kinks_mwh) for curve in curves)
         kinks_mwh, slopes = np.zeros((len(curves), count)), np.zeros((len(curves), count + 1))
         for n, (own, falling, _) in enumerate(curves):

@@ -14,8 +14,8 @@ from market.known import Known
 from market.tariff import Tariff
 
 RECENT_DAYS = 56
-# A day may promise this many days' even share. Nor may it promise more than one part in this many
-# of what is left, since the days before it have promises to keep too.
+# A day's bids may use at most this many days' even share of the cycles left, and at most 1/_BURST
+# of them, since the days before it have promises to keep too.
 _BURST = 3
 _HALVINGS = 10
 
@@ -30,7 +30,10 @@ class Budgeted(NamedTuple):
 def budgeted(
     site: Site, tariff: Tariff, day: date, drawn_mwh: float, data: Known, sample: range
 ) -> Budgeted:
-    """If the days left in the year were like the rows of `sample`, they would just use its cap."""
+    """The site on `day`, with a daily cap and a shadow price from its year's remaining cycles.
+
+    At that price, days like the rows of `sample` would just use up those cycles.
+    """
     (first, last), left = year_of(site, day), cycles_left(site, day, drawn_mwh)
     days_left = max((last - max(day, first)).days + 1, 1)
     shadow_price = _shadow_price(

@@ -59,7 +59,7 @@ class LpPlanner:
         return Plan(*schedule[:3], found[:, offers.T])
 
     def _programme(self, problem: Problem, conditions: Conditions) -> tuple[SiteProgramme, Ints]:
-        """With the variable of each product's MW in each interval."""
+        """The programme with caps and reserve (eq. 7), and each product's MW variable by step."""
         site, step_h, steps = self.terms.site, self.terms.step_h, conditions.price.shape[1]
         if site.battery.max_cycles_per_day is not None:
             ends = np.arange(0, steps, per_day := round(24 / step_h)) + per_day

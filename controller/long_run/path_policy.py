@@ -46,7 +46,7 @@ class Closing(NamedTuple):
 
 
 def _signs(day: Conditions) -> Floats:
-    """A constant, the day's sun, its last two prices, and its mean price in each quarter."""
+    """Regressors: a constant, the day's output, last two prices, and each quarter's mean price."""
     quarters = [part.mean(axis=1) for part in np.array_split(day.price, 4, axis=1)]
     sun = day.available_mwh.sum(axis=1)
     return np.column_stack([np.ones(len(sun)), sun, day.price[:, -2:], *quarters])

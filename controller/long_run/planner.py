@@ -40,7 +40,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of_energy(cls, terms: "Terms", schedule: Schedule) -> "Plan":
-        """One that sells no reserve."""
+        """The schedule as a plan that sells no reserve."""
         return cls(*schedule[:3], np.zeros((*schedule.stored_mwh.shape, len(terms.reserves))))
 
 

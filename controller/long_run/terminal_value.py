@@ -17,7 +17,7 @@ _LEVELS = 13
 
 
 class SdpTerminal:
-    """Its curve is zero at the lowest level, and net of the wear of discharging later."""
+    """Gives the terminal value V: zero at the lowest level, and net of later discharge wear."""
 
     def __init__(self, site: Site, trees: TreeForecaster, tariff: Tariff) -> None:
         self._site, self._trees, self._tariff = site, trees, tariff

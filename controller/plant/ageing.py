@@ -83,6 +83,7 @@ def wear_per_mwh(battery: Battery) -> float:
 
 @lru_cache(maxsize=64)
 def _stress_hinges(battery: Battery, count: int) -> tuple[Floats, Floats]:
+    """The depths h_k in MWh and the rates r_k per MWh moved, with any shadow price in r_0."""
     if not battery.usable_mwh or not battery.wear_cost:
         return np.zeros(1), np.full(1, battery.shadow_price / 2)
     exponent = battery.depth_exponent

@@ -9,14 +9,14 @@ _LONGEST_DAYS = 3
 
 
 def availability(data: Record | Known, rows: range) -> Availability:
-    """By interval, as the data shows it. With no such columns it is `FULL`, which costs no time."""
+    """The part of the battery in service, by interval; `FULL` if the data has no outages."""
     if not (columns := [name for name in (OUTAGE, PLANNED_OUTAGE) if name in data.columns]):
         return FULL
     return Availability(1 - np.max([np.nan_to_num(data.values(c, rows)) for c in columns], axis=0))
 
 
 def expected_availability(known: Known, rows: range) -> Availability:
-    """With what is planned. A fault is taken to go on for as long again as it has lasted."""
+    """Availability with planned outages, and any present fault lasting as long again."""
     found = availability(known, rows)
     if OUTAGE not in known.columns:
         return found

@@ -50,7 +50,8 @@ class Delivery(NamedTuple):
 class Site:
     """A solar plant and a battery behind one grid connection, and any inverter that they share.
 
-    The two limits are the tighter of the two's. `period` is what a yearly cap on cycles covers.
+    The export and import limits are each the tighter of the connection's and the inverter's.
+    `period` is what a yearly cap on cycles covers.
     """
 
     battery: Battery

@@ -25,7 +25,7 @@ def ends_year(site: Site, day: date) -> bool:
 
 
 def cycles_left(site: Site, day: date, drawn_mwh: float) -> float:
-    """As `day` begins, if its year has had `drawn_mwh`."""
+    """The full cycles left in the year of `day`, after `drawn_mwh` drawn earlier in it."""
     battery, (first, last) = site.battery, year_of(site, day)
     assert battery.max_cycles_per_year is not None
     allowed = battery.max_cycles_per_year * ((last - first).days + 1) / _YEAR_DAYS
@@ -40,6 +40,7 @@ def on_day(site: Site, day: date, drawn_mwh: float, shadow_price: float = 0.0) -
 
 
 def capped(site: Site, cycles: float, shadow_price: float = 0.0) -> Site:
+    """The site with at most `cycles` a day, and this shadow price per MWh drawn."""
     daily = site.battery.max_cycles_per_day
     cycles = cycles if daily is None else min(cycles, daily)
     battery = replace(site.battery, max_cycles_per_day=cycles, shadow_price=shadow_price)

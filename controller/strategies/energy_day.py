@@ -46,7 +46,7 @@ def gains(day: Problem, opening_mwh: float | None, envelopes: Envelope) -> Float
 def _before(day: Problem, first: int, opening_mwh: Floats | None) -> tuple[Floats, Floats]:
     """Levels as interval `first` begins, and the most that is earned on the way to each.
 
-    Run backwards, with the level turned upside down, that is the kernel's usual problem.
+    The kernel solves this with time reversed and each level e mirrored to min + max − e.
     """
     low_mwh, high_mwh, *_ = day.storage
     back, total_mwh = day.during(np.arange(first)[::-1]), low_mwh + high_mwh

@@ -59,7 +59,7 @@ def capped(
 
 @dataclass(frozen=True)
 class ImportCap:
-    """Chooses each period's limit on the stretch of equal length before its first gate.
+    """Chooses a billing period's import limit from as long a stretch before its first gate.
 
     It does so for the `site` as configured, since a warranty changes a situation's from day to day.
     """

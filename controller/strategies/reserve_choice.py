@@ -28,7 +28,7 @@ _MOST_MIXES, _MOST_STEPS, _MOST_SWEEPS = 400, 10, 4
 
 @dataclass(frozen=True)
 class ReserveChoice:
-    """Eq. 7. `energy` is the day's trading, from `opening_mwh` or, with none, from any level.
+    """Solves eq. 7. `energy` is the day's trading, from `opening_mwh` or, if None, any level.
 
     `before` is the MW held in the interval before `rows`; `margins_h` are as in `held_by`.
     """
@@ -125,7 +125,7 @@ class ReserveChoice:
         return {stage: mw[fits] for stage, mw in mixes.items()}
 
     def _worth(self, mixes: Holding, pay: Mapping[Reserve, Floats]) -> Floats:
-        """What each mix earns, but for a constant."""
+        """What each mix earns from reserve and trading, less the first mix's trading."""
         step_h = self.timeline.step_h
         ending = {stage: np.hstack([mw, mw[:, -1:]]) for stage, mw in mixes.items()}
         bounds = self.site.envelope(

@@ -31,7 +31,10 @@ class StandardForm(NamedTuple):
 
 
 def by_scenario(programme: Programme) -> StandardForm:
-    """Its vectors have a row a scenario. After the variables come each row's excess and deficit."""
+    """The programme in standard form, whose vectors have a row a scenario.
+
+    The columns are the variables, and then slacks for each row's excess and deficit.
+    """
     matrix, table, variables, rows = programme.arrays()
     (low, high, gain), (least, most, constant) = (
         table.T[:, variables[:3]].swapaxes(0, 1),

@@ -46,7 +46,7 @@ class Programme:
         high: Floats | float = np.inf,
         start: Floats | float = 0.0,
     ) -> Ints:
-        """One for each variable of the `terms`, which are (variables, coefficient); or `count`."""
+        """Add `count` rows, or one for each variable in `terms`: (variables, coefficient)."""
         count = len(terms[0][0]) if terms else count
         rows = self._add(self._rows, count, (low, high, constant, start), prices=(0, 1, 3))
         for variables, coefficient in terms:
@@ -126,7 +126,7 @@ class Risk(NamedTuple):
     level: float = 0.9
 
     def weights(self, profits: Floats, chances: Floats) -> Floats:
-        """Those under which the mean of these profits is that objective."""
+        """Scenario weights under which the mean of `profits` equals the risk-averse objective."""
         order, tail = profits.argsort(), np.empty(len(profits))
         tail[order] = np.diff(np.minimum(chances[order].cumsum() / (1 - self.level), 1), prepend=0)
         return (1 - self.weight) * chances + self.weight * tail

@@ -76,7 +76,7 @@ class _State:
         self._volumes = np.array(first.start, np.float32, order="C")
 
     def round(self, shares: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, float]:
-        """Means over some steps: the volumes, each scenario's profit, and the volumes' gap."""
+        """Run one round; return its mean volumes, profit by scenario, and the volumes' gap."""
         weights = shares * self._unit
         steps = self._knot_steps / np.maximum(self._basis @ weights, 0.05 * weights.mean())
         low, high, steps = (np.array(a, np.float32, order="C") for a in (low, high, steps))
@@ -132,7 +132,7 @@ def _iterate(
     knot_steps: Floats,
     weights: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """A group of scenarios takes a whole step at a time. Arrays with scenarios are `_grouped`.
+    """Run `_ROUND_STEPS` primal-dual steps in place. Arrays with scenarios are `_grouped`.
 
     `curves.start` is moved too, and may overshoot. Since the steps circle around the optimum, it
     returns their means: of the volumes, the objective's slopes, and each scenario's Lagrangian.

@@ -74,7 +74,7 @@ def clip(_: Any, vector: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def total_of(_: Any, vector: Any) -> Any:
-    """Their sum, half onto half."""
+    """The sum of a vector's elements, by repeated halving."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = values[0]

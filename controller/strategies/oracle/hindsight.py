@@ -23,7 +23,7 @@ from market.tariff import Tariff
 
 
 class Hindsight:
-    """Arrays have a column for each of `rows`."""
+    """A period's true output, prices and outages. Arrays have a column for each of `rows`."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Hindsight:
     def revenue(
         self, rows: range, price: Floats, owed_mwh: Floats | float = 0.0, fee: Floats | float = 0.0
     ) -> Revenue:
-        """From trading at these prices, and this fee, whatever is not owed."""
+        """R for `rows`: delivery beyond or short of `owed_mwh` trades at `price`, with `fee`."""
         support = Support(*(rates[self.within(rows)] for rates in self.support))
         return self.tariff.revenue(price, support, owed_mwh, fee, fee)
 
@@ -69,7 +69,7 @@ class Hindsight:
 
     @cached_property
     def holding(self) -> Holding:
-        """The reserve held, chosen day by day against the last price of each interval."""
+        """The MW of reserve, chosen day by day against the last energy market's prices."""
         holding: Holding = {stage: np.zeros(len(self.rows) + 1) for stage in self._reserves}
         battery = self.site.battery
         for day in self.days if self._reserves and battery.energy_mwh else ():

@@ -39,7 +39,7 @@ class Planner:
         return len(self.truth.days) if self._is_exact else _WINDOW_DAYS
 
     def day_ahead(self, state: State, first: int) -> Schedule:
-        """From the period's day of that number, for `days_at_once` or more. Flows include calls."""
+        """Plan `days_at_once` days or more from the period's day `first`. Flows include calls."""
         battery, count = self.truth.site.battery, len(self.truth.days)
         stop, terminal = min(first + self.days_at_once + _OVERLAP_DAYS, count), self.terminal
         if stop < count:
@@ -58,6 +58,7 @@ class Planner:
         return model.solved()
 
     def intraday(self, rows: range, state: State, revenue: Revenue, closing_mwh: float) -> Schedule:
+        """Replan `rows` at one intraday market's prices, to end with `closing_mwh` stored."""
         problem = self._problem(rows, revenue, state, WORTHLESS, _INTRADAY_HINGES)
         problem.table[[FLOOR, CEILING], :, -1] = closing_mwh
         return (
@@ -102,7 +103,7 @@ class Planner:
         )
 
     def _programme(self, rows: range, problem: Problem, state: State) -> SiteProgramme:
-        """With what is left of a yearly cap on cycles."""
+        """The site's programme, plus a row for what is left of any yearly cap on cycles."""
         model, site = site_programme(problem), self.truth.site
         if site.battery.max_cycles_per_year is not None:
             cycles = cycles_left(

@@ -63,7 +63,7 @@ class Oracle:
 
     @cached_property
     def _course(self) -> tuple[list[Command], dict[Stage, Floats]]:
-        """Every command, and by energy market what is sold there."""
+        """Run the whole period: each interval's command, and the MWh sold in each market."""
         truth = self._truth
         state, commands = State.opening(truth.site.battery.initial_mwh), []
         sold_mwh: dict[Stage, Floats] = {
@@ -106,6 +106,7 @@ class Oracle:
         return commands, sold_mwh
 
     def _budgeted(self, day: date, state: State) -> Site:
+        """The site with the cap and shadow price that any yearly cycle budget sets on `day`."""
         truth = self._truth
         if (site := truth.site).battery.max_cycles_per_year is None:
             return site
@@ -146,5 +147,5 @@ class Oracle:
 
 
 def _run(schedule: Schedule) -> Floats:
-    """Two rows: the battery's flow, and delivery."""
+    """A one-scenario schedule as two rows of MWh: the battery's flow, and delivery."""
     return np.vstack([schedule.battery_mwh, schedule.delivered_mwh])

@@ -83,7 +83,7 @@ def median_bid(
 
 
 def _revenue(sold: Trade, delivered_mwh: Floats, rates: Rates) -> Floats:
-    """By scenario. The paper knows no support and no charges."""
+    """Each scenario's revenue by eq. 1. The paper knows no support and no charges."""
     return Tariff().settle({"sold": sold}, delivered_mwh, np.zeros(1), rates).revenue.sum(axis=1)
 
 

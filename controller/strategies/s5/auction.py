@@ -45,7 +45,7 @@ class AuctionBidder:
         return Offer(_curves(knots, np.clip((volumes_mwh / hours).round(4), lowest_mw, highest_mw)))
 
     def _inputs(self, situation: Situation) -> tuple[PlanInputs, Floats]:
-        """With this auction's price scenarios; and by interval, the cost of not being backed."""
+        """The inputs with this auction's price scenarios, and θ of eq. 5 per MWh, by interval."""
         assert situation.round is not None
         joint, stage, rows = joint_scenarios(situation), situation.round.stage, situation.round.rows
         part = slice(rows.start - situation.known.row, rows.stop - situation.known.row)

@@ -31,7 +31,10 @@ _LOWEST_STEP = -500 + PRICE_TICK
 def bid_model(
     situation: Situation, tariff: Tariff, inputs: PlanInputs, unbacked_cost: Floats
 ) -> tuple[Floats, TwoStage]:
-    """Eq. 6, and each product's knot prices. Its volumes are trades, in MWh."""
+    """Each product's knot prices, and the programme of eq. 6, whose volumes are trades in MWh.
+
+    `unbacked_cost` is θ of eq. 5, per MWh, by interval.
+    """
     assert situation.round is not None
     site, state, timeline = situation.site, situation.state, situation.known.timeline
     starts, products = _steps(situation, inputs.rows)
@@ -40,7 +43,8 @@ def bid_model(
     inputs, hours = inputs.merged(starts), counts * timeline.step_h
     price = inputs.price + inputs.on_export + np.zeros(inputs.available_mwh.shape)
 
-    # The site sells all at the lowest price of the imbalance. The rest of that comes on top.
+    # Eq. 5 in two parts: the site's problem pays the lowest slope of I on all delivery, and a
+    # concave term, `above`, adds the rest.
     imbalance = _imbalance(inputs, price, unbacked_cost)
     lowest = imbalance.prices[..., -1]
     is_today = timeline.day_of(int(starts[0])) == situation.known.today
@@ -63,7 +67,7 @@ def bid_model(
     entered = [programme.concave(model.delivered, kinks_mwh, above, price - lowest)[products]]
     at_position = above[..., 1] * (inputs.sold_mwh - kinks_mwh[..., 0])
     programme.offset -= (lowest * inputs.sold_mwh + at_position).sum(axis=1)
-    # (6a) The fee, and the trade at its price. The solvers keep (6b).
+    # (6a) The fee on |q|. The trade's own pay is `FirstStage.price`, and the solvers keep (6b).
     if fee := situation.round.stage.fee_per_mwh:
         entered.append(programme.rows(count=len(entered[0]), low=-fee, high=fee))
 
@@ -105,7 +109,7 @@ def _imbalance(inputs: PlanInputs, price: Floats, unbacked_cost: Floats) -> Reve
 
 
 def _terminal(situation: Situation, inputs: PlanInputs, price: Floats, hours: Floats) -> ValueCurve:
-    """V in each scenario."""
+    """V in each scenario: its slopes shift with that scenario's surprise in the last prices."""
     kinks_mwh, slopes, at_zero = situation.terminal(
         situation.known.timeline.day_of(inputs.rows[-1])
     )

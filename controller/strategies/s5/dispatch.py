@@ -18,7 +18,10 @@ def dispatch_problem(
     state: State,
     free_first: bool = False,
 ) -> Problem:
-    """With `free_first`, the first interval's flow is bounded by the plant alone."""
+    """Eq. 2 over `inputs.rows`, from `state`, with linear wear.
+
+    `free_first` lets the first interval's flow take delivery away from the position.
+    """
     site, timeline = situation.site, situation.known.timeline
     available_mwh, sold_mwh, bounds = inputs.available_mwh, inputs.sold_mwh, inputs.envelope
     if not settings.deliberate:

@@ -40,7 +40,7 @@ class PlanInputs(NamedTuple):
     shortfall_cost: Floats
     open: Bools
     envelope: Envelope
-    noise: float  # how far from its expectation the imbalance price usually falls
+    noise: float  # σ: how far from its expectation the imbalance price usually falls
 
     @property
     def support(self) -> Support:
@@ -78,6 +78,7 @@ class Settings:
     margin_per_mwh: float = 0.0
 
     def inputs(self, situation: Situation, joint: ScenarioSet) -> PlanInputs:
+        """Join the scenarios with the position, the cost of straying from it, and the bounds."""
         known, step_h = situation.known, situation.known.timeline.step_h
         rows = range(known.row, known.row + joint.power_mw.shape[1])
         price, below, above = joint.price_da, joint.surplus_cost, joint.shortfall_cost
@@ -138,7 +139,7 @@ class Settings:
 
 
 def real_time_scenarios(situation: Situation) -> ScenarioSet:
-    """One path will do where errors can be traded away as they come."""
+    """The joint scenarios; or just their mean, if continuous trading can correct errors."""
     joint = joint_scenarios(situation)
     if not situation.markets.continuous:
         return joint
@@ -165,6 +166,7 @@ def first_row(situation: Situation) -> int:
 def call_margins_h(
     situation: Situation, stages: Iterable[Reserve]
 ) -> dict[Reserve, tuple[float, float]]:
+    """By product, the hours to add to `hours_held` for calls: upward, and downward."""
     markets = situation.prices
     return (
         {stage: markets.call_margins_h(situation.known, stage) for stage in stages}

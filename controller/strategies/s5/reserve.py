@@ -81,7 +81,7 @@ class ReserveBidder:
         )
 
     def _energy_day(self, situation: Situation, round_: Round) -> Problem | None:
-        """The latest days stand for the one at stake, whose own forecasts are not yet out."""
+        """The day's energy trading, with recent days as its scenarios; None with no history."""
         known, timeline, markets = situation.known, situation.known.timeline, situation.prices
         assert markets is not None
         slots = timeline.slots(round_.rows)
@@ -104,7 +104,8 @@ class ReserveBidder:
             return None
         price, power_mw = np.array(prices), np.array(powers)
         tariff = self.settings.tariff.expected(known, round_.rows[:1])
-        # The shapes count. Levels that differ would be traded against the one price of midnight.
+        # Shift each day to the latest one's price around midnight, which is the terminal value.
+        # Otherwise plans would trade the difference in level against that value.
         night = np.roll(price, 3600 // timeline.step_s, axis=1)[:, : 7200 // timeline.step_s].mean(
             axis=1
         )
@@ -155,7 +156,7 @@ def _all_won_fits(
     cells: list[int],
     ladders: list[tuple[Floats, Floats]],
 ) -> list[tuple[Floats, Floats]]:
-    """Without the dearest steps of neighbouring blocks that could not both be covered."""
+    """Drop the ladders' dearest steps until neighbouring blocks, won in full, can be covered."""
     lengths = np.diff(cells, append=len(choice.rows))
     already = choice.clashes(holding | {stage: np.zeros(len(choice.rows))})
     while True:
@@ -171,7 +172,7 @@ def _all_won_fits(
 
 
 def _ladder(stage: Reserve, offered_mw: Floats, costs: Floats, quantiles: Floats) -> Curve:
-    """Each step at its cost or, paid as bid, at the price that is expected to gain most over it."""
+    """A block's offer: each step at its cost or, paid as bid, at the price of best mean gain."""
     if not len(offered_mw):
         return Curve.fixed(0.0)
     prices = costs
