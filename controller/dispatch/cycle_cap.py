@@ -42,7 +42,7 @@ def worth_after_first(packed: Any) -> tuple[Floats, Floats, float]:
     fall = min(problem.table[DISCHARGE, :, 0].max() / storage.discharge_efficiency, caps[0, 1])
     levels, changes, slope, at_zero = np.empty(0), np.empty(0), 0.0, 0.0
     for scenario, weight in enumerate(problem.weights):
-        worth = problem.terminal
+        worth = problem.terminal  # the same in all scenarios
         for day in range(len(caps) - 1, -1, -1):
             first = int(caps[day - 1, 0]) if day else 1
             part = _part(problem, scenario, first, int(caps[day, 0]), worth)

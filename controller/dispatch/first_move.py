@@ -51,6 +51,7 @@ def _uncapped(problem: Problem) -> Problem:
     assert problem.rainflow_steps <= 1
     if not len(problem.draw_caps):
         return problem
+    assert len(problem.terminal.slopes) == 1
     first = problem.during(np.arange(1))
     left_mwh = problem.draw_caps[0, 1] * problem.storage.discharge_efficiency
     first.table[DISCHARGE] = np.minimum(first.table[DISCHARGE], left_mwh)

@@ -42,5 +42,8 @@ def add_reserve(
         held = [(mw[opens], -inwards[stage][n]) for stage, mw in offers.items()]
         programme.rows((model.stored[:-1][opens], sign), *held, constant=constant, low=0.0)
     for way, power_mw in (("up", site.battery.discharge_mw), ("down", site.battery.charge_mw)):
-        tied = [(mw[opens], -s.power_factor * getattr(s, way)) for s, mw in offers.items()]
+        tied = [(mw[opens], -s.power_factor) for s, mw in offers.items() if getattr(s, way)]
         programme.rows(*tied, constant=power_mw, low=0.0)
+    # Output is known here, so downward reserve may count on it, and need not fit the import limit.
+    upward = [(mw[opens], -1.0) for stage, mw in offers.items() if stage.up]
+    programme.rows(*upward, constant=site.export_limit_mw, low=0.0)

@@ -11,7 +11,7 @@ from controller.dispatch.reserve_rows import add_reserve
 from controller.dispatch.solvers.exact import Highs, by_scenario
 from controller.dispatch.value_curve import ValueCurve
 from controller.long_run.planner import Conditions, Plan, Terms
-from controller.reserve import held_by, room_mw
+from controller.reserve import held_by
 from market.arrays import Floats, Ints
 
 
@@ -72,7 +72,7 @@ class LpPlanner:
                 conditions.reserve_prices,
             )
             pay = np.bincount(blocks, np.zeros(steps) if prices is None else prices[n]) * step_h
-            most_mw = stage.in_lots(room_mw(site, stage, {})) * (pay > 0)
+            most_mw = stage.in_lots((pay > 0) * site.battery.power_mw / stage.power_factor)
             offers[stage] = model.programme.variables(len(pay), 0, most_mw, pay)[blocks]
         if offers:
             add_reserve(model, site, step_h, offers)

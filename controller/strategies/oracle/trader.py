@@ -69,7 +69,8 @@ class Oracle:
         sold_mwh: dict[Stage, Floats] = {
             stage: np.zeros(len(truth.rows)) for stage in truth.markets.energy
         }
-        for first in range(0, len(truth.days), width := self._planner.days_at_once):
+        first, width = 0, self._planner.days_at_once
+        while first < len(truth.days):
             planner = replace(self._planner, planned=self._budgeted(truth.days[first], state))
             planned, shadow_price = (
                 planner.day_ahead(state, first),
@@ -102,7 +103,9 @@ class Oracle:
                     if not truth.markets.intraday:
                         sold_mwh[DAY_AHEAD][row] = delivery.delivered_mwh - called
                     state = state.moved_to(delivery.stored_mwh)
-                state = state.after_day(day, ends_year(truth.site, day))
+                state, first = state.after_day(day, ends_year(truth.site, day)), first + 1
+                if ends_year(truth.site, day):  # The next year has its own cycles.
+                    break
         return commands, sold_mwh
 
     def _budgeted(self, day: date, state: State) -> Site:

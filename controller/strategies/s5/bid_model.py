@@ -72,7 +72,9 @@ def bid_model(
         entered.append(programme.rows(count=len(entered[0]), low=-fee, high=fee))
 
     cleared_at = (inputs.price + np.zeros(price.shape))[:, products].T
-    knots, sells = _knots(situation, tariff, cleared_at)
+    knots, sells = _knots(
+        situation, tariff, cleared_at, (inputs.on_export + inputs.on_output)[:, products]
+    )
     passed = np.clip((cleared_at[:, None] - knots[:, :-1, None]) / np.diff(knots)[..., None], 0, 1)
     first = FirstStage(
         np.array(entered),
@@ -120,12 +122,17 @@ def _terminal(situation: Situation, inputs: PlanInputs, price: Floats, hours: Fl
     )
 
 
-def _knots(situation: Situation, tariff: Tariff, price: Floats) -> tuple[Floats, Floats]:
+def _knots(
+    situation: Situation, tariff: Tariff, price: Floats, support: Floats
+) -> tuple[Floats, Floats]:
     """From a row of price scenarios for each product: its knots, and whether selling pays there."""
     assert situation.round is not None
-    floor = round(tariff.expected(situation.known, situation.round.rows[:1]).break_even_price(), 2)
-    floor = max(floor, min(_LOWEST_STEP, round(float(price.min()), 2)))
-    step = np.tile([floor - PRICE_TICK, floor], (len(price), 1))
+    # Contracts follow the day-ahead price, so intraday what they pay is settled already.
+    floor = -support.max(axis=0)[:, None]
+    if situation.stage == DAY_AHEAD.name:
+        floor[:] = tariff.expected(situation.known, situation.round.rows[:1]).break_even_price()
+    floor = np.maximum(floor, min(_LOWEST_STEP, float(price.min()))).round(2) + 0.0
+    step = np.hstack([floor - PRICE_TICK, floor])
     spread = np.quantile(price, _KNOT_LEVELS, axis=1).T.round(2)
     # Knots keep two ticks from the step and one from each other.
     spread += np.arange(spread.shape[1]) * PRICE_TICK

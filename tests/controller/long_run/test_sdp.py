@@ -258,3 +258,12 @@ def test_the_policy_holds_energy_only_after_days_that_foretell_a_dear_one():
     fresh = np.array([[110, 10, 10, 10.0], [4, 10, 10, 10]])
     plan = follow(KernelPlanner(terms), [terms.conditions(fresh, 0 * fresh)], [closing])
     assert plan.stored_mwh[:, -1] == pytest.approx([1, 0])
+
+
+def test_all_reserve_together_stays_within_the_grids_limit():
+    keys = {"gate": time(9), "direction": "up", "hours_held": 0}
+    products = Reserve(name="a", **keys), Reserve(name="b", **keys)
+    site = Site(Battery(100, 10, grid_charging=True), 0, 4, 4)
+    planner = LpPlanner(Terms(site, 1.0, Tariff(), products))
+    plan, _ = planned(planner, [0] * 4, reserve=[[10] * 4, [9] * 4])
+    assert plan.reserve_mw[0, 0] == pytest.approx([4, 0])

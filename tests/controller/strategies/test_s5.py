@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import time
 
 import numpy as np
 import pytest
@@ -12,9 +13,11 @@ from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site
 from controller.strategies.s5.auction import NOT_CONVERGED, AuctionBidder
+from controller.strategies.s5.bid_model import bid_model
 from controller.strategies.s5.controller import MeterController
 from controller.strategies.s5.inputs import Settings, joint_scenarios
 from market.contracts import Contract
+from market.stages import Auction
 from market.tariff import Tariff
 from tests.controller.problems import sites
 from tests.controller.situations import at_gate, in_real_time
@@ -193,3 +196,13 @@ def test_it_plans_only_where_the_output_may_differ_from_what_was_sold():
         asked = []
         command = controller.command(in_real_time(site, [sold_mwh], power_mw, 50))
         assert (len(asked), site.respond(command, 0, 1, 1).battery_mwh) == (plans, sold_mwh)
+
+
+def test_a_premium_that_is_safe_is_not_given_up_at_a_negative_intraday_price():
+    # The day-ahead price of 5 keeps the premium of 70, so selling pays down to an intraday −70.
+    tariff, stage = Tariff((Contract.premium(70),)), Auction(name="ida", gate=time(15))
+    situation = at_gate(SOLAR, 4 * NOON, np.full(24, 5))
+    situation = replace(situation, round=stage.rounds(situation.known.timeline, situation.day)[0])
+    inputs = Settings(tariff).inputs(situation, joint_scenarios(situation))
+    knots, model = bid_model(situation, tariff, inputs, np.zeros(len(inputs.rows)))
+    assert knots[12][model.first.high[12] > 0].min() == -70

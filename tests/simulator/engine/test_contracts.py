@@ -206,12 +206,12 @@ def test_bad_terms_are_refused(settings, message):
 
 
 def test_a_ppa_on_output_pays_for_storing_what_the_export_limit_would_cut():
-    # Storing 1 MWh earns 90 − 10 from the PPA, and selling it later another 5: more than its wear.
+    # Storing 1 MWh earns 90 − 10 from the PPA, and selling it later 15. Its wear is 20.
     wear = {"battery.cost_per_kwh": 160, "battery.depth_exponent": 1}
     settings = SOLAR_ONLY | wear | {"plant.export_limit_mw": 1}
-    table = hourly_table([10, *[5] * 23], [2, *[0] * 23])
+    table = hourly_table([10, *[15] * 23], [2, *[0] * 23])
     figures = oracle(table, settings, ppa={"price_per_mwh": 90, "metered": "plant"})
-    assert figures["net_with_premium"] == approx(90 + 80 + 5 - 20)
+    assert figures["net_with_premium"] == approx(90 + 80 + 15 - 20)
 
 
 @pytest.mark.parametrize(("grid_charging", "best"), [(False, 15_764), (True, 16_081)])
