@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import DATA, audited, case
-from simulator.config.markets import EUROPEAN_AUCTIONS
+from simulator.config.further_markets import EUROPEAN_AUCTIONS
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
 

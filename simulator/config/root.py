@@ -16,16 +16,11 @@ from market.markets import Markets
 from market.stages import DayAhead, Stage
 from market.tariff import Charges, Tariff
 from simulator.config.contracts import ContractsSection
+from simulator.config.controller import ControllerSection, ForecastSection
 from simulator.config.economics import EconomicsSection
-from simulator.config.markets import IntradaySection, ReserveMarketSection
-from simulator.config.plant_and_market import (
-    BatterySection,
-    ControllerSection,
-    ForecastSection,
-    MarketSection,
-    PeriodSection,
-    PlantSection,
-)
+from simulator.config.further_markets import IntradaySection, ReserveMarketSection
+from simulator.config.market import MarketSection
+from simulator.config.plant import BatterySection, PeriodSection, PlantSection
 from simulator.config.scada import ScadaSection
 from simulator.config.section import Section
 from simulator.config.sources import Data

@@ -9,7 +9,7 @@ import pandas as pd
 from market.calendar import DAY, Calendar, Timeline
 from market.errors import InputError
 from market.table import MEASURED, fill_short_holes, runs, timeline_of
-from simulator.config.plant_and_market import MarketSection
+from simulator.config.market import MarketSection
 from simulator.config.root import Config
 
 HISTORY_DAYS = 28

@@ -11,7 +11,7 @@ import pandas as pd
 
 from market.reading.quantities import nominal_frequency
 from market.reading.text import words
-from simulator.config.markets import EUROPEAN_AUCTIONS
+from simulator.config.further_markets import EUROPEAN_AUCTIONS
 from simulator.data.drafting.proposal import FoundColumn, in_area
 from simulator.data.drafting.starter import comment, entry, from_cet
 from simulator.data.sources import Roles

@@ -13,8 +13,9 @@ import yaml
 from market.generators import solar_columns
 from market.reading.text import tidy
 from market.table import IMBALANCE_PRICES
-from simulator.config.markets import is_central_european
-from simulator.config.plant_and_market import BatterySection, MarketSection
+from simulator.config.further_markets import is_central_european
+from simulator.config.market import MarketSection
+from simulator.config.plant import BatterySection
 from simulator.data.drafting.plant import Plant, rounded_peak_mw
 from simulator.data.late_forecasts import USUAL_TIME, operators_forecasts
 from simulator.data.period import runnable_period
