@@ -102,6 +102,15 @@ class Situation:
         starts = self.round.stage.product_starts(self.known.timeline, rows)
         return [range(*ends) for ends in pairwise([*starts, rows.stop])]
 
+    def position_limits_mw(self) -> tuple[Floats, Floats]:
+        """At a gate, the least and the most that the grid is expected to take in each product."""
+        assert self.round is not None
+        rows = self.round.rows
+        limits_mw = self.site.ratings_mw(expected_availability(self.known, rows))[2:]
+        starts = [product.start - rows.start for product in self.products]
+        taken, fed = (np.minimum.reduceat(mw + np.zeros(len(rows)), starts) for mw in limits_mw)
+        return -taken, fed
+
     def expected_price(self) -> Floats:
         """At a gate, what each of `products` is expected to clear at. NaN if nothing is known."""
         if self.round is None or self.prices is None:

@@ -41,10 +41,12 @@ class Curve:
         """The same volume at any price."""
         return cls((0.0,), (volume_mw,))
 
-    def volume_mw(self, price: float) -> float:
+    def volume_mw(self, price: float, impact_per_mw: float = 0.0) -> float:
+        """What it sells where the price would be this without it, and falls by each MW sold."""
         if len(self.prices) == 1:
             return self.volumes_mw[0]
-        return float(np.interp(price, self.prices, self.volumes_mw))
+        unmoved = np.add(self.prices, np.multiply(impact_per_mw, self.volumes_mw))
+        return float(np.interp(price, unmoved, self.volumes_mw))
 
     def within(self, least_mw: float, most_mw: float) -> "Curve":
         if least_mw <= self.volumes_mw[0] and self.volumes_mw[-1] <= most_mw:
@@ -64,13 +66,15 @@ class Curve:
         return Curve((ticks * tick_price).tolist(), (volumes * tick_mw).tolist())
 
 
-def clear(curves: Sequence[Curve], price_da: Floats, product_rows: int) -> Floats:
+def clear(
+    curves: Sequence[Curve], price_da: Floats, product_rows: int, impact_per_mw: float = 0.0
+) -> Floats:
     """The power sold in each interval of a day. A product clears at its mean price."""
     sold_mw = np.empty(len(price_da))
     for curve, first in zip(curves, range(0, len(price_da), product_rows), strict=True):
         product = slice(first, first + product_rows)
         price = price_da[first] if product_rows == 1 else price_da[product].mean()
-        sold_mw[product] = curve.volume_mw(float(price))
+        sold_mw[product] = curve.volume_mw(float(price), impact_per_mw)
     return sold_mw
 
 

@@ -20,6 +20,12 @@ class Calendar:
     timezone: str = "UTC"
     gate_closure: time = time(12)
     results_at: time = time(13)
+    local_timezone: str | None = None  # where people's clocks differ from that of the market's day
+
+    @property
+    def shown_timezone(self) -> str:
+        """The zone in which times are shown to people, and in which they type them."""
+        return self.local_timezone or self.timezone
 
     def instant(self, day: date, clock: time = time(0)) -> int:
         return _instant(self.timezone, day, clock)
@@ -44,7 +50,7 @@ class Timeline:
     calendar: Calendar
     origin: int
     step_s: int
-    product_rows: int = 1
+    products: tuple[tuple[date, int], ...] = ()  # from each of these days, the rows of a product
     _rows_by_day: dict[date, range] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -52,8 +58,17 @@ class Timeline:
         return self.step_s / 3600
 
     @property
-    def product_minutes(self) -> int:
-        return self.product_rows * self.step_s // 60
+    def product_rows(self) -> int:
+        """The rows of a day-ahead product, after any changes."""
+        return self.rows_per_product(date.max)
+
+    def rows_per_product(self, day: date) -> int:
+        return next((rows for first, rows in reversed(self.products) if first <= day), 1)
+
+    def product_starts(self, rows: range) -> list[int]:
+        """The first row of each day-ahead product of some whole days."""
+        covered = days(self.day_of(rows[0]), self.day_of(rows[-1]))
+        return [row for day in covered for row in self.rows(day)[:: self.rows_per_product(day)]]
 
     @property
     def rows_per_day(self) -> int:

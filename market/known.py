@@ -15,6 +15,10 @@ from market.calendar import DAY, Calendar, Timeline, days
 
 # The part of the battery's power that is out of service.
 OUTAGE, PLANNED_OUTAGE = "battery_outage", "battery_outage_planned"
+# Limits at the grid connection in MW, to export and to import: a grid operator's orders, and plans.
+ORDERS = ("export_limit_mw", "import_limit_mw")
+PLANNED_LIMITS = ("export_limit_planned_mw", "import_limit_planned_mw")
+LIMITS = (*ORDERS, *PLANNED_LIMITS)
 _HASHED_ROWS = 256
 
 
@@ -23,17 +27,19 @@ class Publication:
     """When a column's values come out.
 
     Either `delay_hours` after each interval ends, or a whole delivery day at once, at the local
-    time `at`, `days_before` that day, and `delay_hours` after that.
+    time `at`, `days_before` that day, and `delay_hours` after that. `from_start` counts the
+    delay from each interval's start.
     """
 
     delay_hours: float = 0.0
     at: time | None = None
     days_before: int = 1
+    from_start: bool = False
 
     def instants(self, timeline: Timeline, count: int) -> Ints:
         """When each of the first `count` rows becomes known."""
         if self.at is None:
-            ends = timeline.origin + timeline.step_s * np.arange(1, count + 1)
+            ends = timeline.origin + timeline.step_s * (np.arange(1, count + 1) - self.from_start)
             return ends + round(self.delay_hours * 3600)
         instants = np.empty(count, np.int64)
         for day in days(timeline.day_of(0), timeline.day_of(count - 1)):
@@ -49,7 +55,8 @@ class Publication:
 
     def __str__(self) -> str:
         if self.at is None:
-            return f"{self.delay_hours:g} h after the interval ends"
+            edge = "starts" if self.from_start else "ends"
+            return f"{self.delay_hours:g} h after the interval {edge}"
         day = {1: "the day before", 0: "the delivery day"}.get(
             self.days_before, f"day D{-self.days_before:+d}"
         )
@@ -67,7 +74,9 @@ def usual_publication(column: str, calendar: Calendar, imbalance_delay_hours: fl
         return Publication(at=calendar.gate_closure)
     if column == "price_da":
         return Publication(at=calendar.results_at)
-    if column == PLANNED_OUTAGE:
+    if column in ORDERS:
+        return Publication(from_start=True)
+    if column in (PLANNED_OUTAGE, *PLANNED_LIMITS):
         return Publication(at=time(0), days_before=7)
     if column in ("price_surplus", "price_shortfall"):
         return Publication(delay_hours=imbalance_delay_hours)

@@ -1,7 +1,7 @@
 """All the markets that a site trades in, as one record."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import time
 from functools import cached_property
 
@@ -17,9 +17,16 @@ class Markets:
     continuous: tuple[Continuous, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     day_ahead_gate: time = time(12)
+    imbalance_impact_per_mw: float = field(default=0.0, repr=False)  # no forecast rests on it
 
     @classmethod
-    def of(cls, day_ahead: DayAhead, gate: time, others: Iterable[Stage]) -> "Markets":
+    def of(
+        cls,
+        day_ahead: DayAhead,
+        gate: time,
+        others: Iterable[Stage],
+        imbalance_impact_per_mw: float,
+    ) -> "Markets":
         others = list(others)
         timed = sorted((s for s in others if isinstance(s, Auction)), key=_closes)
         continuous = [stage for stage in others if isinstance(stage, Continuous)]
@@ -29,6 +36,7 @@ class Markets:
             tuple(sorted(continuous, key=lambda stage: -stage.lead_minutes)),
             tuple(stage for stage in timed if isinstance(stage, Reserve)),
             gate,
+            imbalance_impact_per_mw,
         )
 
     @cached_property
@@ -52,6 +60,10 @@ class Markets:
     def further(self) -> tuple[Stage, ...]:
         """All but the day-ahead auction."""
         return tuple(stage for stage in self.all if stage != self.day_ahead)
+
+    @property
+    def moves_prices(self) -> bool:
+        return bool(self.imbalance_impact_per_mw or any(s.impact_per_mw for s in self.energy))
 
     @property
     def by_name(self) -> dict[str, Stage]:

@@ -32,7 +32,10 @@ class Stage:
     """One market. A new kind is a subclass, which the loop and the desk need not know."""
 
     name: str
-    fee_per_mwh: float = field(default=0.0, compare=False)
+    fee_per_mwh: float = field(default=0.0, compare=False, repr=False)
+    impact_per_mw: float = field(
+        default=0.0, compare=False, repr=False
+    )  # by which each MW sold lowers its price
     compulsory: ClassVar[bool] = False  # whether every product needs a bid, if only of zero
     takes_price_limits: ClassVar[bool] = True
 
@@ -103,7 +106,7 @@ class Stage:
 
         Where there is no price, the market did not take place.
         """
-        return np.nan_to_num(clear(curves, price, 1)) * np.isfinite(price)
+        return np.nan_to_num(clear(curves, price, 1, self.impact_per_mw)) * np.isfinite(price)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,12 +147,13 @@ class DayAhead(Stage):
         return str(round_.day)
 
     def product_starts(self, timeline: Timeline, rows: range) -> Sequence[int]:
-        return rows[:: timeline.product_rows]
+        return rows[:: timeline.rows_per_product(timeline.day_of(rows.start))]
 
     def clear(
         self, timeline: Timeline, rows: range, curves: Sequence[Curve], price: Floats
     ) -> Floats:
-        return clear(curves, price, timeline.product_rows)
+        per_product = timeline.rows_per_product(timeline.day_of(rows.start))
+        return clear(curves, price, per_product, self.impact_per_mw)
 
 
 DAY_AHEAD = DayAhead()
@@ -220,6 +224,9 @@ class Reserve(Auction):
     hours_held: float = 1.0  # MWh kept in store, or free, for each MW sold
     power_factor: float = 1.0  # MW of the battery's power that each MW sold ties up
     lot_mw: float = 0.0  # offers are multiples of this; 0 allows any size
+    fine_factor: float = field(
+        default=0.0, compare=False, repr=False
+    )  # times the pay of what goes uncovered
 
     @property
     def key(self) -> str:

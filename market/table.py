@@ -1,6 +1,7 @@
 """The table of market data: its layout, its holes, and what-if prices."""
 
 from collections.abc import Container, Mapping
+from datetime import date
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from market.arrays import Bools
 from market.calendar import Calendar, Timeline
 from market.errors import InputError
 from market.generators import stem_of
-from market.known import OUTAGE, PLANNED_OUTAGE, is_forecast
+from market.known import LIMITS, OUTAGE, PLANNED_OUTAGE, is_forecast
 
 IMBALANCE_PRICES = ("price_surplus", "price_shortfall")
 SINGLE_PRICE = "price_imbalance"
@@ -46,7 +47,7 @@ def in_layout(frame: pd.DataFrame, where: str) -> pd.DataFrame:
 
 def is_ours(name: str) -> bool:
     """Whether a column has a meaning by its name alone, and so must be readable."""
-    named = (*MEASURED, SINGLE_PRICE, OUTAGE, PLANNED_OUTAGE)
+    named = (*MEASURED, SINGLE_PRICE, OUTAGE, PLANNED_OUTAGE, *LIMITS)
     return name in named or is_forecast(name) or bool(stem_of(name))
 
 
@@ -102,7 +103,10 @@ def _regular_times(times: pd.DatetimeIndex, where: str) -> pd.DatetimeIndex:
     return pd.date_range(times[0], times[-1], freq=f"{step_s}s", name="time", unit="s")
 
 
-def timeline_of(table: pd.DataFrame, calendar: Calendar, product_minutes: int | None) -> Timeline:
+def timeline_of(
+    table: pd.DataFrame, calendar: Calendar, product_minutes: Mapping[date, int]
+) -> Timeline:
+    """`product_minutes` has the length of a day-ahead product from each of some days on."""
     origin, second = (int(time.timestamp()) for time in table.index[:2])
     step_s = second - origin
     if step_s < 300 or step_s % 60 or 3600 % step_s:
@@ -110,13 +114,14 @@ def timeline_of(table: pd.DataFrame, calendar: Calendar, product_minutes: int | 
             f"The data's step is {step_s / 60:g} minutes. "
             "Resample it to 5, 10, 15, 20, 30 or 60 minutes."
         )
-    product_s = 60 * product_minutes if product_minutes else step_s
-    if product_s % step_s:
-        raise InputError(
-            f"market.product_minutes is {product_minutes}, "
-            f"but must be a multiple of the data's step, {step_s // 60} minutes."
-        )
-    return Timeline(calendar, origin, step_s, product_s // step_s)
+    for minutes in product_minutes.values():
+        if 60 * minutes % step_s:
+            raise InputError(
+                f"market.product_minutes is {minutes}, "
+                f"but must be a multiple of the data's step, {step_s // 60} minutes."
+            )
+    products = sorted((day, 60 * minutes // step_s) for day, minutes in product_minutes.items())
+    return Timeline(calendar, origin, step_s, tuple(products))
 
 
 def runs(mask: Bools) -> list[range]:

@@ -50,6 +50,7 @@ class Rates(NamedTuple):
     surplus: Floats
     shortfall: Floats
     contracts: Mapping[str, Floats] = {}
+    impact_per_mwh: float = 0.0  # by which each MWh of surplus lowers the imbalance's price
 
     def of_imbalance(self, imbalance_mwh: Floats) -> Floats:
         return np.where(imbalance_mwh > 0, self.surplus, self.shortfall)
@@ -166,7 +167,8 @@ class Tariff:
             price = np.where(np.isnan(price), rates.of_imbalance(called_mwh), price)
             income[name] = capacity_pay + price * called_mwh
             imbalance_mwh = imbalance_mwh - called_mwh
-        income["imbalance"] = rates.of_imbalance(imbalance_mwh) * imbalance_mwh
+        moved = rates.impact_per_mwh * imbalance_mwh
+        income["imbalance"] = (rates.of_imbalance(imbalance_mwh) - moved) * imbalance_mwh
         fees = (t.fee_per_mwh * np.abs(t.sold_mwh) for t in trades.values() if t.fee_per_mwh)
         income["fees"] = -sum(fees, np.zeros_like(imbalance_mwh))
         supported_mwh = np.maximum(delivered_mwh, 0)

@@ -88,17 +88,22 @@ class Site:
         """The bounds over intervals of these lengths: the ratings, less what is held (eq. 4)."""
         battery = self.battery
         charge_mw, discharge_mw, import_mw, export_mw = self.ratings_mw(availability)
-        charge_mw, discharge_mw = charge_mw - held.down_mw, discharge_mw - held.up_mw
-        if availability is not FULL:
-            # An outage may leave less than is held.
-            charge_mw, discharge_mw = np.maximum(charge_mw, 0), np.maximum(discharge_mw, 0)
         if not battery.grid_charging:  # Then only a load imports.
             import_mw = 0.0 if load_mw is None else np.minimum(import_mw, load_mw)
+        left_mw = (
+            charge_mw - held.down_mw,
+            discharge_mw - held.up_mw,
+            import_mw - held.down_mw,
+            export_mw - held.up_mw,
+        )
+        if availability is not FULL:  # An outage or a limit may leave less than is held.
+            left_mw = tuple(np.maximum(mw, 0) for mw in left_mw)
+        charge_mw, discharge_mw, import_mw, export_mw = left_mw
         return Envelope(
             charge_mw * hours,
             discharge_mw * hours,
-            (held.down_mw - import_mw) * hours,
-            (export_mw - held.up_mw) * hours,
+            0.0 - import_mw * hours,
+            export_mw * hours,
             battery.min_mwh + held.up_mwh / battery.discharge_efficiency,
             battery.max_mwh - held.down_mwh * battery.charge_efficiency,
         )
@@ -116,7 +121,8 @@ class Site:
     ) -> Delivery:
         """Carry out a command as far as every physical limit allows.
 
-        The command steers what is left beside the reserve `held`. A call comes on top, and first.
+        The command steers what is left beside the reserve `held`. A call comes on top, and first,
+        as far as the battery in service and the grid's limits allow.
         """
         target, lowest, highest, curtail_above, absorb = command
         charge_mwh, discharge_mwh, least_mwh, most_mwh, _, _ = self.envelope(
@@ -131,13 +137,14 @@ class Site:
         capped_mwh = battery.flow_mwh(max(battery.daily_draw_mwh - drawn_today_mwh, 0.0))
         flow_mwh = max(flow_mwh, -charge_mwh, least_mwh - available_mwh)
         flow_mwh = min(flow_mwh, discharge_mwh, capped_mwh) + called_mwh
-        if availability.battery < 1:
-            hours = availability.battery * step_h
-            flow_mwh = min(max(flow_mwh, -battery.charge_mw * hours), battery.discharge_mw * hours)
+        excess_mwh = available_mwh - called_mwh - cap_mwh
+        if availability is not FULL:
+            charge, discharge, taken, fed = (mw * step_h for mw in self.ratings_mw(availability))
+            flow_mwh = min(max(flow_mwh, -charge, -taken - available_mwh), discharge, fed)
+            excess_mwh = min(max(excess_mwh, available_mwh - fed), available_mwh + taken)
         filling_mwh, emptying_mwh = battery.reach_mwh(stored_mwh)
         flow_mwh = min(max(flow_mwh, filling_mwh), emptying_mwh)
 
-        excess_mwh = available_mwh + flow_mwh - called_mwh - cap_mwh
-        curtailed_mwh = min(max(excess_mwh, 0.0), available_mwh)
+        curtailed_mwh = min(max(excess_mwh + flow_mwh, 0.0), available_mwh)
         stored_mwh -= battery.drawn_mwh(flow_mwh)
         return Delivery(available_mwh, curtailed_mwh, flow_mwh, stored_mwh, called_mwh)

@@ -66,7 +66,7 @@ def plant(
     timeline, units = script.timeline, settled.scada.units
 
     def tell(instant: int, text: str) -> None:
-        say(f"{local_time(instant, settled.market.timezone)}  {text}")
+        say(f"{local_time(instant, settled.calendar().shown_timezone)}  {text}")
 
     if not _is_loopback(host):
         warn(f"Modbus has no authentication: anyone who can reach {host} can command this plant.")

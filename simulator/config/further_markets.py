@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -12,13 +12,21 @@ from market.stages import Auction, Continuous, Reserve
 from simulator.config.contracts import ContractsSection
 from simulator.config.section import BlockHours, Clock, Count, NonNegative, Number, Section
 
-EUROPEAN = "european"
+EUROPEAN, BRITISH = "european", "british"
 # Europe's three auctions, on Central European time.
 EUROPEAN_AUCTIONS: dict[str, dict[str, Any]] = {
     "ida1": {"gate": "15:00"},
     "ida2": {"gate": "22:00"},
     "ida3": {"gate": "10:00", "days_before": 0, "delivery_from": "12:00"},
 }
+# Dynamic Containment, Moderation and Regulation, each Low and High, on British time.
+BRITISH_SERVICES: dict[str, dict[str, Any]] = {
+    f"d{service}{letter}": {
+        "gate": "14:00", "direction": way, "hours_held": hours, "power_factor": factor, "lot_mw": 1
+    }
+    for service, hours, factor in (("c", 0.25, 1.1), ("m", 0.5, 1.2), ("r", 1, 1.4))
+    for letter, way in (("l", "up"), ("h", "down"))
+}  # fmt: skip
 _MOST_MARKETS, MOST_RESERVES = 24, 8
 # Each would give a column, or a source of income, the name of one that is always there.
 _OURS = (
@@ -38,6 +46,7 @@ class IntradaySection(Section):
     delivery_from: Clock = time(0)
     lead_minutes: Annotated[Count, Field(le=600)] | None = None
     fee_per_mwh: NonNegative = 0.0
+    impact_per_mw: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -49,9 +58,8 @@ class IntradaySection(Section):
 
     def stage(self, name: str) -> Auction | Continuous:
         if self.lead_minutes:
-            return Continuous(
-                name=name, fee_per_mwh=self.fee_per_mwh, lead_minutes=self.lead_minutes
-            )
+            costs = {"fee_per_mwh": self.fee_per_mwh, "impact_per_mw": self.impact_per_mw}
+            return Continuous(name=name, lead_minutes=self.lead_minutes, **costs)
         return Auction(name=name, **{k: v for k, v in self if k != "lead_minutes"})
 
 
@@ -65,6 +73,7 @@ class ReserveMarketSection(Section):
     hours_held: Annotated[NonNegative, Field(le=24)] = 1.0
     power_factor: Annotated[Number, Field(ge=1, le=10)] = 1.0
     lot_mw: NonNegative = 0.0
+    fine_factor: Annotated[NonNegative, Field(le=1000)] = 0.0
 
     def stage(self, name: str) -> Reserve:
         return Reserve(name=name, **dict(self))
@@ -77,8 +86,14 @@ def with_european(intraday: Any, timezone: Any) -> Any:
     if not isinstance(intraday, dict) or EUROPEAN not in intraday:
         return intraday
     shared = intraday[EUROPEAN] or {}
-    if not isinstance(shared, dict) or set(shared) - {"fee_per_mwh", "results_minutes"}:
-        raise ValueError("intraday.european takes only fee_per_mwh and results_minutes")
+    if not isinstance(shared, dict) or set(shared) - {
+        "fee_per_mwh",
+        "impact_per_mw",
+        "results_minutes",
+    }:
+        raise ValueError(
+            "intraday.european takes only fee_per_mwh, impact_per_mw and results_minutes"
+        )
     if twice := set(EUROPEAN_AUCTIONS) & set(intraday):
         raise ValueError(f"intraday.{min(twice)} is part of intraday.european; keep one")
     if not is_central_european(timezone):
@@ -88,6 +103,16 @@ def with_european(intraday: Any, timezone: Any) -> Any:
         )
     others = {name: keys for name, keys in intraday.items() if name != EUROPEAN}
     return {name: keys | shared for name, keys in EUROPEAN_AUCTIONS.items()} | others
+
+
+def with_british(reserve: dict[str, Any]) -> dict[str, Any]:
+    """`british`, with any keys that they share, stands for the six. One may be changed by name."""
+    shared, own = reserve[BRITISH] or {}, {k: v for k, v in reserve.items() if k != BRITISH}
+    if not isinstance(shared, dict) or "direction" in shared:
+        raise ValueError("reserve.british takes the keys of a reserve market, but for direction")
+    six = {name: keys | shared for name, keys in BRITISH_SERVICES.items()}
+    changed = {k: six[k] | keys for k, keys in own.items() if k in six and isinstance(keys, dict)}
+    return six | own | changed
 
 
 def check_names(names: Iterable[str]) -> None:
@@ -103,10 +128,11 @@ def check_names(names: Iterable[str]) -> None:
             raise ValueError(f"two markets are named {name}; rename one")
 
 
-def is_central_european(timezone: Any) -> bool:
+def is_central_european(timezone: Any, hours_behind: int = 0) -> bool:
     try:
         zones = ZoneInfo(timezone), ZoneInfo("Europe/Brussels")
     except (KeyError, ValueError, OSError, TypeError):
         return False
     days = datetime(2025, 1, 15), datetime(2025, 7, 15)
-    return all(zones[0].utcoffset(day) == zones[1].utcoffset(day) for day in days)
+    behind = timedelta(hours=hours_behind)
+    return all(zones[0].utcoffset(day) == zones[1].utcoffset(day) - behind for day in days)  # type: ignore[operator]

@@ -1,26 +1,35 @@
 """The `market` section. See docs/config.md."""
 
 import difflib
-from datetime import time
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable
+from datetime import date, time
+from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from simulator.config.further_markets import (
+    BRITISH,
     MOST_RESERVES,
     IntradaySection,
     ReserveMarketSection,
     check_names,
+    is_central_european,
+    with_british,
     with_european,
 )
 from simulator.config.section import (
     UNQUOTED,
     Clock,
+    Day,
     NonNegative,
     Number,
     Section,
 )
+
+_Minutes = Annotated[Literal[5, 6, 10, 12, 15, 20, 30, 60], UNQUOTED]
+_LATE = time(23)
+_Keys = TypeVar("_Keys", bound=Section)
 
 
 class PublishedSection(Section):
@@ -52,7 +61,9 @@ class MarketSection(Section):
     currency: Annotated[str, Field(min_length=1, max_length=8)] = "EUR"
     gate_closure: Clock = time(12)
     results_at: Clock = time(13)
-    product_minutes: Annotated[Literal[5, 6, 10, 12, 15, 20, 30, 60], UNQUOTED] | None = None
+    day_starts: Clock = time(0)
+    local_timezone: str | None = None
+    product_minutes: _Minutes | Annotated[dict[Day, _Minutes], Field(min_length=1)] | None = None
     imbalance_delay_hours: Annotated[NonNegative, Field(le=8784)] = 1.0
     assumed_imbalance_spread: NonNegative | None = None
     deliberate_imbalance: bool = False
@@ -60,6 +71,8 @@ class MarketSection(Section):
     volume_tick_mw: Annotated[Number, Field(ge=1e-6)] | None = None
     price_tick: Annotated[Number, Field(ge=1e-4)] = 0.01
     fee_per_mwh: NonNegative = 0.0
+    impact_per_mw: NonNegative = 0.0
+    imbalance_impact_per_mw: NonNegative = 0.0
     intraday: dict[str, IntradaySection] | None = None
     reserve: Annotated[dict[str, ReserveMarketSection], Field(max_length=MOST_RESERVES)] | None = (
         None
@@ -75,6 +88,31 @@ class MarketSection(Section):
         return (self.volume_tick_mw, self.price_tick) if self.volume_tick_mw else None
 
     @property
+    def product_lengths(self) -> dict[date, int]:
+        """In minutes, from each of some delivery days on."""
+        if isinstance(minutes := self.product_minutes, int):
+            return {date.min: minutes}
+        return dict(minutes or {})
+
+    def from_midnight(self) -> "MarketSection":
+        """A day from 23:00 as the same market on Central European time, where that is midnight."""
+        if self.day_starts == time(0):
+            return self
+        if self.day_starts != _LATE or not is_central_european(self.timezone, hours_behind=1):
+            raise ValueError(
+                'day_starts can only be "23:00", as it is for reserve: british, and only in a '
+                "timezone such as Europe/London"
+            )
+        by_name = {
+            kind: {name: _hour_later(keys, key) for name, keys in getattr(self, kind).items()}
+            for kind, key in (("intraday", "gate"), ("reserve", "gate"), ("published", "at"))
+            if getattr(self, kind)
+        }
+        zones = {"timezone": "Europe/Brussels", "local_timezone": self.timezone}
+        moved = _hour_later(self, "gate_closure", "results_at")
+        return moved.model_copy(update={"day_starts": time(0), **zones, **by_name})
+
+    @property
     def goes_beyond_format_1(self) -> bool:
         return bool(self.fee_per_mwh or self.intraday or self.reserve)
 
@@ -86,14 +124,30 @@ class MarketSection(Section):
         keys = dict(keys)
         if "intraday" in keys:
             keys["intraday"] = with_european(keys["intraday"], keys.get("timezone"))
+        reserve = {BRITISH: {}} if keys.get("reserve") == BRITISH else keys.get("reserve")
+        if isinstance(reserve, dict) and BRITISH in reserve:
+            keys |= {"reserve": with_british(reserve), "day_starts": _LATE}
         for kind in ("intraday", "reserve"):
             if isinstance(keys.get(kind), dict):  # Setting one market to null leaves it out.
                 keys[kind] = {name: it for name, it in keys[kind].items() if it is not None}
         return keys
 
-    @field_validator("timezone")
+    @field_validator("product_minutes", mode="wrap")
     @classmethod
-    def _known_zone(cls, name: str) -> str:
+    def _one_message(cls, value: Any, check: Callable[[Any], Any]) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(
+                "should be 5, 6, 10, 12, 15, 20, 30 or 60, or such lengths by their first delivery "
+                "days, as in {2025-01-01: 60, 2025-10-01: 15}"
+            ) from None
+
+    @field_validator("timezone", "local_timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
@@ -108,3 +162,16 @@ class MarketSection(Section):
             raise ValueError("results_at must be later than gate_closure, or bids would see prices")
         check_names([*(self.intraday or ()), *(self.reserve or ())])
         return self
+
+
+def _hour_later(section: _Keys, *names: str) -> _Keys:
+    """These clock times, and any `delivery_from`, on a clock that is an hour ahead."""
+    clocks = {name: clock for name in names if (clock := getattr(section, name)) is not None}
+    for name, clock in clocks.items():
+        if clock >= _LATE:
+            raise ValueError(
+                f"{name} is {clock:%H:%M}, in the next delivery day; give one before 23:00"
+            )
+    if "delivery_from" in section.model_fields_set:
+        clocks["delivery_from"] = section.delivery_from  # type: ignore[attr-defined]
+    return section.model_copy(update={k: c.replace((c.hour + 1) % 24) for k, c in clocks.items()})

@@ -53,6 +53,11 @@ class Config(Section):
     income_loss: IncomeLossSection = IncomeLossSection()
     system: SystemSection = SystemSection()
 
+    @field_validator("market")
+    @classmethod
+    def _days_from_midnight(cls, market: MarketSection) -> MarketSection:
+        return market.from_midnight()
+
     @field_validator("strategies", mode="before")
     @classmethod
     def _one_or_many(cls, names: object) -> object:
@@ -84,7 +89,10 @@ class Config(Section):
                 raise InputError(f"{job} cannot keep to {key}. Remove it.")
 
     def calendar(self) -> Calendar:
-        return Calendar(self.market.timezone, self.market.gate_closure, self.market.results_at)
+        market = self.market
+        return Calendar(
+            market.timezone, market.gate_closure, market.results_at, market.local_timezone
+        )
 
     def markets(self) -> Markets:
         market = self.market
@@ -93,7 +101,8 @@ class Config(Section):
             **(market.intraday or {}),
         }
         stages = (keys.stage(name) for name, keys in further.items())
-        return Markets.of(DayAhead(fee_per_mwh=market.fee_per_mwh), market.gate_closure, stages)
+        day_ahead = DayAhead(fee_per_mwh=market.fee_per_mwh, impact_per_mw=market.impact_per_mw)
+        return Markets.of(day_ahead, market.gate_closure, stages, market.imbalance_impact_per_mw)
 
     def stages(self) -> tuple[Stage, ...]:
         """The markets, in the order in which they close for any one interval."""

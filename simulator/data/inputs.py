@@ -91,7 +91,7 @@ def prepare(
     if is_battery_alone(config):
         table = with_no_output(table)
     market = config.market
-    timeline = timeline_of(table, config.calendar(), market.product_minutes)
+    timeline = timeline_of(table, config.calendar(), market.product_lengths)
     generators = config.generators()
     measured = {*MEASURED, *needs, *(each.column for each in generators)}
     solar = solar_columns(generators)
@@ -149,7 +149,9 @@ def _read(config: Config) -> tuple[pd.DataFrame, list[str]]:
             [f"price_{name}" for name in market.intraday or ()],
             list(market.reserve or ()),
         )
-        table, notes = load_table(config.data, market.timezone, market.currency, roles)
+        table, notes = load_table(
+            config.data, config.calendar().shown_timezone, market.currency, roles
+        )
         return in_layout(table, "data"), notes
     if not config.synthetic:
         raise InputError("The config has no `data`. Name a table, or set `synthetic: true`.")
@@ -171,7 +173,7 @@ def _resolved(config: Config, timeline: Timeline, first_day: date, last_day: dat
     settled: dict[str, object] = {
         "period.start": first_day,
         "period.end": last_day,
-        "market.product_minutes": timeline.product_minutes,
+        "market.product_minutes": config.market.product_minutes or timeline.step_s // 60,
         "market.price_scale": 1.0,
         "market.spread_scale": 1.0,
         "market.assumed_imbalance_spread": _assumed_spread(config),

@@ -15,6 +15,9 @@ from market.markets import Markets
 from market.stages import Reserve, Round
 from simulator.config.root import Config
 
+# At Germany's lowest estimate for the intraday auctions, this moves the price by 0.4 per MWh.
+LARGE_MW = 25
+
 
 def with_scaled_markets(table: pd.DataFrame, markets: Markets, scale: float) -> pd.DataFrame:
     """Energy prices follow a what-if on the day-ahead price, or the gap would be free money."""
@@ -66,8 +69,8 @@ def check_rules(config: Config, timeline: Timeline, first_day: date, last_day: d
 
 def check_columns(config: Config, record: Record, first_day: date, last_day: date) -> list[str]:
     """Refuse what is missing or impossible, and return notes on what the figures rest on."""
-    notes: list[str] = []
     rows = record.timeline.span(first_day, last_day)
+    notes = [*_uneven_products(record, rows), *_unmoved_prices(config)]
     check_prices(markets := config.markets(), record, first_day, last_day)
     for stage in markets.further:
         if np.isnan(record.values(stage.price_column, rows)).all():
@@ -88,6 +91,33 @@ def check_columns(config: Config, record: Record, first_day: date, last_day: dat
                 f"{room:.3g} MW, less than one lot. In a pool, set {stage.key}.lot_mw: 0."
             )
     return notes
+
+
+def _uneven_products(record: Record, rows: range) -> Iterator[str]:
+    timeline, price = record.timeline, record.values("price_da", rows)
+    starts = np.subtract(timeline.product_starts(rows), rows.start)
+    varies = np.maximum.reduceat(price, starts) - np.minimum.reduceat(price, starts) > 1e-6
+    if varies.any():
+        day = timeline.day_of(rows[starts[varies.argmax()]])
+        step = timeline.step_s // 60
+        lengths = f"{timeline.day_of(0)}: {step * timeline.rows_per_product(day)}, {day}: {step}"
+        yield (
+            f"price_da varies within {varies.sum():,} day-ahead products, first on {day}, and "
+            "those clear at their mean. If products became shorter then, say so, as in "
+            f"market.product_minutes: {{{lengths}}}."
+        )
+
+
+def _unmoved_prices(config: Config) -> Iterator[str]:
+    site, markets = config.site(), config.markets()
+    most_mw = min(site.export_limit_mw, site.capacity_mw + site.battery.discharge_mw)
+    unmoved = [stage.name for stage in markets.energy if not stage.impact_per_mw]
+    if most_mw >= LARGE_MW and unmoved:
+        yield (
+            f"Up to {most_mw:g} MW are traded in {', '.join(unmoved)} as if that moved no price, "
+            "which flatters a plant of this size. Set each market's impact_per_mw; "
+            "docs/markets.md has typical figures."
+        )
 
 
 def _check_blocks(stage: Reserve, record: Record, first_day: date, last_day: date) -> None:

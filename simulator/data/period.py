@@ -69,7 +69,7 @@ def check_coverage(
 
 def runnable_period(table: pd.DataFrame, timezone: str) -> tuple[date, date] | None:
     """The most whole days in a row that have every measured column, less some history."""
-    timeline = timeline_of(table, Calendar(timezone), None)
+    timeline = timeline_of(table, Calendar(timezone), {})
     measured = table[[name for name in MEASURED if name in table]]
     filled, _ = fill_short_holes(measured, timeline, MarketSection().max_hole_hours, set(measured))
     whole = filled.notna().all(axis=1).to_numpy()

@@ -1,9 +1,9 @@
-"""What an inverter and outages ask of the table."""
+"""What an inverter, outages and grid limits ask of the table."""
 
 import pandas as pd
 
 from market.errors import InputError
-from market.known import OUTAGE, PLANNED_OUTAGE
+from market.known import LIMITS, OUTAGE, PLANNED_OUTAGE
 from market.table import TIME_FORMAT
 from simulator.config.root import Config
 
@@ -16,6 +16,14 @@ def check_quote(config: Config, table: pd.DataFrame, is_backtest: bool) -> list[
             raise InputError(
                 f"{name} is {table[name][outside].iloc[0]:g} at {outside.idxmax():{TIME_FORMAT}}. "
                 "Give the part of the battery's power that is out of service, from 0 to 1."
+            )
+        if not is_backtest:
+            notes.append(f"{name} counts in backtests and live control. Studies leave it out.")
+    for name in (name for name in LIMITS if name in table):
+        if (below := table[name] < 0).any():
+            raise InputError(
+                f"{name} is {table[name][below].iloc[0]:g} at {below.idxmax():{TIME_FORMAT}}. "
+                "Give MW from 0 up, for imports too, and leave it empty where there is no limit."
             )
         if not is_backtest:
             notes.append(f"{name} counts in backtests and live control. Studies leave it out.")

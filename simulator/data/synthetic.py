@@ -1,5 +1,6 @@
 """A made-up market and plant: clouds, forecast errors, evening peaks and negative noons."""
 
+import math
 from datetime import date
 
 import numpy as np
@@ -26,7 +27,7 @@ def synthetic_table(config: Config) -> pd.DataFrame:
     first = config.period.start or min(_FIRST_DAY, config.period.end or _FIRST_DAY)
     last = config.period.end or first + (_DAYS - 1) * DAY
     calendar, plant = config.calendar(), config.plant
-    step_s = 60 * (config.market.product_minutes or 60)
+    step_s = 60 * math.gcd(60, *config.market.product_lengths.values())
     most_days = min(round(_MOST_YEARS * 365.25), _MOST_INTERVALS * step_s // 86400)
     if (last - first).days > most_days:
         raise InputError(

@@ -63,7 +63,12 @@ def ledger(
         {stage.name: trade for stage, trade in trades.items()},
         produced_mwh,
         columns["battery_mwh"],
-        Rates(prices["price_surplus"], prices["price_shortfall"], rates),
+        Rates(
+            prices["price_surplus"],
+            prices["price_shortfall"],
+            rates,
+            markets.imbalance_impact_per_mw / timeline.step_h,
+        ),
         awards,
         span,
     )
@@ -86,7 +91,12 @@ def ledger(
     }
     if not tariff.charges.per_mwh:
         del columns["import_charges"]
-    if markets.further or markets.day_ahead.fee_per_mwh or battery.auxiliary_mw:
+    if (
+        markets.further
+        or markets.day_ahead.fee_per_mwh
+        or markets.moves_prices
+        or battery.auxiliary_mw
+    ):
         columns |= {INCOME + name: paid for name, paid in money.income.items()}
     return pd.DataFrame(columns, index=timeline.times(rows))
 
@@ -105,7 +115,8 @@ def _trade(record: Record, rows: range, stage: Stage, offers: Mapping[Round, Off
     sold_mw, price = np.zeros(len(rows)), record.values(stage.price_column, rows)
     for traded, part, offer in _rounds(stage, rows, offers):
         sold_mw[part] = stage.clear(record.timeline, traded, offer.curves, price[part])
-    return Trade(sold_mw * record.timeline.step_h, np.nan_to_num(price), stage.fee_per_mwh)
+    moved = np.nan_to_num(price) - stage.impact_per_mw * sold_mw
+    return Trade(sold_mw * record.timeline.step_h, moved, stage.fee_per_mwh)
 
 
 def _awards(
@@ -135,7 +146,9 @@ def _awards(
         if stage.energy_price_column in record.columns:
             energy_price = record.values(stage.energy_price_column, rows)
         called_mwh = activation(record, stage, rows) * held_mw * step_h
-        awards[stage.name] = Award(pay * covered * step_h, called_mwh, energy_price)
+        awards[stage.name] = Award(
+            pay * (covered - stage.fine_factor * (1 - covered)) * step_h, called_mwh, energy_price
+        )
         columns[stage.ledger_column] = held_mw
         uncovered_mw += held_mw * (1 - covered)
     return awards, columns | {"uncovered_mw": uncovered_mw}

@@ -73,9 +73,7 @@ class Desk:
         check_form(self.name, offer, round_, known.timeline)
         if not offer.curves:
             return NO_OFFER
-        offer, cut = within_limits(
-            offer, round_, known.timeline, self.site, self.state.book, self._ticks
-        )
+        offer, cut = within_limits(offer, round_, known, self.site, self.state.book, self._ticks)
         if cut:
             self.note(cut)
         self.enter(round_, offer)

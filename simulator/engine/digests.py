@@ -35,7 +35,14 @@ FORECAST_EXCUSED = BACKTEST_EXCUSED | {
         "plant.curtailment",
         "plant.inverter_efficiency",
     ),
-    "how it is paid": ("market.currency", "market.premium", "market.fee_per_mwh", "contracts"),
+    "how it is paid": (
+        "market.currency",
+        "market.premium",
+        "market.fee_per_mwh",
+        "market.impact_per_mw",
+        "market.imbalance_impact_per_mw",
+        "contracts",
+    ),
     "how it decides": (
         "market.deliberate_imbalance",
         "market.imbalance_margin_per_mwh",

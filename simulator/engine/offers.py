@@ -3,11 +3,13 @@
 import numpy as np
 
 from controller.book import Book, Offer
+from controller.plant.outages import planned_availability
 from controller.plant.site import Site
 from controller.reserve import room_mw
 from market.bids import Curve
 from market.calendar import Timeline
 from market.errors import InputError
+from market.known import Known
 from market.stages import Reserve, Round
 
 
@@ -30,24 +32,30 @@ def check_form(name: str, offer: object, round_: Round, timeline: Timeline) -> N
 def within_limits(
     offer: Offer,
     round_: Round,
-    timeline: Timeline,
+    known: Known,
     site: Site,
     book: Book,
     ticks: tuple[float, float] | None,
 ) -> tuple[Offer, str | None]:
     """The offer as it is submitted, and what it had to be cut to, if anything."""
-    stage, rows = round_.stage, round_.rows
+    stage, rows, timeline = round_.stage, round_.rows, known.timeline
+    # Unlike the grid's limits, an outage is a strategy's own risk.
+    planned = planned_availability(known, rows)._replace(battery=1.0)
     starts = np.subtract(stage.product_starts(timeline, rows), rows.start)
     in_lots = None
     if isinstance(stage, Reserve):
         in_lots, ticks = stage.in_lots, None
-        room = room_mw(site, stage, book.reserve_mw(timeline, rows)) + np.zeros(len(rows))
+        room = room_mw(site, stage, book.reserve_mw(timeline, rows), planned) + np.zeros(len(rows))
         most_mw = stage.in_lots(np.minimum.reduceat(room, starts))
         least_mw, limit = 0 * most_mw, "reserve bid cut to whole lots of the power that is left"
     else:
         # The limits bind the position, so a trade may take it from one limit to the other.
         sold_mw, limit = book.sold_mw(rows)[starts], "bid cut to the grid's limits"
-        least_mw, most_mw = -site.import_limit_mw - sold_mw, site.export_limit_mw - sold_mw
+        taken_mw, fed_mw = (
+            np.minimum.reduceat(mw + np.zeros(len(rows)), starts)
+            for mw in site.ratings_mw(planned)[2:]
+        )
+        least_mw, most_mw = -taken_mw - sold_mw, fed_mw - sold_mw
     curves, cut = [], False
     for asked, least, most in zip(offer.curves, least_mw.tolist(), most_mw.tolist(), strict=True):
         curve = asked.within(least, most)

@@ -24,7 +24,7 @@ _LARGEST_BYTES = 10_000_000
 
 def bid_table(timeline: Timeline, round_: Round, offer: Offer) -> pd.DataFrame:
     """A row a point, for every product. An intraday volume at any price has no price."""
-    stage, zone = round_.stage, timeline.calendar.timezone
+    stage, zone = round_.stage, timeline.calendar.shown_timezone
     rows = [*stage.product_starts(timeline, round_.rows), round_.rows.stop]
     curves = offer.curves or offer_of_volumes(timeline, round_, [0.0]).curves
     instants = np.array([timeline.start(row) for row in rows], "datetime64[s]")

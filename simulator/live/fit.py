@@ -39,7 +39,9 @@ def plant_facts(config: Config, feed: Feed) -> dict[str, object]:
         "strategy": live_strategy(config),
         "market.timezone": config.market.timezone,
         "step_minutes": feed.timeline.step_s // 60,
-        "market.product_minutes": feed.timeline.product_minutes,
+        "market.product_minutes": feed.timeline.step_s
+        // 60
+        * next((rows for _, rows in feed.timeline.products), 1),
         "battery.energy_mwh": config.battery.energy_mwh,
     }
     for stage in config.markets().further:

@@ -43,7 +43,11 @@ def operate(
     check_destination(out)
     status, name = status or Status(), live_strategy(config)
     strategy_named(name, config)
-    status.timezone, status.strategy, status.dry_run = config.market.timezone, label(name), dry_run
+    status.timezone, status.strategy, status.dry_run = (
+        config.calendar().shown_timezone,
+        label(name),
+        dry_run,
+    )
     status.energy_mwh = config.battery.energy_mwh
     with ExitStack() as stack:
         stack.enter_context(sole_controller(out))

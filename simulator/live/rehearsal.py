@@ -126,7 +126,7 @@ def from_journal(desk: Rehearsal, journal: Journal, unchanged: bool) -> tuple[Of
     today, gate, feed = desk.today, desk.round.gate, desk.feed
     first_day = min(date.fromisoformat(plant["first_day"]), desk.round.day)
     now, since = int(progress.reading.instant), desk.restore(journal)
-    read_at = local_time(now, calendar.timezone)
+    read_at = local_time(now, calendar.shown_timezone)
     if {calendar.day_of(now), calendar.day_of(since or now)} != {today}:
         raise UnfitState(f"{journal.path} was last at {read_at}, and the gate is on {today}.")
     feed.learn(journal.intervals(), plant["resolution_mw"])

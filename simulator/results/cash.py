@@ -23,7 +23,8 @@ def added(ledger: pd.DataFrame, traded_mwh: Mapping[str, pd.Series]) -> pd.DataF
     that price for the energy traded or called in it, and so has imbalance.
     """
     price, settled = ledger["price_da"], income(ledger)
-    parts = settled.assign(day_ahead=price * ledger["delivered_mwh"], imbalance=0.0)
+    moved = settled["day_ahead"] - price * ledger["bid_mwh"] if len(settled.columns) else 0.0
+    parts = settled.assign(day_ahead=price * ledger["delivered_mwh"] + moved, imbalance=0.0)
     for name, energy_mwh in traded_mwh.items():
         parts[name] -= price * energy_mwh
     return parts.assign(imbalance=ledger["revenue"] - parts.sum(axis=1))
@@ -32,6 +33,8 @@ def added(ledger: pd.DataFrame, traded_mwh: Mapping[str, pd.Series]) -> pd.DataF
 def penalty(ledger: pd.DataFrame) -> pd.Series:
     """How much less each interval's imbalance earned than it would have day-ahead."""
     imbalance_mwh = ledger["imbalance_mwh"]
+    if f"{INCOME}imbalance" in ledger:  # Its price may have moved.
+        return imbalance_mwh * ledger["price_da"] - ledger[f"{INCOME}imbalance"]
     price = ledger["price_surplus"].where(imbalance_mwh > 0, ledger["price_shortfall"])
     return imbalance_mwh * (ledger["price_da"] - price)
 

@@ -43,7 +43,7 @@ def market(count, minutes=60, first=FIRST):
 
 def record_of(table, **late):
     usual = {name: usual_publication(name, CALENDAR, 1) for name in table}
-    return Record(table, timeline_of(table, CALENDAR, None), usual | late)
+    return Record(table, timeline_of(table, CALENDAR, {}), usual | late)
 
 
 def at_gate(model, record, day):

@@ -43,6 +43,7 @@ class Hindsight:
         gaps = np.maximum(self.price - surplus, 0) + np.maximum(shortfall - self.price, 0)
         self.unevenness_cost = gaps / 2 + 0.01
         self.availability = availability(record, self.rows)
+        self.has_long_products = any(self.timeline.rows_per_product(d) > 1 for d in self.days)
         self.markets, self._reserves = markets, markets.reserves
 
     def within(self, rows: range) -> slice:

@@ -53,7 +53,7 @@ class Planner:
         if self._is_exact:
             return schedules(problem)
         model = self._programme(rows, problem, state)
-        if self.truth.timeline.product_rows > 1:
+        if self.truth.has_long_products:
             self._add_unevenness(model, rows)
         return model.solved()
 
@@ -69,7 +69,7 @@ class Planner:
 
     @property
     def _is_exact(self) -> bool:
-        return self._is_linear and self.truth.timeline.product_rows == 1
+        return self._is_linear and not self.truth.has_long_products
 
     @property
     def _is_linear(self) -> bool:
@@ -115,10 +115,11 @@ class Planner:
 
     def _add_unevenness(self, model: SiteProgramme, rows: range) -> None:
         """Each MWh by which delivery strays from its product's mean is an imbalance."""
-        cost, count = (
-            self.truth.unevenness_cost[self.truth.within(rows)],
-            self.truth.timeline.product_rows,
-        )
+        cost, timeline = self.truth.unevenness_cost[self.truth.within(rows)], self.truth.timeline
+        starts = np.subtract(timeline.product_starts(rows), rows.start)
+        counts = np.diff(starts, append=len(rows))
         strayed = model.programme.rows((model.delivered, 1.0), low=-cost, high=cost)
-        for nth in range(count):
-            model.programme.term(strayed, model.delivered[nth::count].repeat(count), -1 / count)
+        starts, counts = starts.repeat(counts), counts.repeat(counts)
+        for nth in range(counts.max()):
+            has = counts > nth
+            model.programme.term(strayed[has], model.delivered[starts[has] + nth], -1 / counts[has])

@@ -56,7 +56,7 @@ class Oracle:
             )
             return Offer([Curve([price], [mw]) for price, mw in points])
         volumes_mw = self._course[1][stage][truth.within(rows)] / truth.timeline.step_h
-        return fixed_offer(volumes_mw, truth.timeline.product_rows if stage == DAY_AHEAD else 1)
+        return fixed_offer(volumes_mw, len(situation.products[0]))
 
     def command(self, situation: Situation) -> Command:
         return self._course[0][situation.known.row - self._truth.rows.start]
@@ -122,7 +122,7 @@ class Oracle:
     ) -> Floats:
         """Enter a day's day-ahead plan in `sold_mwh`, and then each intraday market's changes."""
         truth = self._truth
-        rows, per_product = truth.timeline.rows(day), truth.timeline.product_rows
+        rows, per_product = truth.timeline.rows(day), truth.timeline.rows_per_product(day)
         part, storage = truth.within(rows), Storage.of(truth.site.battery)
         called_mwh, run = truth.called_mwh[part], run.copy()
         battery_mwh, delivered_mwh = run

@@ -34,8 +34,9 @@ class QuantileBidder:
     """DA0: a quantile of solar output; the battery takes no part."""
 
     def bid(self, situation: Situation) -> Offer:
-        volumes_mw = np.minimum(_solar_bid_mw(situation), situation.site.export_limit_mw)
-        return fixed_offer(volumes_mw, situation.known.timeline.product_rows)
+        per_product, (_, most_mw) = len(situation.products[0]), situation.position_limits_mw()
+        volumes_mw = np.minimum(_solar_bid_mw(situation), most_mw.repeat(per_product))
+        return fixed_offer(volumes_mw, per_product)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class BatteryBidder:
         site, timeline = situation.site, situation.known.timeline
         if not site.battery.energy_mwh:
             return QuantileBidder().bid(situation)
-        rows, per_product = timeline.rows(situation.day), timeline.product_rows
+        rows, per_product = timeline.rows(situation.day), len(situation.products[0])
         product_h = timeline.step_h * per_product
         solar_mwh = product_means(_solar_bid_mw(situation), per_product) * product_h
         price = product_means(situation.outlook().price_da[-len(rows) :], per_product)
@@ -74,9 +75,7 @@ class BatteryBidder:
         (battery_mwh,) = site_programme(problem).solved().battery_mwh
         if self.median:
             solar_mwh, battery_mwh = median_bid(situation, opening, solar_mwh, battery_mwh)
-        volumes_mw = np.clip(
-            (solar_mwh + battery_mwh) / product_h, site.least_mw, site.export_limit_mw
-        )
+        volumes_mw = np.clip((solar_mwh + battery_mwh) / product_h, *situation.position_limits_mw())
         schedule_mwh = np.repeat(battery_mwh / per_product, per_product)[: len(rows)]
         return fixed_offer(volumes_mw, 1, schedule_mwh)
 

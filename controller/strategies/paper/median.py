@@ -53,10 +53,10 @@ def median_bid(
 ) -> tuple[Floats, Floats]:
     """DA1's solar and battery volumes, by product."""
     outlook, timeline = situation.outlook(), situation.known.timeline
-    product_h = timeline.step_h * timeline.product_rows
+    product_h = timeline.step_h * (per_product := len(situation.products[0]))
     day = slice(-len(timeline.rows(situation.day)), None)
     power_mw, price, surplus_cost, shortfall_cost = (
-        product_means(values[..., day], timeline.product_rows)
+        product_means(values[..., day], per_product)
         for values in (
             outlook.power_mw,
             outlook.price_da,

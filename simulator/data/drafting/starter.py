@@ -22,6 +22,7 @@ from simulator.data.period import runnable_period
 
 NAME = "pvbess.yaml"
 _REMARK_COLUMN = 32
+_LOT_MW = 0.1
 _BATTERY_ALONE = (10.0, 5.0)
 # Of the mean price: about what forecast errors cost under dual pricing in France and Denmark, 2017.
 _SPREAD_SHARE = 0.15
@@ -116,7 +117,8 @@ def starter_config(
             "market:",
             *(entry(key, value) for key, value in market.items()),
             *_auction_lines(market["timezone"]),
-            *_product_lines(table),
+            *_product_lines(table, market["timezone"]),
+            *_size_lines(capacity_mw or power_mw),
             *_spread_lines(table),
             *_published_lines(table, market["timezone"], published or {}),
             *more_market,
@@ -148,16 +150,35 @@ def _auction_lines(timezone: str) -> list[str]:
     ]
 
 
-def _product_lines(table: pd.DataFrame) -> list[str]:
+def _product_lines(table: pd.DataFrame, timezone: str) -> list[str]:
     if "price_da" not in table or table.index[1] - table.index[0] >= pd.Timedelta(hours=1):
         return []
-    hours = table["price_da"].groupby(table.index.floor("h"))
-    hourly = (hours.max() == hours.min())[hours.count() > 1].mean()
-    if not hourly > 0.2:
-        return []
-    return [
-        entry("product_minutes", 60, f"the price is the same all hour in {hourly:.0%} of hours")
+    price = table["price_da"].dropna()
+    dates = pd.Index(price.index.tz_convert(timezone).date)
+    lengths: dict[date, int] = {}
+    step_minutes = int((table.index[1] - table.index[0]).total_seconds()) // 60
+    for minutes in (m for m in (15, 30, 60) if m % step_minutes == 0):
+        kinds = price.groupby([dates, price.index.floor(f"{minutes}min")]).nunique()
+        lengths |= dict.fromkeys(kinds.index.levels[0][kinds.groupby(level=0).max() == 1], minutes)
+    # A product lasts as long as the price does, and once it is short it stays so.
+    by_day = pd.Series(lengths, dtype=float).reindex(dates.unique()).fillna(step_minutes)
+    by_day = by_day.rolling(7, min_periods=1, center=True).quantile(0.5, "lower").cummin()
+    changes = {day: int(minutes) for day, minutes in by_day.drop_duplicates().items()}
+    if len(changes) > 1:
+        return [entry("product_minutes", changes, "by first delivery day, as the prices show")]
+    (minutes,) = changes.values() or [step_minutes]
+    remark = "the price changes no more often"
+    return [entry("product_minutes", minutes, remark)] if minutes > step_minutes else []
+
+
+def _size_lines(traded_mw: float) -> list[str]:
+    lot = entry("volume_tick_mw", _LOT_MW, "the exchange's lot; leave it out in a pool")
+    impact = [
+        "  # Your trades move the price by this much a MW. This is Germany's, at the least;",
+        "  # an intraday market takes impact_per_mw too, about 0.016 for an auction.",
+        "  # impact_per_mw: 0.004",
     ]
+    return [lot] * (traded_mw >= 10 * _LOT_MW) + impact
 
 
 def _spread_lines(table: pd.DataFrame) -> list[str]:

@@ -59,4 +59,6 @@ def local_instant(text: str, calendar: Calendar, begin: int) -> int:
         moment = datetime.fromisoformat(dated)
     except ValueError:
         raise InputError(f"{text} is not a time. Write 14:00 or 2025-05-01T14:00.") from None
-    return int(moment.replace(tzinfo=moment.tzinfo or ZoneInfo(calendar.timezone)).timestamp())
+    return int(
+        moment.replace(tzinfo=moment.tzinfo or ZoneInfo(calendar.shown_timezone)).timestamp()
+    )

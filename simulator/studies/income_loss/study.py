@@ -46,7 +46,11 @@ def income_loss_study(config: ConfigLike, table: pd.DataFrame | None = None) -> 
     inputs, price, weather = _record(config, table)
     timeline, random = inputs.timeline, np.random.default_rng(config.seed)
     scenarios = Scenarios(
-        price, weather, timeline.slots(inputs.rows), timeline.step_h, timeline.product_rows
+        price,
+        weather,
+        timeline.slots(inputs.rows),
+        timeline.step_h,
+        timeline.rows_per_product(inputs.last_day),
     )
     fitted_on, judged_on = (scenarios.sample(section.paths, random) for _ in range(2))
     trial = _Trial(config, timeline.step_h, resamples(section.paths, random))

@@ -87,7 +87,7 @@ def build_case(config: Config, table: pd.DataFrame | None = None) -> Case:
     site = _site(config)
     inputs = _inputs(config, table, site)
     timeline, known = inputs.timeline, inputs.record.in_hindsight()
-    slots = timeline.rows_per_day // timeline.product_rows
+    slots = timeline.rows_per_day // timeline.rows_per_product(inputs.last_day)
     first, days = _horizon(inputs)
     value, slow = config.value, needs_lp(config)
     if value.paths * days * slots > MOST_PRICES:

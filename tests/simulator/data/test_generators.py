@@ -38,7 +38,8 @@ def test_sound_data_raises_no_warning(plant):
 
 
 def test_horns_rev_raises_no_warning(shared):
-    assert prepare(load_config(shared / "cases" / "dk1_wind.yaml")).warnings == []
+    config = load_config(shared / "cases" / "dk1_wind.yaml", {"market.impact_per_mw": 0.004})
+    assert prepare(config).warnings == []
 
 
 def test_wind_that_is_called_solar_is_told_the_key(wind):
