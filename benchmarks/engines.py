@@ -117,7 +117,7 @@ def concavity_loss() -> None:
             if price.min() < 0:
                 opening = site.battery.initial_mwh
                 problem = Problem.build(
-                    site, 1, power, Revenue.at(price), opening_mwh=opening, wear=wear()
+                    site, 1, power, Revenue(price), opening_mwh=opening, wear=wear()
                 )
                 totals += 1, values_from(problem, np.array([opening]))[0, 0], exact_reward(problem)
         days, restricted, exact = totals

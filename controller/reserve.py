@@ -6,28 +6,47 @@ from typing import Any
 import numpy as np
 
 from controller.plant.battery import Battery
-from controller.plant.envelope import FULL, Availability, Held
+from controller.plant.envelope import FULL, Availability, Envelope, Held
 from controller.plant.site import Site
+from forecasting.markets.calls import NO_CALLS, Calls
 from market.arrays import Floats
 from market.known import Known, Record
 from market.stages import Reserve
 
 
 def held_by(
-    reserve_mw: Mapping[Reserve, Any],
-    margins_h: Mapping[Reserve, tuple[float, float]] | None = None,
+    reserve_mw: Mapping[Reserve, Any], calls: Mapping[Reserve, Calls] | None = None
 ) -> Held:
     """The power and energy to keep free for these MW of each product, as numbers or arrays.
 
-    `margins_h` add to a product's `hours_held`, upward and downward.
+    With `calls`, the energy has room for those that come before a trade can follow.
     """
     up_mw = down_mw = up_mwh = down_mwh = 0.0
     for stage, mw in reserve_mw.items():
-        up_h, down_h = (margins_h or {}).get(stage, (0.0, 0.0))
+        own = calls[stage] if calls else NO_CALLS
         up_mw, down_mw = up_mw + stage.up * mw, down_mw + stage.down * mw
-        up_mwh = up_mwh + (stage.up * stage.hours_held + up_h) * mw
-        down_mwh = down_mwh + (stage.down * stage.hours_held + down_h) * mw
+        up_mwh = up_mwh + (stage.up * stage.hours_held + own.up_h) * mw
+        down_mwh = down_mwh + (stage.down * stage.hours_held + own.down_h) * mw
     return Held(up_mw, down_mw, up_mwh, down_mwh)
+
+
+def envelope_with_calls(
+    site: Site,
+    step_h: float,
+    reserve_mw: Mapping[Reserve, Any],
+    calls: Mapping[Reserve, Calls],
+    availability: Availability = FULL,
+) -> tuple[Envelope, Any]:
+    """The bounds that reserve leaves, and the mean MWh called, which plans take as a load.
+
+    The battery's bounds are on its flow with those calls. Arrays of MW have one interval more.
+    """
+    held = held_by(reserve_mw, calls)
+    called_mwh: Any = step_h * sum(calls[stage].mean * mw for stage, mw in reserve_mw.items())
+    if np.ndim(called_mwh):
+        held, called_mwh = through_each(held), called_mwh[:-1]
+    charge_mwh, discharge_mwh, *others = site.envelope(step_h, held, availability)
+    return Envelope(charge_mwh - called_mwh, discharge_mwh + called_mwh, *others), called_mwh
 
 
 def through_each(held: Held) -> Held:

@@ -1,6 +1,6 @@
 """What a strategy is given and what it returns. The same objects run backtests and live plants."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
@@ -14,6 +14,7 @@ from controller.plant.ageing import extended
 from controller.plant.outages import expected_availability
 from controller.plant.site import Command, Site
 from controller.reserve import held_by
+from forecasting.markets.calls import NO_CALLS, Calls
 from forecasting.markets.forecaster import MarketForecaster
 from forecasting.outlook import Outlook
 from market.arrays import Floats
@@ -102,6 +103,10 @@ class Situation:
         starts = self.round.stage.product_starts(self.known.timeline, rows)
         return [range(*ends) for ends in pairwise([*starts, rows.stop])]
 
+    def calls(self, stages: Iterable[Reserve]) -> dict[Reserve, Calls]:
+        """What is expected of these products' calls."""
+        return {s: self.prices.calls(self.known, s) if self.prices else NO_CALLS for s in stages}
+
     def position_limits_mw(self) -> tuple[Floats, Floats]:
         """At a gate, the least and the most that the grid is expected to take in each product."""
         assert self.round is not None
@@ -131,11 +136,12 @@ class Situation:
         rows = range(first_row, first_row + len(available_mwh))
         sold_mwh = state.book.sold_mw(rows) * timeline.step_h
         reserve_mw = state.book.reserve_mw(timeline, rows)
-        availability = expected_availability(self.known, rows)
+        availability, calls = expected_availability(self.known, rows), self.calls(reserve_mw)
         for n, (sold, available) in enumerate(
             zip(sold_mwh.tolist(), available_mwh.tolist(), strict=True)
         ):
-            held = held_by({stage: float(mw[n]) for stage, mw in reserve_mw.items()})
+            held_mw = {stage: float(mw[n]) for stage, mw in reserve_mw.items()}
+            called_mw = sum(calls[stage].mean * mw for stage, mw in held_mw.items())
             command = Command(sold, -np.inf, np.inf)
             delivery = self.site.respond(
                 command,
@@ -143,8 +149,9 @@ class Situation:
                 state.stored_mwh,
                 timeline.step_h,
                 state.drawn_today_mwh,
-                held,
-                availability=availability.at(n),
+                held_by(held_mw),
+                called_mw * timeline.step_h,
+                availability.at(n),
             )
             state = state.moved_to(delivery.stored_mwh)
         if rows and timeline.day_of(rows.stop) != self.known.today:

@@ -10,6 +10,7 @@ from market.arrays import Floats
 
 PRICE_TICK = 0.01
 DECIMALS = 6
+_MOST_STEPS = 5  # between a curve's ends, beside those to its own points
 _SCALE = 10.0**DECIMALS
 
 
@@ -52,6 +53,23 @@ class Curve:
         if least_mw <= self.volumes_mw[0] and self.volumes_mw[-1] <= most_mw:
             return self
         return Curve(self.prices, np.clip(self.volumes_mw, least_mw, most_mw).tolist())
+
+    def stepped(self, tick_mw: float, tick_price: float) -> "Curve":
+        """In a few steps of whole lots, so that what clears is whole lots too."""
+        lots = np.divide(self.volumes_mw, tick_mw)
+        levels = np.unique(np.round([*lots, *np.linspace(lots[0], lots[-1], _MOST_STEPS + 1)]))
+        if len(levels) == 1:
+            return Curve.fixed(levels[0] * tick_mw)
+        # Each step is where the curve passes its middle.
+        rising = lots + 1e-9 * np.arange(len(lots))
+        ticks = np.ceil(
+            np.interp((levels[1:] + levels[:-1]) / 2, rising, self.prices) / tick_price - 1e-6
+        )
+        tops, below = np.unique(ticks, return_index=True)
+        points = dict(zip(tops - 1, levels[below], strict=True))
+        points |= dict(zip(tops, levels[[*below[1:], -1]], strict=True))
+        prices = sorted(points)
+        return Curve([at * tick_price for at in prices], [points[at] * tick_mw for at in prices])
 
     def on_ticks(
         self, tick_mw: float, tick_price: float, least_mw: float, most_mw: float

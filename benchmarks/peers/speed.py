@@ -72,7 +72,7 @@ def pvbess_model(site: Ratings, _: tuple[int, int]) -> Solve:
     plant, engine = Site(battery, 0, site["most"], -site["least"]), FastEngine()
 
     def solve(decision: Decision) -> Answer:
-        price = Revenue.at(decision["price"])
+        price = Revenue(decision["price"])
         problem = Problem.build(
             plant, 1.0, decision["available"], price, opening_mwh=decision["stored"]
         )

@@ -17,6 +17,7 @@ from controller.dispatch.kernel import (
     forward,
     level_range,
     named,
+    part_of,
     workspace,
 )
 from controller.dispatch.problem import CHARGE, DISCHARGE, DRAW_COST, Problem
@@ -45,7 +46,7 @@ def worth_after_first(packed: Any) -> tuple[Floats, Floats, float]:
         worth = problem.terminal  # the same in all scenarios
         for day in range(len(caps) - 1, -1, -1):
             first = int(caps[day - 1, 0]) if day else 1
-            part = _part(problem, scenario, first, int(caps[day, 0]), worth)
+            part = part_of(problem, scenario, scenario + 1, first, int(caps[day, 0]), worth)
             low, middle, high = bottom, (bottom + top) / 2, top
             if not day:
                 low, high = max(stored - fall, bottom), min(stored + rise, top)
@@ -58,26 +59,6 @@ def worth_after_first(packed: Any) -> tuple[Floats, Floats, float]:
         slope, at_zero = slope + weight * slopes[0], at_zero + weight * worth.at_zero[0]
     order = np.argsort(levels)
     return levels[order], np.append(slope, changes[order]).cumsum(), at_zero
-
-
-@compiled
-def _part(problem: Problem, scenario: int, first: int, stop: int, end: ValueCurve) -> Problem:
-    """Intervals `first` to `stop` of one scenario, with `end` as their terminal value."""
-    rows = slice(scenario, scenario + 1)
-    return Problem(
-        problem.storage,
-        problem.rainflow,
-        end,
-        problem.weights,
-        problem.opening_mwh,
-        problem.table[:, rows, first:stop].copy(),
-        problem.kinks_mwh[rows, first:stop].copy(),
-        problem.prices[rows, first:stop].copy(),
-        problem.penalty,
-        0,
-        problem.may_curtail,
-        problem.draw_caps,
-    )
 
 
 @compiled

@@ -49,6 +49,27 @@ def named(packed: Any) -> Problem:
     return Problem(Storage(*storage), Hinges(*rainflow), ValueCurve(*terminal), *rest)
 
 
+@compiled
+def part_of(
+    problem: Problem, top: int, bottom: int, first: int, stop: int, end: ValueCurve
+) -> Problem:
+    """A copy of the scenarios `top` to `bottom` and intervals `first` to `stop`, towards `end`."""
+    return Problem(
+        problem.storage,
+        problem.rainflow,
+        end,
+        problem.weights,
+        problem.opening_mwh,
+        problem.table[:, top:bottom, first:stop].copy(),
+        problem.kinks_mwh[top:bottom, first:stop].copy(),
+        problem.prices[top:bottom, first:stop].copy(),
+        problem.penalty,
+        0,
+        problem.may_curtail,
+        problem.draw_caps,
+    )
+
+
 def values_from(problem: Problem, levels_mwh: Floats) -> Floats:
     """Each scenario's best objective, with foresight, from each of these rising opening levels."""
     return _values_from(plain(problem), levels_mwh)

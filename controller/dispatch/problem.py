@@ -75,7 +75,7 @@ class Problem(NamedTuple):
     weights: Floats  # w
     opening_mwh: Floats  # e₀
     table: Floats  # axes: field of `Intervals`, scenario, interval
-    kinks_mwh: Floats  # with `prices`, the `Revenue` R
+    kinks_mwh: Floats  # with `prices`, R in `pieces`, counted from its first kink
     prices: Floats
     penalty: float  # P, per MWh and interval outside the floor and the ceiling
     rainflow_steps: int
@@ -108,9 +108,7 @@ class Problem(NamedTuple):
         """
         storage = Storage.of(site.battery)
         scenarios, steps = shape = np.shape(np.atleast_2d(available_mwh))
-        count = revenue.kinks_mwh.shape[-1]
-        kinks, prices = np.empty((*shape, count)), np.empty((*shape, count + 1))
-        kinks[...], prices[...] = revenue[:2]
+        kinks, prices = pieces(revenue, shape)
         table, opening = np.empty((len(Intervals._fields), *shape)), np.empty(scenarios)
         opening[:] = storage.min_mwh if opening_mwh is None else opening_mwh
         bounds = envelope or site.envelope(hours, load_mw=load_mwh / hours)
@@ -122,7 +120,7 @@ class Problem(NamedTuple):
             rate = np.where(np.arange(steps) < hinged, rainflow.rate[0], rate)
         table[PUT_COST] = rate + revenue.charge_cost / storage.charge_efficiency
         table[DRAW_COST] = rate + revenue.discharge_cost * storage.discharge_efficiency
-        penalty = _complete(storage[:], opening, table, kinks, prices, site.curtailment)
+        penalty = complete(storage[:], opening, table, kinks, prices, site.curtailment)
         return cls(
             storage,
             NO_HINGES if rainflow is None else Hinges(*(values[1:] for values in rainflow)),
@@ -141,18 +139,6 @@ class Problem(NamedTuple):
     @property
     def intervals(self) -> Intervals:
         return Intervals(*self.table)
-
-    def within(self, bounds: Floats) -> "Problem":
-        """Repeat each scenario for each envelope. Axes of `bounds`: bound, envelope, interval."""
-        count, scenarios = bounds.shape[1], len(self.weights)
-        opening, table = self.opening_mwh.repeat(count), self.table.repeat(count, axis=1)
-        kinks, prices = self.kinks_mwh.repeat(count, axis=0), self.prices.repeat(count, axis=0)
-        table[:AVAILABLE] = np.tile(bounds, (1, scenarios, 1))
-        _complete(self.storage[:], opening, table, kinks, prices, self.may_curtail)
-        weights = self.weights.repeat(count) / count
-        return self._replace(
-            weights=weights, opening_mwh=opening, table=table, kinks_mwh=kinks, prices=prices
-        )
 
     def during(self, steps: Ints) -> "Problem":
         """The problem cut to the intervals `steps`, in that order, with no cap on cycles."""
@@ -173,6 +159,47 @@ class Schedule(NamedTuple):
     delivered_mwh: Floats
 
 
+def with_impact(
+    revenue: Revenue,
+    position_mwh: Any,
+    impact_per_mw: Any,
+    site: Site,
+    hours: Any,
+    price: Any = None,
+) -> Revenue:
+    """Less what a trade or an imbalance beyond the position loses by moving its own price."""
+    if not np.any(impact_per_mw):
+        return revenue
+    reach_mw = min(site.export_limit_mw, site.capacity_mw / 2 + site.battery.discharge_mw)
+    size = float(np.abs(revenue.price if price is None else price).mean())
+    reach_mwh = max(reach_mw, site.battery.charge_mw) * float(np.mean(hours))
+    return revenue.moved(position_mwh, impact_per_mw / hours, reach_mwh, size)
+
+
+def pieces(revenue: Revenue, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """By scenario and interval: the rising kinks, and the falling prices before and after each."""
+    given = revenue.kinks or ((0.0, 0.0),)
+    kinks, prices = np.empty((*shape, len(given))), np.empty((*shape, len(given) + 1))
+    prices[..., -1] = revenue.price
+    for k, (at_mwh, drop) in enumerate(given):
+        kinks[..., k], prices[..., k] = at_mwh, drop
+    _sort(kinks, prices)
+    return kinks, prices
+
+
+@compiled
+def _sort(kinks: Floats, prices: Floats) -> None:
+    """Put the kinks in order, and turn the drop in price at each into the price before it."""
+    for s, t in np.ndindex(kinks.shape[:2]):
+        for k in range(1, kinks.shape[2]):
+            while k and kinks[s, t, k] < kinks[s, t, k - 1]:
+                kinks[s, t, k], kinks[s, t, k - 1] = kinks[s, t, k - 1], kinks[s, t, k]
+                prices[s, t, k], prices[s, t, k - 1] = prices[s, t, k - 1], prices[s, t, k]
+                k -= 1
+        for k in range(kinks.shape[2] - 1, -1, -1):
+            prices[s, t, k] += prices[s, t, k + 1]
+
+
 @inlined
 def burn_cost(storage: Storage, lowest_price: float, both_costs: float) -> float:
     """β of eq. 3, per MWh drawn: just enough that charging while discharging does not pay."""
@@ -181,7 +208,7 @@ def burn_cost(storage: Storage, lowest_price: float, both_costs: float) -> float
 
 
 @compiled
-def _complete(
+def complete(
     ratings: Any, opening: Floats, table: Floats, kinks: Floats, prices: Floats, may_curtail: bool
 ) -> float:
     """Make the bounds admit an idle battery, fill in β and K (eq. 3), and return the penalty P.

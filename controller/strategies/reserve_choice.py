@@ -1,150 +1,162 @@
-"""How much of each reserve product to hold in each block of a day, beside trading energy.
-
-The worth of energy trading falls concavely with the MW held back, and the kernel gives it for many
-holdings at once. So blocks are revisited in turn, each taking its best mix of products.
-"""
+"""How much of each reserve product to hold in each block of a day, beside trading energy."""
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from controller.dispatch import holding
+from controller.dispatch.kernel import plain
 from controller.dispatch.problem import Problem
+from controller.plant.ageing import wear_per_mwh
 from controller.plant.envelope import FULL, Availability
 from controller.plant.site import Site
-from controller.reserve import held_by, room_mw, through_each
-from controller.strategies.energy_day import gains
-from market.arrays import Bools, Floats
+from controller.reserve import envelope_with_calls, room_mw
+from forecasting.markets.calls import Calls
+from market.arrays import Floats
 from market.calendar import Timeline
 from market.stages import Reserve
 
-# By product, the MW in each interval of the day. A further axis in front holds alternatives.
+# By product, the MW in each interval of the day.
 Holding = dict[Reserve, Floats]
-_MOST_MIXES, _MOST_STEPS, _MOST_SWEEPS = 400, 10, 4
+_POOL_LOTS, _MOST_STEPS = 40, 10
+# Calls that swing about their mean are shallow cycles, which wear this part of a full one's rate.
+_SWING_WEAR = 0.3
 
 
-@dataclass(frozen=True)
+class Terms(NamedTuple):
+    """What a product is expected to pay for capacity, per MW and hour, and to be called."""
+
+    pay: Floats
+    calls: Calls
+
+
 class ReserveChoice:
-    """Solves eq. 7. `energy` is the day's trading, from `opening_mwh` or, if None, any level.
+    """Solves eq. 7. `energy` is the day's trading with no reserve, towards a flat terminal value.
 
-    `before` is the MW held in the interval before `rows`; `margins_h` are as in `held_by`.
+    `opening_mwh` are the lowest and the highest level at which the day may begin. `price` is that
+    of energy, and `fee` what it costs to trade a MWh at short notice.
     """
 
-    site: Site
-    timeline: Timeline
-    rows: range
-    energy: Problem
-    opening_mwh: float | None
-    before: Mapping[Reserve, float]
-    margins_h: Mapping[Reserve, tuple[float, float]]
-    availability: Availability = FULL
-
-    def best(self, fixed: Holding, pay: Mapping[Reserve, Floats]) -> Holding:
-        """The holding that earns most, given each free product's `pay` per MW and hour."""
-        plan = {**fixed, **{stage: np.zeros(len(self.rows)) for stage in pay}}
-        cells = sorted(
-            {start for stage in pay for start in _starts(stage, self.timeline, self.rows)}
+    def __init__(
+        self,
+        site: Site,
+        timeline: Timeline,
+        rows: range,
+        energy: Problem,
+        terms: Mapping[Reserve, Terms],
+        opening_mwh: tuple[float, float],
+        price: Floats | float = 0.0,
+        fee: float = 0.0,
+        availability: Availability = FULL,
+    ) -> None:
+        self._stages, self._day, self._step_h = list(terms), plain(energy), timeline.step_h
+        starts = [np.subtract(s.product_starts(timeline, rows), rows.start) for s in terms]
+        cells, battery = np.unique(np.concatenate(starts)), site.battery
+        self._edges, whole = np.append(cells, len(rows)), site.envelope(timeline.step_h)
+        blocks = [own.searchsorted(cells, "right") for own in starts]
+        spans = np.array(
+            [[own.searchsorted(own), own.searchsorted(own, "right")] for own in blocks]
         )
-        # The dearest blocks choose first, since neighbours must have a level of charge in common.
-        cells.sort(key=lambda cell: -max(price[cell] for price in pay.values()))
-        unsettled = len(cells)
-        for cell in cells * _MOST_SWEEPS:
-            mixes = self._mixes(plan, [stage for stage in pay if pay[stage][cell] > 0], cell)
-            chosen = int(self._worth(mixes, pay).argmax())
-            changed = any((mixes[stage][chosen] != plan[stage]).any() for stage in pay)
-            plan = {stage: mw[chosen] for stage, mw in mixes.items()}
-            unsettled = len(cells) - 1 if changed else unsettled - 1
-            if not unsettled:
-                break
-        return plan
-
-    def costs(
-        self, plan: Holding, stage: Reserve, cell: int, later: Mapping[Reserve, Floats]
-    ) -> tuple[Floats, Floats]:
-        """The MW that could be held in a block, and per MW and hour what each step gives up.
-
-        That is energy trading, and what the products with a `later` gate would be paid.
-        """
-        mixes = self._mixes(plan, [stage, *later], cell)
-        worth, offered_mw = self._worth(mixes, later), mixes[stage][:, cell]
-        levels_mw = np.unique(offered_mw)
-        best = np.array([worth[offered_mw == mw].max() for mw in levels_mw])
-        hours = len(self._block(stage, cell)) * self.timeline.step_h
-        steps_mw = np.diff(levels_mw)
-        # A step wins only with those below it, so costs that fall are averaged.
-        costs = (
-            isotonic_regression(-np.diff(best) / steps_mw / hours, weights=steps_mw).x
-            if len(steps_mw)
-            else steps_mw
-        )
-        return levels_mw[1:], np.maximum(costs, 0)
-
-    def clashes(self, holding: Holding) -> Bools:
-        """By interval, whether no level of charge at its start serves it and the one before."""
-        padded = {
-            stage: np.concatenate(
-                [np.full((*mw.shape[:-1], 1), self.before.get(stage, 0.0)), mw], axis=-1
+        losses = 1 / battery.charge_efficiency - battery.discharge_efficiency
+        swing_cost = _SWING_WEAR * wear_per_mwh(battery) + (fee + losses * np.abs(price)) / 2
+        pay, moves_mwh, usage, self._pay = [], [], [], {}
+        for stage, (capacity, calls) in terms.items():
+            of_calls = calls.pay + calls.indexed * calls.mean * price - calls.swing * swing_cost
+            pay.append(np.add.reduceat(capacity + of_calls, cells) * timeline.step_h)
+            self._pay[stage] = np.add.reduceat(capacity, cells) * timeline.step_h
+            bounds, called_mwh = envelope_with_calls(
+                site, timeline.step_h, {stage: 1.0}, {stage: calls}
             )
-            for stage, mw in holding.items()
+            moves_mwh.append([*np.subtract(bounds, whole), 0.0, called_mwh])
+            up, down, factor = stage.up, stage.down, stage.power_factor
+            # Beside what is held, power must be left to undo the calls of the other direction.
+            usage.append(
+                [
+                    down * factor,
+                    up * factor,
+                    down,
+                    up,
+                    down + calls.up_part,
+                    up + calls.down_part,
+                    down + calls.up_part,
+                    up + calls.down_part,
+                ]
+            )
+        charge, discharge, taken, fed = site.ratings_mw(availability)
+        ratings = [
+            charge,
+            discharge,
+            taken * battery.grid_charging,
+            fed,
+            charge,
+            discharge,
+            taken if battery.grid_charging else np.inf,
+            fed,
+        ]
+        lots_mw = [s.lot_mw or max(room_mw(site, s, {}), 1e-6) / _POOL_LOTS for s in terms]
+        self._most_lots = {
+            s: room_mw(site, s, {}) / mw for s, mw in zip(terms, lots_mw, strict=True)
         }
-        *_, floor_mwh, ceiling_mwh = self.site.envelope(
-            1.0, through_each(held_by(padded, self.margins_h))
+        band = np.clip(opening_mwh, battery.min_mwh, battery.max_mwh)
+        self._products = holding.Products(
+            self._edges,
+            spans.transpose(0, 2, 1).copy(),
+            np.array(pay),
+            np.array(lots_mw, float),
+            np.array(moves_mwh, float),
+            np.array(usage, float),
+            np.array([np.minimum.reduceat(mw + np.zeros(len(rows)), cells) for mw in ratings]),
+            np.array([band[0] - battery.min_mwh, battery.max_mwh - band[1], battery.usable_mwh]),
         )
-        clashes = floor_mwh > ceiling_mwh + 1e-9
-        if (opening_mwh := self.opening_mwh) is not None:
-            first = self.site.envelope(
-                1.0, held_by({s: mw[..., 0] for s, mw in holding.items()}, self.margins_h)
+
+    def best(self, fixed: Holding, free: Sequence[Reserve]) -> Holding:
+        """The holding that earns most, where only the `free` products may be added to."""
+        groups = [(-1, -1), *((self._stages.index(stage), -1) for stage in free)]
+        if any(stage.direction == "both" for stage in free):  # One such takes the place of two.
+            up, down = (
+                [self._stages.index(s) for s in free if s.direction == way]
+                for way in ("up", "down")
             )
-            battery = self.site.battery
-            level_mwh = min(max(opening_mwh, battery.min_mwh), battery.max_mwh)
-            clashes[..., 0] |= (level_mwh < first.floor_mwh - 1e-9) | (
-                level_mwh > first.ceiling_mwh + 1e-9
+            groups += itertools.product(up, down)
+        lots = 2 ** np.arange(int(np.log2(max(*(self._most_lots[s] / 3 for s in free), 1))), -1, -1)
+        mw = holding.best(self._day, self._products, self._by_cell(fixed), np.array(groups), lots)
+        return dict(zip(self._stages, mw.repeat(np.diff(self._edges), axis=1), strict=True))
+
+    def ladders(
+        self, plan: Holding, stage: Reserve, later: Sequence[Reserve]
+    ) -> list[tuple[Floats, Floats]]:
+        """By block, the MW that could be held, and per MW and hour what each step costs.
+
+        That is the energy trading and the `later` products that it displaces, less what its calls
+        gain. Whatever is won of them, all can be covered beside the rest of the plan.
+        """
+        mw, own, products = self._by_cell(plan), self._stages.index(stage), self._products
+        following = [self._stages.index(other) for other in later]
+        all_won, lot_mw, ladders = mw.copy(), products.lot_mw[own], []
+        all_won[following] = 0
+        for first, stop in dict.fromkeys(map(tuple, products.blocks[own].tolist())):
+            lots = round(holding.room(products, all_won, own, first, True) / lot_mw)
+            steps = np.append(
+                np.linspace(0, lots, min(lots, _MOST_STEPS) + 1), mw[own, first] / lot_mw
             )
-        return np.asarray(clashes)
+            levels_mw = np.unique(steps.round()) * lot_mw
+            all_won[own, first:stop] = levels_mw[-1]
+            worth = holding.with_levels(
+                self._day, products, mw, own, first, levels_mw, np.array(following, np.int64)
+            )
+            worth -= levels_mw * self._pay[stage][first:stop].sum()
+            hours = (self._edges[stop] - self._edges[first]) * self._step_h
+            costs = steps_mw = np.diff(levels_mw)
+            if len(
+                steps_mw
+            ):  # A step wins only with those below it, so falling costs are averaged.
+                costs = isotonic_regression(-np.diff(worth) / steps_mw / hours, weights=steps_mw).x
+            ladders.append((levels_mw[1:], costs))
+        return ladders
 
-    def _mixes(self, plan: Holding, free: Sequence[Reserve], cell: int) -> Holding:
-        """The plan, and all that differ from it in the free products' blocks around an interval."""
-        steps = int(np.clip(_MOST_MIXES ** (1 / max(len(free), 1)) - 1, 1, _MOST_STEPS))
-        levels = [_levels_mw(self.site, stage, steps) for stage in free]
-        choices = np.array([[plan[stage][cell] for stage in free], *itertools.product(*levels)])
-        mixes = {stage: np.tile(mw, (len(choices), 1)) for stage, mw in plan.items()}
-        for stage, mw in zip(free, choices.T, strict=True):
-            block = self._block(stage, cell)
-            mixes[stage][:, block.start : block.stop] = mw[:, None]
-        fits = np.ones(len(choices), bool)
-        for stage in free:
-            others = {other: mw for other, mw in mixes.items() if other != stage}
-            fits &= (
-                mixes[stage] <= room_mw(self.site, stage, others, self.availability) + 1e-9
-            ).all(axis=1)
-        clashes = self.clashes(mixes)
-        fits &= ~(clashes & ~clashes[0]).any(axis=1)
-        return {stage: mw[fits] for stage, mw in mixes.items()}
-
-    def _worth(self, mixes: Holding, pay: Mapping[Reserve, Floats]) -> Floats:
-        """What each mix earns from reserve and trading, less the first mix's trading."""
-        step_h = self.timeline.step_h
-        ending = {stage: np.hstack([mw, mw[:, -1:]]) for stage, mw in mixes.items()}
-        bounds = self.site.envelope(
-            step_h, through_each(held_by(ending, self.margins_h)), self.availability
-        )
-        earned = sum(mixes[stage] @ price for stage, price in pay.items())
-        return np.asarray(gains(self.energy, self.opening_mwh, bounds) + step_h * earned)
-
-    def _block(self, stage: Reserve, cell: int) -> range:
-        edges = [*_starts(stage, self.timeline, self.rows), len(self.rows)]
-        return next(range(*ends) for ends in itertools.pairwise(edges) if cell < ends[1])
-
-
-@lru_cache(maxsize=32)
-def _starts(stage: Reserve, timeline: Timeline, rows: range) -> tuple[int, ...]:
-    return tuple(row - rows.start for row in stage.product_starts(timeline, rows))
-
-
-@lru_cache(maxsize=32)
-def _levels_mw(site: Site, stage: Reserve, steps: int) -> tuple[float, ...]:
-    most_mw = stage.in_lots(room_mw(site, stage, {}))
-    return tuple(np.unique(stage.in_lots(np.linspace(0, 1, steps + 1) * most_mw)).tolist())
+    def _by_cell(self, held: Holding) -> Floats:
+        nothing = np.zeros(self._edges[-1])
+        return np.array([held.get(stage, nothing)[self._edges[:-1]] for stage in self._stages])

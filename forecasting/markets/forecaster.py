@@ -10,6 +10,7 @@ import numpy as np
 
 from forecasting.fitting.cache import FitCache, published_rows
 from forecasting.fitting.disk_cache import DiskCache
+from forecasting.markets.calls import Calls, expected_calls
 from forecasting.markets.index import Drift
 from forecasting.markets.intraday import (
     HISTORY_DAYS,
@@ -20,7 +21,7 @@ from forecasting.markets.intraday import (
     fitted_gaps,
     past_days,
 )
-from forecasting.markets.reserve import block_prices, call_margins_h
+from forecasting.markets.reserve import block_prices
 from forecasting.model import Forecast
 from forecasting.track_record import TrackRecord
 from market.arrays import Floats
@@ -95,15 +96,15 @@ class MarketForecaster:
 
         return self._kept(known, (stage.name, day), make)
 
-    def call_margins_h(self, known: Known, stage: Reserve) -> tuple[float, float]:
-        """Upward and downward, as learnt at the last midnight."""
+    def calls(self, known: Known, stage: Reserve) -> Calls:
+        """As learnt at the last midnight."""
         timeline = known.timeline
         leads = [s.lead_rows(timeline) + 1 for s in self.markets.continuous]
         rows = min(leads, default=round(_HOURS_TO_NEXT_AUCTION / timeline.step_h))
         midnight = timeline.calendar.instant(known.today)
         return self._recent.get(
             (stage.name, "calls", midnight),
-            lambda: call_margins_h(known.earlier(midnight), stage, rows),
+            lambda: expected_calls(known.earlier(midnight), stage, rows),
         )
 
     def warm(self, known: Known, day: date) -> None:

@@ -1,4 +1,4 @@
-"""A reserve product's price in each block of a day, and how far its calls move the charge."""
+"""A reserve product's price in each block of a day."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -15,7 +15,6 @@ from market.stages import Reserve
 _HISTORY_DAYS, _HALF_LIFE_DAYS = 120, 45
 _LEAST_DAYS = 10
 _RIDGE_DAYS = 3
-_CALL_DAYS, _CALL_LEVEL = 28, 0.9
 FEW_DAYS = "too little reserve price history: the latest prices"
 
 
@@ -73,22 +72,3 @@ def block_prices(
     errors = np.quantile(target - past @ slopes, LEVELS, weights=weights, method="inverted_cdf")
     quantiles = unit * np.sinh((week[-1] + features[-1] @ slopes)[:, None] + errors)
     return Forecast(quantiles.mean(axis=1), quantiles)
-
-
-def call_margins_h(known: Known, stage: Reserve, rows_to_trade: int) -> tuple[float, float]:
-    """The MWh for each MW held that calls draw, and put in, before a trade can make up for them.
-
-    Nine in ten such spells of the last weeks stayed within them.
-    """
-    if stage.activation_column not in known.columns:
-        return 0.0, 0.0
-    stop = known.count(stage.activation_column)
-    rows = range(stop - _CALL_DAYS * known.timeline.rows_per_day, stop)
-    part = known.values(stage.activation_column, rows[max(-rows.start, 0) :])
-    if len(part) <= rows_to_trade:
-        return 0.0, 0.0
-    sums = np.nan_to_num(part).cumsum() * known.timeline.step_h
-    low, high = np.quantile(
-        sums[rows_to_trade:] - sums[:-rows_to_trade], [1 - _CALL_LEVEL, _CALL_LEVEL]
-    )
-    return max(float(high), 0.0), max(float(-low), 0.0)

@@ -59,7 +59,10 @@ def _s5(config: Config, engine: Engine) -> Strategy:
         config.tariff(), market.deliberate_imbalance, market.imbalance_margin_per_mwh
     )
     auction = AuctionBidder(
-        engine, settings, Risk(config.controller.cvar_weight, config.controller.cvar_level)
+        engine,
+        settings,
+        Risk(config.controller.cvar_weight, config.controller.cvar_level),
+        market.ticks,
     )
     reserve = ReserveBidder(settings)
     bidders: dict[str, Bidder] = {stage.name: auction for stage in markets.energy}

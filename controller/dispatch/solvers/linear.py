@@ -57,7 +57,7 @@ class Programme:
         self._terms.append((rows, variables, np.full(len(rows), coefficient)))
 
     def concave(
-        self, variables: Ints, kinks: Floats, prices: Floats, start: Floats | float = 0.0
+        self, variables: Ints | None, kinks: Floats, prices: Floats, start: Floats | float = 0.0
     ) -> Ints:
         """Earn a concave function of each variable, which is zero at its first kink.
 
@@ -65,7 +65,8 @@ class Programme:
         added to the function's argument.
         """
         outer = {"low": prices[..., -1], "high": prices[..., 0], "start": start}
-        rows = self.rows((variables, 1.0), constant=-kinks[..., 0], **outer)  # type: ignore[arg-type]
+        terms = () if variables is None else ((variables, 1.0),)
+        rows = self.rows(*terms, count=kinks.shape[-2], constant=-kinks[..., 0], **outer)
         lengths, inner = np.broadcast_arrays(np.diff(kinks), prices[..., 1:-1])
         step, piece = np.nonzero(lengths.any(axis=0))
         pieces = self.variables(len(step), 0, lengths[:, step, piece], inner[:, step, piece])

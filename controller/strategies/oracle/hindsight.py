@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.dispatch.problem import Problem
+from controller.dispatch.problem import Problem, with_impact
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.outages import availability
 from controller.plant.site import Site
 from controller.reserve import activation, held_by, through_each
 from controller.strategies.import_cap import capped
-from controller.strategies.reserve_choice import Holding, ReserveChoice
+from controller.strategies.reserve_choice import Holding, ReserveChoice, Terms
+from forecasting.markets.calls import NO_CALLS, expected_calls
 from market.arrays import Floats
 from market.billing import periods
 from market.calendar import days
@@ -50,11 +51,17 @@ class Hindsight:
         return slice(rows.start - self.rows.start, rows.stop - self.rows.start)
 
     def revenue(
-        self, rows: range, price: Floats, owed_mwh: Floats | float = 0.0, fee: Floats | float = 0.0
+        self,
+        rows: range,
+        price: Floats,
+        owed_mwh: Floats | float = 0.0,
+        fee: Floats | float = 0.0,
+        impact_per_mw: float = 0.0,
     ) -> Revenue:
         """R for `rows`: delivery beyond or short of `owed_mwh` trades at `price`, with `fee`."""
         support = Support(*(rates[self.within(rows)] for rates in self.support))
-        return self.tariff.revenue(price, support, owed_mwh, fee, fee)
+        view = self.tariff.revenue(price, support, owed_mwh, fee, fee)
+        return with_impact(view, owed_mwh, impact_per_mw, self.site, self.timeline.step_h, price)
 
     @cached_property
     def _sites(self) -> list[Site]:
@@ -80,21 +87,32 @@ class Hindsight:
                 price = np.where(
                     np.isnan(later := stage.day_prices(self.record, day)), price, later
                 )
+            site, in_service = self._sites[part.start], availability(self.record, rows)
             energy = Problem.build(
-                self.site,
+                site,
                 self.timeline.step_h,
                 self.available_mwh[part],
                 self.revenue(rows, price),
+                envelope=site.envelope(self.timeline.step_h, availability=in_service),
                 terminal=ValueCurve.flat(max(float(price[[0, -1]].mean()), 0.0)),
             )
-            opening_mwh = battery.initial_mwh if day == self.days[0] else None
-            before = {stage: float(mw[part.start - 1]) for stage, mw in holding.items()}
-            pay = {s: np.nan_to_num(self.record.values(s.price_column, rows)) for s in holding}
-            site, in_service = self._sites[part.start], availability(self.record, rows)
-            choice = ReserveChoice(
-                site, self.timeline, rows, energy, opening_mwh, before, {}, in_service
+            before = self.site.envelope(
+                1.0, held_by({s: mw[part.start - 1] for s, mw in holding.items()})
             )
-            for stage, mw in choice.best({}, pay).items():
+            opening = (battery.initial_mwh,) * 2 if day == self.days[0] else before[-2:]
+            # It knows the prices of capacity, but takes calls to be as in the weeks before.
+            known = self.record.as_of(self.timeline.start(rows.stop))
+            pay = {s: self.record.values(s.price_column, rows) for s in holding}
+            terms = {
+                s: Terms(np.nan_to_num(pay[s], nan=-1e9), expected_calls(known, s, 1)) for s in pay
+            }
+            if not any(stage.activation_column in known.columns for stage in pay):
+                terms = {stage: own._replace(calls=NO_CALLS) for stage, own in terms.items()}
+            fee = self.markets.energy[-1].fee_per_mwh
+            choice = ReserveChoice(
+                site, self.timeline, rows, energy, terms, opening, price, fee, in_service
+            )
+            for stage, mw in choice.best({}, [*pay]).items():
                 holding[stage][part] = mw
         return holding
 

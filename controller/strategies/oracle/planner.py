@@ -83,8 +83,10 @@ class Planner:
         """The intervals of the period's days with these numbers, and their revenue."""
         truth = self.truth
         rows = truth.timeline.span(truth.days[first], truth.days[stop - 1])
-        part, fee = truth.within(rows), truth.markets.day_ahead.fee_per_mwh
-        return rows, truth.revenue(rows, truth.price[part], truth.called_mwh[part], fee)
+        part, stage = truth.within(rows), truth.markets.day_ahead
+        return rows, truth.revenue(
+            rows, truth.price[part], truth.called_mwh[part], stage.fee_per_mwh, stage.impact_per_mw
+        )
 
     def _problem(
         self, rows: range, revenue: Revenue, state: State, terminal: ValueCurve, hinge_count: int

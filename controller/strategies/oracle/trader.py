@@ -142,7 +142,9 @@ class Oracle:
             cost = np.where(is_open, stage.fee_per_mwh, np.nanmax(price) - np.nanmin(price) + 1)
             price = np.where(is_open, price, truth.price[part])
             owed_mwh = position_mwh + called_mwh
-            revenue = truth.revenue(rows[first:], price[first:], owed_mwh[first:], cost[first:])
+            revenue = truth.revenue(
+                rows[first:], price[first:], owed_mwh[first:], cost[first:], stage.impact_per_mw
+            )
             run[:, first:] = _run(planner.intraday(rows[first:], then, revenue, closing_mwh))
             trade_mwh = (delivered_mwh - called_mwh - position_mwh) * is_open
             sold_mwh[stage][part], position_mwh = trade_mwh, position_mwh + trade_mwh

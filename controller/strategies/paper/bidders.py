@@ -65,7 +65,7 @@ class BatteryBidder:
             replace(site, curtailment=False),
             product_h,
             solar_mwh,
-            Revenue.at(price),
+            Revenue(price),
             envelope=site.envelope(product_h, availability=Availability(*means)),
             opening_mwh=opening.stored_mwh,
             rainflow=hinges(site.battery, opening.residue_mwh, _HINGES),

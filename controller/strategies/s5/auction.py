@@ -8,14 +8,17 @@ import numpy as np
 from controller.book import Offer
 from controller.dispatch.engines import Engine
 from controller.dispatch.solvers.linear import NEUTRAL, Risk
+from controller.strategies.reserve_choice import Holding
 from controller.strategies.s5.bid_model import bid_model
 from controller.strategies.s5.inputs import PlanInputs, Settings, joint_scenarios
+from controller.strategies.s5.reserve import ReserveBidder
 from controller.strategy import Situation
 from market.arrays import Floats
-from market.bids import Curve
+from market.bids import PRICE_TICK, Curve
 
 NOT_CONVERGED = "the bid solver stopped short of its gap: bid its best so far"
-_INTRADAY_DRAWS = 64
+# With a last market's two extreme days, they fill the solver's vectors.
+_INTRADAY_DRAWS = 62
 
 
 @dataclass(frozen=True)
@@ -28,29 +31,40 @@ class AuctionBidder:
     engine: Engine
     settings: Settings
     risk: Risk = NEUTRAL
+    ticks: tuple[float, float] | None = None  # of volume in MW, and of price
 
     def bid(self, situation: Situation) -> Offer:
         inputs, unbacked_cost = self._inputs(situation)
-        knots, model = bid_model(situation, self.settings.tariff, inputs, unbacked_cost)
+        knots, model, extremes = bid_model(situation, self.settings.tariff, inputs, unbacked_cost)
         volumes_mwh, _, converged = self.engine.first_stage(model._replace(risk=self.risk))
         if not converged:
             situation.note(NOT_CONVERGED)
+        if extremes:
+            volumes_mwh = extremes.cut(volumes_mwh)
         hours = (
             np.array([[len(rows)] for rows in situation.products]) * situation.known.timeline.step_h
         )
-        lowest_mw, highest_mw = (
-            model.first.low.min(axis=1, keepdims=True) / hours,
-            model.first.high / hours,
-        )
-        return Offer(_curves(knots, np.clip((volumes_mwh / hours).round(4), lowest_mw, highest_mw)))
+        taken_mw, fed_mw = situation.position_limits_mw()
+        assert situation.round is not None
+        sold_mw = situation.state.book.sold_mw(situation.round.rows)[:: len(situation.products[0])]
+        volumes_mw = np.clip(
+            (volumes_mwh / hours).round(4).T, taken_mw - sold_mw, fed_mw - sold_mw
+        ).T
+        # A curve clears at the price that it has moved. Its knots stay a tick apart.
+        order = np.arange(knots.shape[1])
+        ticks = np.rint((knots - situation.round.stage.impact_per_mw * volumes_mw) / PRICE_TICK)
+        knots = (np.maximum.accumulate(ticks - order, axis=1) + order) * PRICE_TICK
+        curves = _curves(knots, volumes_mw)
+        return Offer([curve.stepped(*self.ticks) for curve in curves] if self.ticks else curves)
 
     def _inputs(self, situation: Situation) -> tuple[PlanInputs, Floats]:
         """The inputs with this auction's price scenarios, and θ of eq. 5 per MWh, by interval."""
         assert situation.round is not None
         joint, stage, rows = joint_scenarios(situation), situation.round.stage, situation.round.rows
         part = slice(rows.start - situation.known.row, rows.stop - situation.known.row)
+        reserve_mw = self._with_coming_reserve(situation, joint.power_mw.shape[1])
         if stage == situation.markets.day_ahead:
-            inputs = self.settings.inputs(situation, joint)
+            inputs = self.settings.inputs(situation, joint, reserve_mw)
         else:
             assert situation.prices is not None
             # A path of prices and its mirror image meet the same power, so no curve links the two.
@@ -61,7 +75,9 @@ class AuctionBidder:
                 for name in ("power_mw", "surplus_cost", "shortfall_cost")
             }
             inputs = self.settings.inputs(
-                situation, replace(joint, weights=np.full(len(chosen), 1 / len(chosen)), **drawn)
+                situation,
+                replace(joint, weights=np.full(len(chosen), 1 / len(chosen)), **drawn),
+                reserve_mw,
             )
             price = inputs.price + np.zeros((len(chosen), 1))
             price[:, part] = situation.prices.expected(situation.known, stage, rows)
@@ -79,6 +95,23 @@ class AuctionBidder:
         deviation = np.abs(own - inputs.weights @ own).mean() + 0.02 * np.abs(own).mean()
         unbacked_cost[part] += inputs.open[part] * deviation / 2
         return inputs, unbacked_cost
+
+    def _with_coming_reserve(self, situation: Situation, steps: int) -> Holding | None:
+        """The reserve held and that planned for the gates to come; None if there are no such."""
+        known, day = situation.known, situation.day
+        coming = [
+            s
+            for s in situation.markets.reserves
+            if s.rounds(known.timeline, day)[0].gate > known.now
+        ]
+        if not coming or (found := ReserveBidder(self.settings).plan(situation, coming)) is None:
+            return None
+        rows, planned = range(known.row, known.row + steps + 1), known.timeline.rows(day)
+        held = situation.state.book.reserve_mw(known.timeline, rows)
+        for stage, mw in found[1].items():
+            part = slice(planned.start - rows.start, planned.stop - rows.start)
+            held.setdefault(stage, np.zeros(len(rows)))[part] = mw
+        return held
 
 
 def _curves(prices: Floats, volumes_mw: Floats) -> list[Curve]:

@@ -3,16 +3,19 @@
 Symbols and equation numbers are those of docs/methods.md.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from controller.dispatch.problem import Problem, draw_caps
+from controller.dispatch.problem import Problem, draw_caps, pieces, with_impact
 from controller.dispatch.programme import site_programme
 from controller.dispatch.solvers.linear import FirstStage, TwoStage
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import hinges
+from controller.strategies.s5.deliverable import WEIGHT, ExtremeDays, opening_levels
 from controller.strategies.s5.inputs import PlanInputs, first_row
 from controller.strategy import Situation
-from market.arrays import Floats, Ints
+from market.arrays import Bools, Floats, Ints
 from market.bids import PRICE_TICK
 from market.revenue import Revenue
 from market.stages import DAY_AHEAD
@@ -28,63 +31,83 @@ _LAST_HOURS, _PERSISTENCE = 6, 0.7
 _LOWEST_STEP = -500 + PRICE_TICK
 
 
+class Bid(NamedTuple):
+    """Each product's knot prices, and the programme of eq. 6, whose volumes are trades in MWh."""
+
+    knots: Floats
+    model: TwoStage
+    extremes: ExtremeDays | None  # where no later market is open
+
+
 def bid_model(
     situation: Situation, tariff: Tariff, inputs: PlanInputs, unbacked_cost: Floats
-) -> tuple[Floats, TwoStage]:
-    """Each product's knot prices, and the programme of eq. 6, whose volumes are trades in MWh.
-
-    `unbacked_cost` is θ of eq. 5, per MWh, by interval.
-    """
+) -> Bid:
+    """`unbacked_cost` is θ of eq. 5, per MWh, by interval."""
     assert situation.round is not None
     site, state, timeline = situation.site, situation.state, situation.known.timeline
     starts, products = _steps(situation, inputs.rows)
-    counts = np.diff(starts, append=inputs.rows.stop)
-    unbacked_cost = np.add.reduceat(unbacked_cost, starts - inputs.rows.start) / counts
-    inputs, hours = inputs.merged(starts), counts * timeline.step_h
-    price = inputs.price + inputs.on_export + np.zeros(inputs.available_mwh.shape)
+    counts, first = np.diff(starts, append=inputs.rows.stop), starts - inputs.rows.start
+    unbacked_cost = np.add.reduceat(unbacked_cost, first) / counts
+    by_interval, inputs, hours = inputs, inputs.merged(starts), counts * timeline.step_h
+    likely_mwh, extremes = np.quantile(inputs.available_mwh, _LIKELY, axis=0), None
+    cleared_at = (inputs.price + 0 * inputs.available_mwh)[:, products].T
+    support = (inputs.on_export + inputs.on_output)[:, products]
+    knots, sells = _knots(situation, tariff, cleared_at, support)
+    costs = (
+        np.abs(inputs.surplus_cost + inputs.shortfall_cost) / 2 + unbacked_cost + 0 * inputs.price
+    )
+    price_sizes = costs.mean(axis=1) + inputs.price.std() + tariff.charges.per_mwh / 4 + 1e-3
+    if site.battery.usable_mwh and not inputs.open[products].any():
+        output_mwh = likely_mwh[::-1, products] * [[1], [not site.curtailment]]
+        opening_mwh = opening_levels(situation, by_interval)
+        extremes = ExtremeDays(site, inputs, products, output_mwh, opening_mwh)
+        inputs, cleared_at = extremes.added(), np.hstack([cleared_at, knots[:, [-1, 0]]])
+        price_sizes = np.append(price_sizes, [price_sizes.mean() / WEIGHT] * 2)
+    price = inputs.price + inputs.on_export + 0 * inputs.available_mwh
 
     # Eq. 5 in two parts: the site's problem pays the lowest slope of I on all delivery, and a
     # concave term, `above`, adds the rest.
-    imbalance = _imbalance(inputs, price, unbacked_cost)
-    lowest = imbalance.prices[..., -1]
-    is_today = timeline.day_of(int(starts[0])) == situation.known.today
+    imbalance = _imbalance(inputs, price, unbacked_cost, likely_mwh)
+    imbalance = with_impact(imbalance, inputs.sold_mwh, inputs.impact_per_mw, site, hours, price)
+    (kinks_mwh, above), lowest = (
+        pieces(Revenue(np.zeros(1), imbalance.kinks), price.shape),
+        imbalance.price,
+    )
+    terminal = situation.terminal(timeline.day_of(inputs.rows[-1]))
+    drawn_mwh = state.drawn_today_mwh * (timeline.day_of(int(starts[0])) == situation.known.today)
     problem = Problem.build(
         site,
         hours,
         inputs.available_mwh,
         tariff.revenue(lowest - inputs.on_export, inputs.support),
+        load_mwh=inputs.load_mwh,
         envelope=inputs.envelope,
         opening_mwh=state.stored_mwh,
         weights=inputs.weights,
         rainflow=hinges(site.battery, state.residue_mwh, _HINGES),
-        terminal=_terminal(situation, inputs, price, hours),
-        draw_caps=draw_caps(
-            site.battery, timeline, starts.tolist(), state.drawn_today_mwh * is_today
-        ),
+        terminal=_by_scenario(terminal, inputs, price, hours, site.battery.min_mwh),
+        draw_caps=draw_caps(site.battery, timeline, starts.tolist(), drawn_mwh),
     )
-    model, above = site_programme(problem), imbalance.prices - lowest[..., None]
-    programme, kinks_mwh = model.programme, imbalance.kinks_mwh
+    sold_mwh = inputs.sold_mwh[products, None]
+    bounds = _volume_bounds(situation, problem, sold_mwh, products, sells, extremes is not None)
+    if extremes:
+        extremes.restrict(problem, hours, terminal)
+    programme = (model := site_programme(problem)).programme
     entered = [programme.concave(model.delivered, kinks_mwh, above, price - lowest)[products]]
-    at_position = above[..., 1] * (inputs.sold_mwh - kinks_mwh[..., 0])
-    programme.offset -= (lowest * inputs.sold_mwh + at_position).sum(axis=1)
-    # (6a) The fee on |q|. The trade's own pay is `FirstStage.price`, and the solvers keep (6b).
-    if fee := situation.round.stage.fee_per_mwh:
-        entered.append(programme.rows(count=len(entered[0]), low=-fee, high=fee))
+    programme.offset -= (lowest * inputs.sold_mwh + _area(kinks_mwh, above, inputs.sold_mwh)).sum(1)
+    # (6a) The fee and the impact of q. Its pay is `FirstStage.price`, and the solvers keep (6b).
+    stage, nothing = situation.round.stage, np.zeros(1)
+    lost = Revenue(nothing).bent(nothing, stage.fee_per_mwh, stage.fee_per_mwh)
+    lost = with_impact(lost, nothing, stage.impact_per_mw, site, hours[products], price)
+    if lost.price.any():
+        own_mwh, own = pieces(lost, (1, len(knots)))
+        entered.append(programme.concave(None, own_mwh, own))
+        programme.offset -= _area(own_mwh, own, nothing).sum()
 
-    cleared_at = (inputs.price + np.zeros(price.shape))[:, products].T
-    knots, sells = _knots(
-        situation, tariff, cleared_at, (inputs.on_export + inputs.on_output)[:, products]
-    )
     passed = np.clip((cleared_at[:, None] - knots[:, :-1, None]) / np.diff(knots)[..., None], 0, 1)
-    first = FirstStage(
-        np.array(entered),
-        -np.diff(passed, axis=1, prepend=1, append=0),
-        (price - lowest)[:, products].T,
-        *_volume_bounds(situation, problem, inputs.sold_mwh[products, None], products, sells),
-    )
-    imports = (problem.prices[..., 0] - lowest).mean() / 4
-    price_sizes = above[..., 0].mean(axis=1) / 2 + lowest.std() + imports + 1e-3
-    return knots, TwoStage(programme, first, inputs.weights, price_sizes)
+    basis = -np.diff(passed, axis=1, prepend=1, append=0)
+    curves = FirstStage(np.array(entered), basis, (price - lowest)[:, products].T, *bounds)
+    return Bid(knots, TwoStage(programme, curves, inputs.weights, price_sizes), extremes)
 
 
 def _steps(situation: Situation, rows: range) -> tuple[Ints, slice]:
@@ -96,60 +119,71 @@ def _steps(situation: Situation, rows: range) -> tuple[Ints, slice]:
     return starts, slice(len(before), len(before) + len(products))
 
 
-def _imbalance(inputs: PlanInputs, price: Floats, unbacked_cost: Floats) -> Revenue:
+def _imbalance(
+    inputs: PlanInputs, price: Floats, unbacked_cost: Floats, likely_mwh: Floats
+) -> Revenue:
     """I of eq. 5. Beyond what an error in the forecast of output explains, a MWh costs θ more."""
-    low_mwh, high_mwh = np.quantile(inputs.available_mwh, _LIKELY, axis=0)
+    sold_mwh, (low_mwh, high_mwh) = inputs.sold_mwh, likely_mwh
     under_mwh = np.minimum(inputs.available_mwh - high_mwh, 0) * (unbacked_cost > 0)
     over_mwh = np.maximum(inputs.available_mwh - low_mwh, 0) * (unbacked_cost > 0)
-    usual = Revenue.around(
-        inputs.sold_mwh, price - inputs.surplus_cost, price + inputs.shortfall_cost
-    )
-    kinks_mwh = inputs.sold_mwh[:, None] + np.stack([under_mwh, 0 * over_mwh, over_mwh], axis=-1)
-    return Revenue(
-        kinks_mwh, usual.prices.repeat(2, axis=-1) + np.outer(unbacked_cost, [1, 0, 0, -1])
-    )
+    view = Revenue.around(sold_mwh, price - inputs.surplus_cost, price + inputs.shortfall_cost)
+    view = view.bent(sold_mwh + under_mwh, below=unbacked_cost)
+    return view.bent(sold_mwh + over_mwh, above=unbacked_cost)
 
 
-def _terminal(situation: Situation, inputs: PlanInputs, price: Floats, hours: Floats) -> ValueCurve:
+def _area(kinks_mwh: Floats, prices: Floats, at_mwh: Floats) -> Floats:
+    """What falling prices earn from their first kink to a delivery that lies at a kink."""
+    return np.asarray((np.diff(np.minimum(kinks_mwh, at_mwh[:, None])) * prices[..., 1:-1]).sum(-1))
+
+
+def _by_scenario(
+    terminal: ValueCurve, inputs: PlanInputs, price: Floats, hours: Floats, low_mwh: float
+) -> ValueCurve:
     """V in each scenario: its slopes shift with that scenario's surprise in the last prices."""
-    kinks_mwh, slopes, at_zero = situation.terminal(
-        situation.known.timeline.day_of(inputs.rows[-1])
-    )
     late = price[:, hours[::-1].cumsum()[::-1] <= _LAST_HOURS].mean(axis=1)
-    shift = _PERSISTENCE * (late - inputs.weights @ late)
-    return ValueCurve(
-        kinks_mwh, slopes + shift[:, None], at_zero - shift * situation.site.battery.min_mwh
-    )
+    shift, (kinks_mwh, slopes, at_zero) = _PERSISTENCE * (late - inputs.weights @ late), terminal
+    return ValueCurve(kinks_mwh, slopes + shift[:, None], at_zero - shift * low_mwh)
 
 
 def _knots(
     situation: Situation, tariff: Tariff, price: Floats, support: Floats
-) -> tuple[Floats, Floats]:
-    """From a row of price scenarios for each product: its knots, and whether selling pays there."""
+) -> tuple[Floats, Bools]:
+    """From a row of price scenarios for each product: its knots, and whether output sells there."""
     assert situation.round is not None
     # Contracts follow the day-ahead price, so intraday what they pay is settled already.
     floor = -support.max(axis=0)[:, None]
     if situation.stage == DAY_AHEAD.name:
         floor[:] = tariff.expected(situation.known, situation.round.rows[:1]).break_even_price()
     floor = np.maximum(floor, min(_LOWEST_STEP, float(price.min()))).round(2) + 0.0
-    step = np.hstack([floor - PRICE_TICK, floor])
     spread = np.quantile(price, _KNOT_LEVELS, axis=1).T.round(2)
     # Knots keep two ticks from the step and one from each other.
     spread += np.arange(spread.shape[1]) * PRICE_TICK
     spread += (spread > floor - 1.5 * PRICE_TICK) * 2 * PRICE_TICK
-    knots: Floats = np.sort(np.hstack([step, spread]), axis=1).round(2)
-    return knots, 1.0 * ((knots >= floor - PRICE_TICK / 2) | (not situation.site.curtailment))
+    knots: Floats = np.sort(np.hstack([floor - PRICE_TICK, floor, spread]), axis=1).round(2)
+    return knots, (knots >= floor - PRICE_TICK / 2) | (not situation.site.curtailment)
 
 
 def _volume_bounds(
-    situation: Situation, problem: Problem, sold_mwh: Floats, products: slice, sells: Floats
+    situation: Situation,
+    problem: Problem,
+    sold_mwh: Floats,
+    products: slice,
+    sells: Bools,
+    is_final: bool,
 ) -> tuple[Floats, ...]:
     """(6c) At each knot: the least and the most that is traded, and a naive trade."""
     given = problem._replace(table=problem.table[..., products].swapaxes(1, 2)).intervals
-    low = np.maximum(given.least_mwh, -given.charge_mwh).min(axis=1, keepdims=True) + 0 * sells
-    high = np.minimum(given.most_mwh, given.available_mwh + given.discharge_mwh)
-    high = high.max(axis=1, keepdims=True) * sells
+    charge, discharge, least, most, load = (
+        each[:, :1] for each in (*given[:2], given.least_mwh, given.most_mwh, given.load_mwh)
+    )
+    low = np.maximum(least, -charge - load) + 0 * sells
+    # In the last market, a sale that makes room for a later purchase must stand at any price.
+    high = np.where(
+        sells, given.available_mwh.max(axis=1, keepdims=True) + discharge, discharge * is_final
+    )
+    high = np.maximum(np.minimum(high - load, most), low)
     naive = sold_mwh
     if situation.stage == DAY_AHEAD.name:
-        naive = np.median(given.available_mwh, axis=1, keepdims=True)
+        naive = np.median(given.available_mwh, axis=1, keepdims=True) - load
+    naive = np.where(sells, naive, np.minimum(naive, -load))
     return low - sold_mwh, high - sold_mwh, np.clip(naive, low, high) - sold_mwh

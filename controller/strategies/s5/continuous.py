@@ -39,8 +39,13 @@ class ContinuousBidder:
             flow_mwh = self.engine.first_move(problem).battery_mwh
         now = inputs.during(range(row, row + 1))
         problem = Problem.build(
-            site, step_h, now.available_mwh, self.settings.revenue(now), envelope=now.envelope
+            site,
+            step_h,
+            now.available_mwh,
+            self.settings.revenue(now, site, step_h),
+            load_mwh=now.load_mwh,
+            envelope=now.envelope,
         )
         produced_mwh = now.available_mwh - curtailment(problem, np.array([[flow_mwh]]))
-        trade_mw = round((produced_mwh + flow_mwh - now.sold_mwh).item() / step_h, 6)
+        trade_mw = round((produced_mwh + flow_mwh - now.load_mwh - now.sold_mwh).item() / step_h, 6)
         return Offer([Curve.fixed(trade_mw)]) if trade_mw else NO_OFFER

@@ -15,6 +15,7 @@ from market.arrays import Floats
 # What breaking a promise is planned to cost, in units of the noise in the imbalance price. That is
 # enough to keep it, unless the energy is needed for reserve or for a far dearer promise.
 _BROKEN_PROMISE = 3.0
+_SIZES = np.array([0, 0.1, 0.25, 0.5, 1])  # of the battery's power
 
 
 @dataclass(frozen=True)
@@ -48,62 +49,85 @@ class MeterController:
         # The price at which curtailing breaks even is zero, unless a contract pays for output.
         even = 0.0 - float(inputs.on_output[0, 0])
         prices = np.array([surplus, shortfall, even, surplus - broken, shortfall + broken])
-        charge = self.settings.deliberate and self.settings.tariff.import_cost(
-            inputs.on_export[0, 0]
-        )
+        deliberate = self.settings.deliberate
+        charge = deliberate and self.settings.tariff.import_cost(inputs.on_export[0, 0])
         if charge:
             prices = np.append(prices, prices[:2] + charge)
+        # An imbalance moves its own price, so one made on purpose is tried at a few sizes.
+        impact = 2 * situation.markets.imbalance_impact_per_mw / step_h
+        sizes_mwh = (
+            _SIZES[: 1 + len(_SIZES) * bool(impact and deliberate)] * site.battery.power_mw * step_h
+        )
+        prices = np.concatenate(
+            [prices, surplus - impact * sizes_mwh[1:], shortfall + impact * sizes_mwh[1:]]
+        )
         flows_mwh: Floats = np.zeros(len(prices))
         low_mwh, high_mwh = (joint.likely_mw[:, 0] * step_h).tolist()
         # With no doubt that the output is what was sold, as on most nights, no plan is needed.
         rests = low_mwh == high_mwh == sold_mwh and (inputs.available_mwh[:, 0] == sold_mwh).all()
-        if site.battery.discharge_mw and (self.settings.deliberate or not rests):
-            problem = dispatch_problem(
-                situation, self.settings, inputs, situation.state, free_first=True
-            )
-            flows_mwh = self.engine.moves_at(problem, prices)
+        if site.battery.discharge_mw and (deliberate or not rests):
+            problem = dispatch_problem(situation, self.settings, inputs, situation.state, True)
+            # A command is for the battery's own flow, on top of which calls come.
+            flows_mwh = self.engine.moves_at(problem, prices) - inputs.load_mwh[0]
         at_surplus, at_shortfall, at_zero, most_charge, most_discharge = flows_mwh[:5].tolist()
 
         # A margin makes imbalance dearer in plans, but is no reason to throw energy away.
-        if curtails := site.curtailment and surplus < even:
-            paid = now(joint.price_da) + support - now(joint.surplus_cost)
-            if not self.settings.deliberate:
-                # Output left unsold for its price is not fed in on a hope for the imbalance's.
-                paid = min(paid, price)
-            curtails = paid - even < self.settings.margin_per_mwh
-        if self.settings.deliberate:
-            least_mwh = site.least_mw * step_h
+        paid = now(joint.price_da) + support - now(joint.surplus_cost)
+        if not deliberate:
+            # Output left unsold for its price is not fed in on a hope for the imbalance's.
+            paid = min(paid, price)
+        curtails = (
+            site.curtailment and surplus < even and paid - even < self.settings.margin_per_mwh
+        )
+        most_mwh = math.inf
+        if impact and site.curtailment:
+            most_mwh = sold_mwh + max(paid - even, 0) / impact
+        if deliberate:
+            gap_mwh, least_mwh = sold_mwh - now(inputs.available_mwh), site.least_mw * step_h
+            if impact:
+                over, under = flows_mwh[-2 * len(sizes_mwh[1:]) :].reshape(2, -1)
+                at_surplus = np.minimum([at_surplus, *over], gap_mwh + sizes_mwh).max()
+                at_shortfall = np.maximum([at_shortfall, *under], gap_mwh - sizes_mwh).min()
+                least_mwh = (
+                    max(least_mwh, sold_mwh - abs(shortfall - even) / impact)
+                    if curtails
+                    else least_mwh
+                )
             if charge:
                 # Charging beyond the plant's output must also pay the charge on imports.
                 own_mwh = 0.0 if curtails else now(inputs.available_mwh)
-                importing_mwh = np.minimum(flows_mwh[5:], -own_mwh)
-                at_surplus, at_shortfall = np.maximum(flows_mwh[:2], importing_mwh).tolist()
-            return _seeking(
-                sold_mwh, least_mwh, curtails, shortfall - even, at_surplus, at_shortfall, at_zero
+                importing_mwh = np.minimum(flows_mwh[5:7], -own_mwh)
+                at_surplus, at_shortfall = np.maximum(
+                    [at_surplus, at_shortfall], importing_mwh
+                ).tolist()
+            if not curtails:
+                return Command(sold_mwh, at_surplus, at_shortfall, most_mwh, min(at_zero, 0.0))
+            return _curtailing(
+                sold_mwh, least_mwh, shortfall - even, at_surplus, at_shortfall, at_zero
             )
 
         # What no foreseen output could have met was promised by the battery.
         highest_mwh = max(at_shortfall, min(sold_mwh - high_mwh, most_discharge), 0.0)
         if curtails:
-            lowest_mwh = min(at_zero, max(sold_mwh, most_charge), 0.0)
-            return Command(sold_mwh, lowest_mwh, highest_mwh, sold_mwh, lowest_mwh)
+            # Where room in the battery is worth more than its energy, it delivers before the plant.
+            lowest_mwh = min(at_zero, max(sold_mwh, most_charge), max(sold_mwh, 0.0))
+            return Command(sold_mwh, lowest_mwh, max(highest_mwh, lowest_mwh), sold_mwh, lowest_mwh)
         lowest_mwh = min(at_surplus, max(sold_mwh - low_mwh, most_charge), 0.0)
-        return Command(sold_mwh, lowest_mwh, highest_mwh, math.inf, min(at_zero, 0.0))
+        return Command(sold_mwh, lowest_mwh, highest_mwh, most_mwh, min(at_zero, 0.0))
 
 
-def _seeking(
+def _curtailing(
     position_mwh: float,
     least_mwh: float,
-    curtails: bool,
     shortfall: float,
     at_surplus_mwh: float,
     at_shortfall_mwh: float,
     at_zero_mwh: float,
 ) -> Command:
-    """The command where any imbalance may be made, from the best flows at three prices."""
-    if not curtails:
-        return Command(position_mwh, at_surplus_mwh, at_shortfall_mwh, math.inf, at_zero_mwh)
-    # A surplus costs money, so spare sun is curtailed and is free for the battery to take.
+    """The command where any imbalance may be made, and a surplus costs money.
+
+    Spare output is curtailed, and is free for the battery to take.
+    """
     target_mwh = max(position_mwh, at_surplus_mwh)
     if shortfall < 0:
         target_mwh = min(target_mwh, at_shortfall_mwh)

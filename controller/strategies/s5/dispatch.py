@@ -23,29 +23,37 @@ def dispatch_problem(
     `free_first` lets the first interval's flow take delivery away from the position.
     """
     site, timeline = situation.site, situation.known.timeline
-    available_mwh, sold_mwh, bounds = inputs.available_mwh, inputs.sold_mwh, inputs.envelope
+    net_mwh, sold_mwh, bounds = (
+        inputs.available_mwh - inputs.load_mwh,
+        inputs.sold_mwh,
+        inputs.envelope,
+    )
     if not settings.deliberate:
         # Where no market is open, the battery may only bring delivery nearer to the position.
-        discharge_mwh = np.minimum(sold_mwh - available_mwh, bounds.discharge_mwh)
-        least_mwh = np.maximum(np.minimum(sold_mwh, available_mwh), bounds.least_mwh)
+        discharge_mwh = np.minimum(sold_mwh - net_mwh, bounds.discharge_mwh)
+        least_mwh = np.maximum(np.minimum(sold_mwh, net_mwh), bounds.least_mwh)
         free = inputs.open.copy()
         free[0] |= free_first
         np.copyto(discharge_mwh, bounds.discharge_mwh, where=free)
         np.copyto(least_mwh, bounds.least_mwh, where=free)
         bounds = bounds._replace(discharge_mwh=discharge_mwh, least_mwh=least_mwh)
-    revenue, shadow_price = settings.revenue(inputs), site.battery.shadow_price / 2
+    revenue, shadow_price = (
+        settings.revenue(inputs, site, timeline.step_h),
+        site.battery.shadow_price / 2,
+    )
     # One rate of wear serves the whole horizon: a dearer first move would put every discharge off.
     wear = wear_per_mwh(site.battery) - shadow_price
     if situation.markets.intraday:
         # Keeping to the position is priced as shallow, and going beyond it at the full rate.
         wear, extra = _SHALLOW_WEAR_FACTOR * wear, (1 - _SHALLOW_WEAR_FACTOR) * wear
-        revenue = revenue.bent(np.minimum(sold_mwh, available_mwh), below=extra)
-        revenue = revenue.bent(np.maximum(sold_mwh, available_mwh), above=extra)
+        revenue = revenue.bent(np.minimum(sold_mwh, net_mwh), below=extra)
+        revenue = revenue.bent(np.maximum(sold_mwh, net_mwh), above=extra)
     return Problem.build(
         site,
         timeline.step_h,
-        available_mwh,
+        inputs.available_mwh,
         revenue,
+        load_mwh=inputs.load_mwh,
         envelope=bounds,
         opening_mwh=state.stored_mwh,
         weights=inputs.weights,

@@ -1,21 +1,24 @@
 """What S5 plans with at any event: the prices that it counts on, and the bounds it keeps to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.plant.envelope import Envelope, Held
+from controller.dispatch.problem import with_impact
+from controller.plant.envelope import Envelope
 from controller.plant.outages import expected_availability
-from controller.reserve import held_by, through_each
+from controller.plant.site import Site
+from controller.reserve import envelope_with_calls
+from controller.strategies.reserve_choice import Holding
 from controller.strategy import Situation
 from forecasting.outlook import ScenarioSet
 from market.arrays import Bools, Floats, Ints
 from market.calendar import days
 from market.errors import InputError
 from market.revenue import Revenue, Support
-from market.stages import Reserve
+from market.stages import Stage
 from market.tariff import Tariff
 
 # An imbalance is planned to cost at least this part of the usual noise in its price.
@@ -32,12 +35,14 @@ class PlanInputs(NamedTuple):
     rows: range
     weights: Floats
     available_mwh: Floats
+    load_mwh: Floats  # the reserve's mean calls
     sold_mwh: Floats
     price: Floats
     on_export: Floats  # these two are `Support`
     on_output: Floats
     surplus_cost: Floats
     shortfall_cost: Floats
+    impact_per_mw: Floats
     open: Bools
     envelope: Envelope
     noise: float  # σ: how far from its expectation the imbalance price usually falls
@@ -60,7 +65,7 @@ class PlanInputs(NamedTuple):
         totals = [
             np.add.reduceat(np.add(values, zeros), first, axis=-1) for values in (*arrays, *flows)
         ]
-        energies, means, bounds = totals[:2], totals[2 : len(arrays)], totals[len(arrays) :]
+        energies, means, bounds = totals[:3], totals[3 : len(arrays)], totals[len(arrays) :]
         envelope = Envelope(
             *bounds, *((level + zeros)[first + counts - 1] for level in (floor, ceiling))
         )
@@ -77,8 +82,13 @@ class Settings:
     deliberate: bool = False
     margin_per_mwh: float = 0.0
 
-    def inputs(self, situation: Situation, joint: ScenarioSet) -> PlanInputs:
-        """Join the scenarios with the position, the cost of straying from it, and the bounds."""
+    def inputs(
+        self, situation: Situation, joint: ScenarioSet, reserve_mw: Holding | None = None
+    ) -> PlanInputs:
+        """Join the scenarios with the position, the cost of straying from it, and the bounds.
+
+        `reserve_mw`, which has one interval more, takes the place of the reserve in the book.
+        """
         known, step_h = situation.known, situation.known.timeline.step_h
         rows = range(known.row, known.row + joint.power_mw.shape[1])
         price, below, above = joint.price_da, joint.surplus_cost, joint.shortfall_cost
@@ -97,23 +107,34 @@ class Settings:
             below, above = np.maximum(below, 0), np.maximum(above, 0)
         margin = _MARGIN * noise + 0.01 + self.margin_per_mwh
         below, above, is_open = below + margin, above + margin, np.zeros(len(rows), bool)
+        impact = np.full(len(rows), situation.markets.imbalance_impact_per_mw)
         if later:
-            fee = _open_fees(situation, rows) + 0.01
-            is_open = ~np.isnan(fee)
+            fee = np.empty(len(rows))
+            for stage, part in _open_markets(situation, rows):
+                is_open[part], fee[part] = True, stage.fee_per_mwh + 0.01
+                impact[part] = stage.impact_per_mw
             below, above = np.where(is_open, fee, below), np.where(is_open, fee, above)
+        if reserve_mw is None:
+            reserve_mw = situation.state.book.reserve_mw(
+                known.timeline, range(rows.start, rows.stop + 1)
+            )
+        availability, calls = expected_availability(known, rows), situation.calls(reserve_mw)
+        envelope, called_mwh = envelope_with_calls(
+            situation.site, step_h, reserve_mw, calls, availability
+        )
         return PlanInputs(
             rows,
             joint.weights,
             joint.power_mw * step_h,
+            called_mwh + np.zeros(len(rows)),
             situation.state.book.sold_mw(rows) * step_h,
             price,
             *self._support(situation, joint),
             below,
             above,
+            impact,
             is_open,
-            situation.site.envelope(
-                step_h, held_with_margin(situation, rows), expected_availability(known, rows)
-            ),
+            envelope,
             noise,
         )
 
@@ -128,14 +149,15 @@ class Settings:
         run = np.hstack([np.tile(before, (len(price), 1)), price])
         return tariff.support(run, joint.power_mw, known.timeline.step_h)
 
-    def revenue(self, inputs: PlanInputs) -> Revenue:
-        return self.tariff.revenue(
+    def revenue(self, inputs: PlanInputs, site: Site, step_h: float) -> Revenue:
+        view = self.tariff.revenue(
             inputs.price,
             inputs.support,
             inputs.sold_mwh,
             inputs.surplus_cost,
             inputs.shortfall_cost,
         )
+        return with_impact(view, inputs.sold_mwh, inputs.impact_per_mw, site, step_h)
 
 
 def real_time_scenarios(situation: Situation) -> ScenarioSet:
@@ -163,41 +185,14 @@ def first_row(situation: Situation) -> int:
     return max(situation.known.row, timeline.rows(min([situation.day, *book.cleared_days])).start)
 
 
-def call_margins_h(
-    situation: Situation, stages: Iterable[Reserve]
-) -> dict[Reserve, tuple[float, float]]:
-    """By product, the hours to add to `hours_held` for calls: upward, and downward."""
-    markets = situation.prices
-    return (
-        {stage: markets.call_margins_h(situation.known, stage) for stage in stages}
-        if markets
-        else {}
-    )
-
-
-def held_with_margin(situation: Situation, rows: range) -> Held:
-    """The reserve held, with room in the band for the calls that come before a trade can follow."""
-    reserve_mw = situation.state.book.reserve_mw(
-        situation.known.timeline, range(rows.start, rows.stop + 1)
-    )
-    return (
-        through_each(held_by(reserve_mw, call_margins_h(situation, reserve_mw)))
-        if reserve_mw
-        else Held()
-    )
-
-
-def _open_fees(situation: Situation, rows: range) -> Floats:
-    """By interval, the fee of the last intraday market that has yet to close; NaN if none has."""
-    known, timeline = situation.known, situation.known.timeline
-    fee = np.full(len(rows), np.nan)
-    markets = situation.markets
+def _open_markets(situation: Situation, rows: range) -> Iterator[tuple[Stage, slice]]:
+    """Each intraday market with the part of `rows` for which it has yet to close, the last last."""
+    known, timeline, markets = situation.known, situation.known.timeline, situation.markets
     for stage in markets.continuous:
         # Its own bidder still has the interval whose gate this is.
-        fee[stage.lead_rows(timeline) + (situation.stage != stage.name) :] = stage.fee_per_mwh
+        yield stage, slice(stage.lead_rows(timeline) + (situation.stage != stage.name), None)
     for auction in () if markets.continuous else markets.auctions:
         for day in days(known.today, timeline.day_of(rows[-1])):
             ((_, _, traded, gate, *_),) = auction.rounds(timeline, day)
             if gate > known.now:
-                fee[traded.start - rows.start : traded.stop - rows.start] = auction.fee_per_mwh
-    return fee
+                yield auction, slice(traded.start - rows.start, traded.stop - rows.start)

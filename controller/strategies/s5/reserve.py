@@ -1,23 +1,25 @@
 """S5 in a capacity auction: a ladder of prices, none below the expected cost of holding back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from controller.book import NO_OFFER, Offer
-from controller.dispatch.problem import Problem
+from controller.dispatch.problem import Problem, with_impact
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import wear_per_mwh
 from controller.plant.outages import expected_availability
-from controller.reserve import room_mw
-from controller.strategies.reserve_choice import Holding, ReserveChoice
-from controller.strategies.s5.inputs import Settings, call_margins_h, first_row
+from controller.reserve import held_by, room_mw
+from controller.strategies.reserve_choice import Holding, ReserveChoice, Terms
+from controller.strategies.s5.inputs import Settings, first_row, real_time_scenarios
 from controller.strategy import Situation
 from forecasting.model import LEVELS, Forecast
 from market.arrays import Floats
 from market.bids import PRICE_TICK, Curve
 from market.calendar import DAY
-from market.stages import Reserve, Round
+from market.stages import Reserve
 
 _SCENARIO_DAYS, _SEARCHED_DAYS, _HALF_LIFE_DAYS = 5, 28, 3
 # Beside reserve, cycles are shallower than a full one, and wear less for each MWh.
@@ -29,62 +31,82 @@ class ReserveBidder:
     settings: Settings
 
     def bid(self, situation: Situation) -> Offer:
-        round_, markets, known = situation.round, situation.prices, situation.known
-        assert round_ is not None and markets is not None
-        timeline, rows, stage = known.timeline, round_.rows, round_.stage
-        assert isinstance(stage, Reserve)
+        round_, timeline = situation.round, situation.known.timeline
+        assert round_ is not None and isinstance(round_.stage, Reserve)
+        stage = round_.stage
         if not stage.in_lots(room_mw(situation.site, stage, {})) > 0:
             return NO_OFFER
         products = situation.markets.reserves
-        coming = products[products.index(stage) :]
-        forecasts = {s: made for s in coming if (made := markets.reserve(known, s, round_.day))}
-        if stage not in forecasts or (energy := self._energy_day(situation, round_)) is None:
+        found = self.plan(situation, products[products.index(stage) :])
+        if found is None or stage not in found[2]:
             situation.note(f"no history of prices: no bid in {stage.name}")
             return NO_OFFER
+        choice, plan, forecasts = found
         if fallback := forecasts[stage].fallback:
             situation.note(fallback)
-
-        held = situation.state.book.reserve_mw(timeline, range(rows.start - 1, rows.stop))
-        before = {other: float(mw[0]) for other, mw in held.items()}
-        fixed = {
-            other: held[other][1:] if other in held else np.zeros(len(rows)) for other in products
-        }
-        choice = ReserveChoice(
-            situation.site,
-            timeline,
-            rows,
-            energy,
-            _opening_mwh(situation, round_),
-            before,
-            call_margins_h(situation, products),
-            expected_availability(known, rows),
-        )
-        pay = {other: _expected_pay(other, forecast) for other, forecast in forecasts.items()}
-        plan = choice.best(fixed, pay)
-
         # A product that closes before these results are out must find its room whatever is won.
-        later = {
-            s: price
-            for s, price in pay.items()
-            if s.rounds(timeline, round_.day)[0].gate >= round_.results
-        }
-        cells = [product.start - rows.start for product in situation.products]
-        ladders = [choice.costs(plan, stage, cell, later) for cell in cells]
-        beside = {other: fixed[other] if other in later else mw for other, mw in plan.items()}
-        ladders = _all_won_fits(choice, beside, stage, cells, ladders)
-        quantiles = forecasts[stage].quantiles
+        later = [s for s in forecasts if s.rounds(timeline, round_.day)[0].gate >= round_.results]
+        starts = [product.start - round_.rows.start for product in situation.products]
+        ladders, quantiles = choice.ladders(plan, stage, later), forecasts[stage].quantiles[starts]
         return Offer(
-            [
-                _ladder(stage, mw, costs, quantiles[cell])
-                for cell, (mw, costs) in zip(cells, ladders, strict=True)
-            ]
+            [_ladder(stage, *steps, each) for steps, each in zip(ladders, quantiles, strict=True)]
         )
 
-    def _energy_day(self, situation: Situation, round_: Round) -> Problem | None:
-        """The day's energy trading, with recent days as its scenarios; None with no history."""
+    def plan(
+        self, situation: Situation, coming: Sequence[Reserve]
+    ) -> tuple[ReserveChoice, Holding, dict[Reserve, Forecast]] | None:
+        """The day's best holding, with the forecasts of the products yet to close."""
+        known, day, prices, site = situation.known, situation.day, situation.prices, situation.site
+        assert prices is not None
+        timeline, rows = known.timeline, known.timeline.rows(day)
+        forecasts = {stage: made for stage in coming if (made := prices.reserve(known, stage, day))}
+        if not forecasts or (energy := self._energy_day(situation, rows)) is None:
+            return None
+        held = situation.state.book.reserve_mw(timeline, range(rows.start - 1, rows.stop))
+        calls = situation.calls([*held, *forecasts])
+        pay = {stage: _expected_pay(stage, made) for stage, made in forecasts.items()}
+        terms = {s: Terms(pay.get(s, np.zeros(len(rows))), own) for s, own in calls.items()}
+        before = site.envelope(1.0, held_by({stage: mw[0] for stage, mw in held.items()}, calls))
+        opening = before[-2:] if (mwh := _opening_mwh(situation)) is None else (mwh, mwh)
+        fee = situation.markets.energy[-1].fee_per_mwh
+        availability = expected_availability(known, rows)
+        choice = ReserveChoice(
+            site, timeline, rows, energy[0], terms, opening, energy[1], fee, availability
+        )
+        return choice, choice.best({s: mw[1:] for s, mw in held.items()}, [*forecasts]), forecasts
+
+    def _energy_day(self, situation: Situation, day_rows: range) -> tuple[Problem, Floats] | None:
+        """The day's energy trading with no reserve, and its mean prices; None with no history."""
+        site, step_h = situation.site, situation.known.timeline.step_h
+        keys: dict[str, Any] = {"wear": _WEAR_FACTOR * wear_per_mwh(site.battery)}
+        if situation.day in situation.state.book.cleared_days:
+            inputs = self.settings.inputs(situation, real_time_scenarios(situation), {}).during(
+                day_rows
+            )
+            available_mwh, weights, price = inputs.available_mwh, inputs.weights, inputs.price[0]
+            revenue, bounds = self.settings.revenue(inputs, site, step_h), inputs.envelope
+        elif recent := self._recent_days(situation, day_rows):
+            prices, power_mw, weights = recent
+            tariff = self.settings.tariff.expected(situation.known, day_rows[:1])
+            impact = min(stage.impact_per_mw for stage in situation.markets.energy)
+            revenue = with_impact(
+                tariff.at_prices(prices, power_mw, step_h), 0.0, impact, site, step_h
+            )
+            available_mwh, price = power_mw * step_h, weights @ prices
+            bounds = site.envelope(
+                step_h, availability=expected_availability(situation.known, day_rows)
+            )
+        else:
+            return None
+        end = ValueCurve.flat(max(float(_at_night(price, step_h)), 0.0))
+        keys |= {"envelope": bounds, "weights": weights, "terminal": end}
+        return Problem.build(site, step_h, available_mwh, revenue, **keys), price
+
+    def _recent_days(self, situation: Situation, day_rows: range) -> tuple[Floats, ...]:
+        """Prices, output in MW and weights of the days that stand for one with no forecasts yet."""
         known, timeline, markets = situation.known, situation.known.timeline, situation.prices
         assert markets is not None
-        slots = timeline.slots(round_.rows)
+        slots = timeline.slots(day_rows)
         prices: list[Floats] = []
         powers: list[Floats] = []
         for day in (known.today - back * DAY for back in range(_SEARCHED_DAYS)):
@@ -101,43 +123,33 @@ class ReserveBidder:
                     np.nan_to_num(np.where(np.isnan(power_mw), earlier_mw, power_mw))[slots]
                 )
         if not prices:
-            return None
-        price, power_mw = np.array(prices), np.array(powers)
-        tariff = self.settings.tariff.expected(known, round_.rows[:1])
+            return ()
         # Shift each day to the latest one's price around midnight, which is the terminal value.
         # Otherwise plans would trade the difference in level against that value.
-        night = np.roll(price, 3600 // timeline.step_s, axis=1)[:, : 7200 // timeline.step_s].mean(
-            axis=1
-        )
-        price += (night[0] - night)[:, None]
-        weights = 0.5 ** (np.arange(len(price)) / _HALF_LIFE_DAYS)
-        return Problem.build(
-            situation.site,
-            timeline.step_h,
-            power_mw * timeline.step_h,
-            tariff.at_prices(price, power_mw, timeline.step_h),
-            weights=weights / weights.sum(),
-            wear=_WEAR_FACTOR * wear_per_mwh(situation.site.battery),
-            terminal=ValueCurve.flat(max(float(night[0]), 0.0)),
-        )
+        night = _at_night(np.array(prices), timeline.step_h)
+        weights = 0.5 ** (np.arange(len(prices)) / _HALF_LIFE_DAYS)
+        return prices + (night[0] - night)[:, None], np.array(powers), weights / weights.sum()
 
 
-def _opening_mwh(situation: Situation, round_: Round) -> float | None:
+def _at_night(price: Floats, step_h: float) -> Floats:
+    """The mean over a day's first and last hours."""
+    per_hour = round(1 / step_h)
+    return np.asarray(np.roll(price, per_hour, axis=-1)[..., : 2 * per_hour].mean(axis=-1))
+
+
+def _opening_mwh(situation: Situation) -> float | None:
     """The level at the day's start; None if a market will still trade the evening before."""
-    timeline, start = situation.known.timeline, first_row(situation)
-    if round_.day - DAY > situation.known.today:
+    assert situation.round is not None
+    timeline, day, start = situation.known.timeline, situation.day, first_row(situation)
+    if day - DAY > situation.known.today:
         return None
-    if start >= round_.rows.start:
+    if start >= (first := timeline.rows(day).start):
         return situation.state.stored_mwh
-    intraday = situation.markets.intraday
-    if any(
-        stage.rounds(timeline, round_.day - DAY)[-1].gate >= round_.results for stage in intraday
-    ):
+    evening = (stage.rounds(timeline, day - DAY)[-1] for stage in situation.markets.intraday)
+    if any(round_.gate >= situation.round.results for round_ in evening):
         return None
     outlook = situation.outlook()
-    available_mwh = (outlook.weights @ outlook.power_mw)[
-        : round_.rows.start - start
-    ] * timeline.step_h
+    available_mwh = (outlook.weights @ outlook.power_mw)[: first - start] * timeline.step_h
     return situation.expected_state(available_mwh, start).stored_mwh
 
 
@@ -149,33 +161,12 @@ def _expected_pay(stage: Reserve, forecast: Forecast) -> Floats:
     return forecast.quantiles[np.arange(len(best)), best] * (1 - LEVELS[best] / 2)
 
 
-def _all_won_fits(
-    choice: ReserveChoice,
-    holding: Holding,
-    stage: Reserve,
-    cells: list[int],
-    ladders: list[tuple[Floats, Floats]],
-) -> list[tuple[Floats, Floats]]:
-    """Drop the ladders' dearest steps until neighbouring blocks, won in full, can be covered."""
-    lengths = np.diff(cells, append=len(choice.rows))
-    already = choice.clashes(holding | {stage: np.zeros(len(choice.rows))})
-    while True:
-        most_mw = np.repeat([mw[-1] if len(mw) else 0.0 for mw, _ in ladders], lengths)
-        if not (clashes := choice.clashes(holding | {stage: most_mw}) & ~already).any():
-            return ladders
-        row = int(clashes.argmax())
-        blocks = {int(np.searchsorted(cells, r, side="right")) - 1 for r in (max(row - 1, 0), row)}
-        block = max(
-            sorted(blocks), key=lambda b: ladders[b][1][-1] if len(ladders[b][0]) else -np.inf
-        )
-        ladders[block] = ladders[block][0][:-1], ladders[block][1][:-1]
-
-
 def _ladder(stage: Reserve, offered_mw: Floats, costs: Floats, quantiles: Floats) -> Curve:
     """A block's offer: each step at its cost or, paid as bid, at the price of best mean gain."""
     if not len(offered_mw):
         return Curve.fixed(0.0)
-    prices = costs
+    # Only a market that has cleared under zero is taken to accept such bids.
+    prices = costs = np.maximum(costs, 0) if quantiles[0] >= 0 else costs
     if stage.pay_as_bid:
         gains = (quantiles - costs[:, None]) * (1 - LEVELS)
         prices = np.maximum.accumulate(np.maximum(quantiles[gains.argmax(axis=1)], costs))

@@ -113,7 +113,7 @@ def provide(battery: Battery, price: Floats, stored_mwh: Floats, step_h: float) 
     trader = Site(
         replace(battery, grid_charging=True), 0.0, battery.power_mw, battery.power_mw, False
     )
-    problem = Problem.build(trader, step_h, stored_mwh, Revenue.at(price), wear=0)
+    problem = Problem.build(trader, step_h, stored_mwh, Revenue(price), wear=0)
     (flow_mwh,), _, (level_mwh,), _ = schedules(problem)
     return {
         "provider_profit": price @ (stored_mwh + flow_mwh),

@@ -191,7 +191,7 @@ def _plant_cost_per_kw(config: Config) -> float:
 
 def _with_foresight(site: Site, step_h: float, paths: Trajectories) -> Floats:
     """What each path delivers under the fast engine, which has no grid."""
-    problem = Problem.build(site, step_h, paths.available_mwh.T, Revenue.at(paths.price.T), wear=0)
+    problem = Problem.build(site, step_h, paths.available_mwh.T, Revenue(paths.price.T), wear=0)
     return schedules(problem).delivered_mwh.T
 
 

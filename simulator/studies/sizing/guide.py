@@ -23,7 +23,7 @@ def hindsight_gains(inputs: Inputs, sizes: Iterable[Size]) -> dict[Size, float]:
 
     def revenue(size: Size) -> float:
         sized = replace(site, battery=replace(site.battery, **size._asdict()))
-        problem = Problem.build(sized, step_h, power_mw * step_h, Revenue.at(price), wear=0)
+        problem = Problem.build(sized, step_h, power_mw * step_h, Revenue(price), wear=0)
         return FastEngine().first_move(problem).objective
 
     alone = revenue(NO_BATTERY)

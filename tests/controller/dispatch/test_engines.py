@@ -56,7 +56,7 @@ def test_a_cap_is_spent_on_the_dearest_hours(engine):
     site = Site(Battery(4, 1), 0, 1)
     price = np.array([70.0, 90, 60, 20])
     caps = np.array([[4, 1.4]])
-    problem = Problem.build(site, 1.0, 0 * price, Revenue.at(price), opening_mwh=4, draw_caps=caps)
+    problem = Problem.build(site, 1.0, 0 * price, Revenue(price), opening_mwh=4, draw_caps=caps)
     assert engine.first_move(problem) == pytest.approx((0.4, 118))
     assert engine.moves_at(problem, np.array([59.0, 61, 89, 91])) == pytest.approx([0, 0.4, 0.4, 1])
 
@@ -116,7 +116,7 @@ def test_the_first_move_is_common_to_all_scenarios(engine):
     for chance, flow, objective in ((0.3, 0, 0), (0.5, -1, 10)):
         weights = np.array([chance, 1 - chance])
         move = engine.first_move(
-            Problem.build(site, 1.0, 0 * price, Revenue.at(price), weights=weights)
+            Problem.build(site, 1.0, 0 * price, Revenue(price), weights=weights)
         )
         assert move == pytest.approx((flow, objective), abs=1e-6)
 

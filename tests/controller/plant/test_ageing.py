@@ -72,7 +72,7 @@ def test_a_plan_cycles_to_the_depth_where_marginal_wear_meets_the_spread():
         Site(BATTERY, 0, 10, 10),
         1.0,
         0 * price,
-        Revenue.at(price),
+        Revenue(price),
         rainflow=hinges(BATTERY, [0], 80),
     )
     assert site_programme(problem).solved().battery_mwh[0] == pytest.approx([-2.5, 2.5], abs=0.1)

@@ -49,7 +49,7 @@ def best_by_programme(price, sun_mwh, pay, holding=None):
 
 def choice_for(price, sun_mwh):
     end = ValueCurve.flat(MIDNIGHT)
-    energy = Problem.build(SITE, 1.0, sun_mwh, Revenue.at(price), wear=WEAR, terminal=end)
+    energy = Problem.build(SITE, 1.0, sun_mwh, Revenue(price), wear=WEAR, terminal=end)
     return ReserveChoice(SITE, RECORD.timeline, range(24, 48), energy, OPENING_MWH, {}, {})
 
 

@@ -46,7 +46,7 @@ def oracle(engine, table, **overrides):
 def solved(engine, site, prices, available=0.0, **options):
     prices, opening_mwh = np.array(prices, float), site.battery.initial_mwh
     problem = Problem.build(
-        site, 1.0, available + 0 * prices, Revenue.at(prices), opening_mwh=opening_mwh, **options
+        site, 1.0, available + 0 * prices, Revenue(prices), opening_mwh=opening_mwh, **options
     )
     return engine_for(engine).first_move(problem)
 

@@ -105,7 +105,7 @@ def test_the_deterministic_programme_meets_the_lp_and_every_limit(seed, limits):
     )
     battery = Battery(limits.max_mwh - limits.min_mwh, *limits[2:5], grid_charging=True)
     site = Site(battery, 1, limits.most_mwh, -limits.least_mwh, limits.may_curtail)
-    problem = Problem.build(site, 1.0, available_mwh, Revenue.at(price))
+    problem = Problem.build(site, 1.0, available_mwh, Revenue(price))
     best = LpEngine(by_highs).first_move(problem).objective
     usable_mwh = limits.max_mwh - limits.min_mwh
     assert best - 100 * usable_mwh / 200 <= price @ delivered_mwh <= best + 1e-6
