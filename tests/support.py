@@ -76,7 +76,6 @@ def record_of(table, timezone="UTC"):
 
 
 def reward_of(revenue, delivered_mwh):
-    """The area under a list of prices, from its first kink to a delivery."""
-    kinks, prices = revenue.kinks_mwh, revenue.prices
-    beyond = (delivered_mwh[..., None] - kinks).clip(0)
-    return prices[..., 0] * (delivered_mwh - kinks[..., 0]) + (np.diff(prices) * beyond).sum(-1)
+    """The area under a `Revenue`'s prices, from no delivery to this one."""
+    bends = (drop * (np.minimum(delivered_mwh, at) - np.minimum(0, at)) for at, drop in revenue.kinks)
+    return revenue.price * delivered_mwh + sum(bends)

@@ -51,8 +51,8 @@ def problems(draw, shapes=((1, 1), (1, 6), (3, 5), (4, 2))):
     residue = (*random.uniform(0, battery.energy_mwh, 3), battery.initial_mwh)
     bounded = draw(st.booleans())
     count = draw(st.sampled_from([1, 1, 2, 4]))
-    kinks = np.sort(random.uniform(-1, 3, (*shape, count)).round(draw(st.sampled_from([0, 3]))))
-    prices = -np.sort(-(price[..., None] + random.uniform(-40, 40, (*shape, count + 1))))
+    kinks = random.uniform(-1, 3, (count, *shape)).round(draw(st.sampled_from([0, 3])))
+    drops = random.uniform(0, 80 / count, (count, *shape))
     shares = random.uniform(-0.3, 1.5, (4, *shape)).clip(0, 1) if draw(st.booleans()) else 1
     soft = draw(st.sampled_from([shape, shape[1]]))
     envelope = Envelope(
@@ -65,8 +65,8 @@ def problems(draw, shapes=((1, 1), (1, 6), (3, 5), (4, 2))):
         1.0,
         random.uniform(-1, 4, shape).clip(0),
         Revenue(
-            kinks,
-            prices,
+            price - drops.sum(axis=0) / 2,
+            tuple(zip(kinks, drops, strict=True)),
             *(draw(st.sampled_from(each)) for each in ([0, 7], [0, 0, 5], [0, 45, -20])),
         ),
         load_mwh=draw(st.sampled_from([0, 0, 1.3])),

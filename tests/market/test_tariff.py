@@ -36,7 +36,8 @@ def test_energy_from_the_grid_earns_no_premium(grid_charging, paid):
 
 def test_inverted_prices_are_planned_as_their_mean():
     view = Revenue.around(2.0, np.array([60.0, 30]), np.array([40.0, 70]))
-    assert view.prices.tolist() == [[50, 50], [70, 30]]
+    paid = [reward_of(view, np.full(2, mwh)).tolist() for mwh in (1, 3)]
+    assert paid == [[50, 70], [150, 2 * 70 + 30]]
 
 
 @settings(max_examples=200)
@@ -60,11 +61,10 @@ def test_the_view_for_plans_is_concave_and_never_above_the_settlement(
     rates = Rates(price - below, price + above, tariff.rates(price, 1))
 
     view = tariff.revenue(price, tariff.support(price, available, 1), position, below, above)
-    assert (np.diff(view.prices) <= 0).all() and (np.diff(view.kinks_mwh) >= 0).all()
+    assert all(np.all(drop >= 0) for _, drop in view.kinks)
     # Plans count from no delivery; there the market alone pays what its own view says.
     market = Revenue.around(position, rates.surplus, rates.shortfall)
-    planned = price * position + reward_of(market, 0 * flow)
-    planned += reward_of(view, produced + flow) - reward_of(view, 0 * flow)
+    planned = price * position - reward_of(market, position) + reward_of(view, produced + flow)
     planned -= view.discharge_cost * flow.clip(0) + view.charge_cost * (-flow).clip(0)
 
     money = tariff.settle({"sold": Trade(position, price)}, produced, flow, rates)

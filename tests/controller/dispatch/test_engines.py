@@ -13,7 +13,6 @@ from controller.plant.battery import Battery
 from controller.plant.site import Site
 from market.revenue import Revenue
 from tests.controller.problems import capped_problems, problems
-from tests.support import reward_of
 
 ENGINES = [FastEngine(), LpEngine(by_highs), LpEngine()]
 
@@ -70,8 +69,10 @@ def true_reward(problem, flow, curtailed, stored):
     )
     outside = np.maximum(given.floor_mwh - stored, 0) + np.maximum(stored - given.ceiling_mwh, 0)
     costs = given.draw_cost[0] @ drawn.clip(0) + given.put_cost[0] @ (-drawn).clip(0)
+    beyond = (produced + flow - given.load_mwh[0])[:, None] - problem.kinks_mwh[0]
     return (
-        reward_of(problem, produced + flow - given.load_mwh[0]).sum()
+        problem.prices[0, :, 0] @ beyond[:, 0]
+        + (np.diff(problem.prices[0]) * beyond.clip(0)).sum()
         + given.output_price[0] @ produced
         - costs
         - problem.penalty * outside.sum()

@@ -10,7 +10,8 @@ from controller.dispatch.problem import Problem
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.battery import Battery
 from controller.plant.site import Site
-from controller.strategies.reserve_choice import ReserveChoice
+from controller.strategies.reserve_choice import ReserveChoice, Terms
+from forecasting.markets.calls import NO_CALLS
 from market.revenue import Revenue
 from market.stages import Reserve
 from tests.controller.situations import RECORD
@@ -47,10 +48,11 @@ def best_by_programme(price, sun_mwh, pay, holding=None):
     return cp.Problem(objective, rules).solve(cp.HIGHS, mip_rel_gap=0) - price @ sun_mwh
 
 
-def choice_for(price, sun_mwh):
+def choice_for(price, sun_mwh, pay):
     end = ValueCurve.flat(MIDNIGHT)
     energy = Problem.build(SITE, 1.0, sun_mwh, Revenue(price), wear=WEAR, terminal=end)
-    return ReserveChoice(SITE, RECORD.timeline, range(24, 48), energy, OPENING_MWH, {}, {})
+    terms = {stage: Terms(own, NO_CALLS) for stage, own in pay.items()}
+    return ReserveChoice(SITE, RECORD.timeline, range(24, 48), energy, terms, (OPENING_MWH,) * 2)
 
 
 def random_day(seed):
@@ -65,7 +67,7 @@ def test_block_by_block_comes_close_to_the_best_day():
     shares = []
     for seed in range(8):
         price, sun_mwh, pay = random_day(seed)
-        holding = choice_for(price, sun_mwh).best({}, pay)
+        holding = choice_for(price, sun_mwh, pay).best({}, STAGES)
         found = best_by_programme(price, sun_mwh, pay, holding)
         shares.append(found / best_by_programme(price, sun_mwh, pay))
     # The search can stop where two neighbouring blocks would have to change at once.
@@ -77,7 +79,7 @@ def test_block_by_block_comes_close_to_the_best_day():
 def test_a_steps_cost_is_the_trading_that_it_gives_up(stage):
     price, sun_mwh, _ = random_day(0)
     nothing = {each: np.zeros(24) for each in STAGES}
-    offered_mw, costs = choice_for(price, sun_mwh).costs(nothing, stage, 8, {})
+    offered_mw, costs = choice_for(price, sun_mwh, nothing).ladders(nothing, stage, [])[2]
     block = np.arange(24) // 4 == 2
     earned = [
         best_by_programme(price, sun_mwh, nothing, nothing | {stage: mw * block})

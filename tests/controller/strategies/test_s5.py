@@ -101,9 +101,8 @@ def test_where_imbalance_is_allowed_the_command_is_the_best_response_to_any_sun(
     situation = in_real_time(site, [position], 1, random.uniform(-60, 90), 15, 25, terminal=worth)
     settings = Settings(Tariff(), deliberate=True)
     command = MeterController(FastEngine(), settings).command(situation)
-    shortfall, surplus = settings.revenue(
-        settings.inputs(situation, joint_scenarios(situation))
-    ).prices.T
+    inputs = settings.inputs(situation, joint_scenarios(situation))
+    surplus, shortfall = inputs.price - inputs.surplus_cost, inputs.price + inputs.shortfall_cost
     if surplus.item() < 0 and not (
         site.curtailment and battery.charge_efficiency == battery.discharge_efficiency == 1
     ):
@@ -204,5 +203,5 @@ def test_a_premium_that_is_safe_is_not_given_up_at_a_negative_intraday_price():
     situation = at_gate(SOLAR, 4 * NOON, np.full(24, 5))
     situation = replace(situation, round=stage.rounds(situation.known.timeline, situation.day)[0])
     inputs = Settings(tariff).inputs(situation, joint_scenarios(situation))
-    knots, model = bid_model(situation, tariff, inputs, np.zeros(len(inputs.rows)))
+    knots, model, _ = bid_model(situation, tariff, inputs, np.zeros(len(inputs.rows)))
     assert knots[12][model.first.high[12] > 0].min() == -70
