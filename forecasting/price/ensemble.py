@@ -81,7 +81,9 @@ class PriceEnsemble:
         outage = not set(usual) <= set(fresh)
         point = draft.prices[slots]
         if not outage and (trees := self._trees(known, day, fresh)):
-            point = point + draft.spread * predicted(trees, draft.features)[hours]
+            hourly = draft.prices.reshape(24, -1).mean(axis=1)
+            hourly += draft.spread * predicted(trees, draft.features)
+            point = (hourly[:, None] + within_hours(known, day, hourly)).ravel()[slots]
         count = _OUTAGE_RECORD_DAYS if outage else _RECORD_DAYS
         errors = _error_quantiles(draft, *self._record(known, day, fresh, count))
         return Forecast(point, point[:, None] + errors[hours])

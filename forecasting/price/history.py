@@ -11,6 +11,7 @@ from market.arrays import Bools, Floats
 from market.calendar import DAY, days
 from market.known import Known
 
+_UNLIKE_DAY = 0.4  # what a weekday tells of a weekend's sawtooth, and the reverse
 LEAST_DAYS = 7
 _DRIVER_DAYS = 180
 _ALWAYS_KEPT = 3
@@ -191,21 +192,24 @@ def within_hours(known: Known, day: date, hourly: Floats) -> Floats:
     """How far each interval of `day` lies from the price of its hour, a row an hour.
 
     Prices within an hour follow the ramp between the hours around it, plus a sawtooth that recurs
-    daily. Both are learnt from the last days, so repeated hourly prices give exactly zero.
+    daily, and differs at weekends. Both are learnt from the last days, so repeated hourly prices
+    give exactly zero.
     """
     timeline = known.timeline
     parts = timeline.rows_per_day // 24
     if parts == 1:
         return np.zeros((24, parts))
     (prices,) = by_clock(known.earlier(timeline.calendar.gate(day)), ("price_da",), day, 29)
-    prices = prices[~np.isnan(prices[:, 0])].reshape(-1, 24, parts)
+    seen = ~np.isnan(prices[:, 0])
+    weekend = (day.weekday() + np.arange(1 - len(prices), 1)) % 7 > 4
+    prices, alike = prices[seen].reshape(-1, 24, parts), weekend[seen] == weekend[-1]
     varied = np.ptp(prices, axis=2).any(axis=1)
     if not varied[-1:].any():
         return np.zeros((24, parts))
     means = np.vstack([prices[varied].mean(axis=2), hourly])
     departures = prices[varied] - means[:-1, :, None]
     ramps = np.stack([shifted(means, 1) - means, shifted(means, -1) - means], axis=2)
-    weights = fading(len(departures), 7)
+    weights = fading(len(departures), 7) * np.where(alike[varied], 1, _UNLIKE_DAY)
     root = np.sqrt(weights)[:, None, None]
     past = (ramps[:-1] * root).reshape(-1, 2), (departures * root).reshape(-1, parts)
     followed = ramps @ np.linalg.lstsq(*past)[0]

@@ -14,7 +14,7 @@ from controller.dispatch.solvers.linear import FirstStage, Solution, TwoStage
 from controller.dispatch.solvers.simd import WIDTH, clip, load, spread, store, total_of
 from market.arrays import Floats, Ints, compiled, inlined
 
-_ROUND_STEPS, _NAIVE_ROUNDS, _MOST_ROUNDS = 30, 2, 60
+_ROUND_STEPS, _NAIVE_ROUNDS, _MOST_ROUNDS = 30, 2, 100
 # Each step goes this many times as far. Any factor under 2 converges (Condat 2013).
 _RELAXATION = 1.9
 # It stops at a gap of this part of the gain, or of this much money. The gap is an estimate, so
@@ -31,11 +31,13 @@ def solve(model: TwoStage) -> Solution:
     what the best other weights of CVaR would take off, plus half the objective's last change.
     """
     state, (_, first, chances, price_sizes, risk) = _State(model), model
-    stake = (first.high - first.low).max(axis=1).sum() * (price_sizes @ chances)
+    stake = (first.high - first.low).max(axis=1).sum() * np.median(price_sizes)
     enough = np.clip(_ABSOLUTE_GAP, *np.multiply(_OF_STAKE, stake))
     for _ in range(_NAIVE_ROUNDS):
         volumes, profits, _ = state.round(chances, first.start, first.start)
-    shares = risk.weights(profits, chances)
+    # Scenarios of next to no weight stand for constraints, and their early profits are wild.
+    usual = profits[chances >= np.median(chances) / 2]
+    shares = risk.weights(profits := profits.clip(usual.min(), usual.max()), chances)
     objective = naive = shares @ profits
     for done in range(_MOST_ROUNDS):
         volumes, profits, gap = state.round(shares, first.low, first.high)

@@ -62,7 +62,7 @@ def bid_model(
         opening_mwh = opening_levels(situation, by_interval)
         extremes = ExtremeDays(site, inputs, products, output_mwh, opening_mwh)
         inputs, cleared_at = extremes.added(), np.hstack([cleared_at, knots[:, [-1, 0]]])
-        price_sizes = np.append(price_sizes, [price_sizes.mean() / WEIGHT] * 2)
+        price_sizes = np.append(price_sizes, [price_sizes.mean() / 2 / WEIGHT] * 2)
     price = inputs.price + inputs.on_export + 0 * inputs.available_mwh
 
     # Eq. 5 in two parts: the site's problem pays the lowest slope of I on all delivery, and a
