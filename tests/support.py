@@ -77,5 +77,7 @@ def record_of(table, timezone="UTC"):
 
 def reward_of(revenue, delivered_mwh):
     """The area under a `Revenue`'s prices, from no delivery to this one."""
-    bends = (drop * (np.minimum(delivered_mwh, at) - np.minimum(0, at)) for at, drop in revenue.kinks)
+    bends = (
+        drop * (np.minimum(delivered_mwh, at) - np.minimum(0, at)) for at, drop in revenue.kinks
+    )
     return revenue.price * delivered_mwh + sum(bends)
