@@ -31,16 +31,16 @@ from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import prepare
 from simulator.engine.loop import market_events
-from simulator.live.feed import Feed
-from simulator.live.journal import FILE, Journal
+from simulator.live.exchange.rounds import bid_path
 from simulator.live.mock.launch import FASTEST, script_for
 from simulator.live.mock.plant import MockPlant, Script, Stretch
 from simulator.live.mock.server import serving
 from simulator.live.mock.units import MockUnit
 from simulator.live.modbus.points import EPOCH
 from simulator.live.operate import operate
-from simulator.live.rounds import bid_path
 from simulator.live.settlement import result_so_far
+from simulator.live.state.feed import Feed
+from simulator.live.state.journal import FILE, Journal
 
 # Controllers are forked from a process that has imported these, which is most of a start.
 PRELOAD = ["simulator.live.operate", "pvlib", "numba.core.cpu", "numba.np.linalg"]

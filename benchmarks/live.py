@@ -28,9 +28,9 @@ from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.engine.backtest import Result, simulate
 from simulator.live.bids import bids_for
+from simulator.live.exchange.orders import as_order
 from simulator.live.mock.launch import FASTEST, mock_process, script_for
 from simulator.live.operate import operate
-from simulator.live.orders import as_order
 from simulator.results.folder import csv_text
 
 PERIODS = {"de_15min": ("2024-03-30", "2024-04-01"), "fr_year": ("2017-10-28", "2017-10-30")}

@@ -49,12 +49,12 @@ def bid(
     """Write a day's bids as a CSV for a trader, from the data so far."""
     from market.errors import InputError
     from simulator.cli.terminal import say, warn
-    from simulator.live.bid_file import is_bid_file, write_bids
     from simulator.live.bids import bids_for, usual_day
-    from simulator.live.journal import FILE
-    from simulator.live.orders import is_order_file, order_path, write_order
-    from simulator.live.rehearsal import UnfitState
-    from simulator.live.rounds import round_name
+    from simulator.live.exchange.bid_file import is_bid_file, write_bids
+    from simulator.live.exchange.orders import is_order_file, order_path, write_order
+    from simulator.live.exchange.rounds import round_name
+    from simulator.live.state.journal import FILE
+    from simulator.live.trading.rehearsal import UnfitState
     from simulator.wording import counted
 
     settled = configured(config, settings, [strategy] if strategy else None)

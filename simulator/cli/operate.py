@@ -53,8 +53,8 @@ def operate(
     from market.errors import InputError
     from simulator.cli.run import show_backtest
     from simulator.cli.terminal import say, warn
-    from simulator.live.disk import writing
     from simulator.live.settlement import settle
+    from simulator.live.state.disk import writing
 
     if not mock and (fault or habit or speed is not None):
         raise InputError(
@@ -94,7 +94,7 @@ def _reported(config: "Config", out: Path, text: str) -> Path:
     from datetime import date
 
     from market.errors import InputError
-    from simulator.live.traded import report
+    from simulator.live.exchange.traded import report
 
     try:
         name, given = text.split("=", 1)
@@ -122,11 +122,11 @@ def _operated(
     from contextlib import ExitStack
 
     from simulator.config.loading import load_config
+    from simulator.live.control.stopping import stop_signals
     from simulator.live.mock.launch import mock_process, script_for
     from simulator.live.operate import operate
     from simulator.live.status.log import Status
     from simulator.live.status.terminal import displayed
-    from simulator.live.stopping import stop_signals
 
     status, mock = Status(), mock_speed is not None
     with ExitStack() as stack:

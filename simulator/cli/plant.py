@@ -54,12 +54,12 @@ def plant(
     import time
 
     from simulator.cli.terminal import say, warn
+    from simulator.live.control.stopping import stop_signals
     from simulator.live.mock.clock import FIRST_WAIT_S
     from simulator.live.mock.launch import script_for
     from simulator.live.mock.plant import MockPlant
     from simulator.live.mock.server import serving
     from simulator.live.status.log import local_time
-    from simulator.live.stopping import stop_signals
 
     settled = configured(config, settings)
     script = script_for(settled, speed, fault or (), start, patience, available, habit or ())

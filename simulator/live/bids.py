@@ -15,13 +15,13 @@ from market.calendar import DAY
 from market.errors import InputError
 from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
-from simulator.live.bid_file import bid_table
-from simulator.live.feed import Feed, StaleData
-from simulator.live.fit import for_period
-from simulator.live.journal import Journal
-from simulator.live.orders import round_order
-from simulator.live.rehearsal import Rehearsal, from_journal, replay, take_position
-from simulator.live.rounds import named_round
+from simulator.live.exchange.bid_file import bid_table
+from simulator.live.exchange.orders import round_order
+from simulator.live.exchange.rounds import named_round
+from simulator.live.state.feed import Feed, StaleData
+from simulator.live.state.fit import for_period
+from simulator.live.state.journal import Journal
+from simulator.live.trading.rehearsal import Rehearsal, from_journal, replay, take_position
 from simulator.wording import counted
 
 _USUAL_TICK_MW = 0.1

@@ -10,17 +10,17 @@ from market.errors import InputError
 from simulator.config.root import Config
 from simulator.engine.loop import run_events
 from simulator.engine.strategies import label, strategy_named
-from simulator.live.desk import LiveDesk
-from simulator.live.disk import sole_controller
-from simulator.live.feed import Feed
-from simulator.live.fit import check_same_plant, live_strategy, plant_facts
-from simulator.live.journal import Journal
+from simulator.live.control.start import Start
+from simulator.live.control.stopping import Stopped
 from simulator.live.modbus.connection import Connection
 from simulator.live.settlement import result_so_far
-from simulator.live.start import Start
+from simulator.live.state.disk import sole_controller
+from simulator.live.state.feed import Feed
+from simulator.live.state.fit import check_same_plant, live_strategy, plant_facts
+from simulator.live.state.journal import Journal
 from simulator.live.status.endpoint import endpoint
 from simulator.live.status.log import Status, json_log
-from simulator.live.stopping import Stopped
+from simulator.live.trading.desk import LiveDesk
 from simulator.results.folder import check_destination
 from simulator.results.result import Result
 

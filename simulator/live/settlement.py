@@ -22,11 +22,11 @@ from simulator.data.inputs import Inputs, prepare
 from simulator.engine import accounts
 from simulator.engine.strategies import label
 from simulator.live.control.metering import MISSED, Interval
-from simulator.live.feed import Feed
-from simulator.live.fit import check_same_plant, for_period, plant_facts
-from simulator.live.journal import Journal
-from simulator.live.rounds import traded_path
-from simulator.live.traded import in_force
+from simulator.live.exchange.rounds import traded_path
+from simulator.live.exchange.traded import in_force
+from simulator.live.state.feed import Feed
+from simulator.live.state.fit import check_same_plant, for_period, plant_facts
+from simulator.live.state.journal import Journal
 from simulator.results.result import Result
 from simulator.wording import counted
 

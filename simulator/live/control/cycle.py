@@ -15,12 +15,12 @@ from simulator.live.control.alarms import Alarms
 from simulator.live.control.meter_check import MeterCheck
 from simulator.live.control.metering import Metering, is_dark
 from simulator.live.control.set_points import called_mw, set_points
-from simulator.live.journal import Journal
+from simulator.live.control.stopping import Stopped
 from simulator.live.modbus.connection import Connection
 from simulator.live.modbus.equipment import Equipment
 from simulator.live.modbus.readings import BadData, LinkDown, PlantError, SetPoints
+from simulator.live.state.journal import Journal
 from simulator.live.status.log import Status
-from simulator.live.stopping import Stopped
 
 _NAP_S = 0.2
 # An interval's command serves this long into the next, if that one's is still being computed.

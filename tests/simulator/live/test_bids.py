@@ -12,8 +12,8 @@ from controller.strategy import Strategy
 from market.bids import Curve
 from simulator.cli.main import main
 from simulator.config.loading import config_text
-from simulator.live.bid_file import read_bids
 from simulator.live.bids import bids_for
+from simulator.live.exchange.bid_file import read_bids
 from simulator.live.operate import operate
 from tests.simulator.live.rig import Flat, at, config_with, mocked, round_of
 

@@ -12,9 +12,9 @@ import pytest
 
 from simulator.cli.main import main
 from simulator.config.loading import config_text
-from simulator.live.feed import Feed
-from simulator.live.journal import Journal
 from simulator.live.settlement import result_so_far
+from simulator.live.state.feed import Feed
+from simulator.live.state.journal import Journal
 from tests.simulator.live.rig import at, config_with, logged, mocked, rows_of
 
 KILLS, REVERT_S = 20, 1800

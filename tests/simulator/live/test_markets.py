@@ -22,11 +22,11 @@ from simulator.config.loading import config_text, load_config
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
 from simulator.engine.loop import market_events
-from simulator.live.bid_file import read_bids
 from simulator.live.bids import bids_for
+from simulator.live.exchange.bid_file import read_bids
+from simulator.live.exchange.rounds import bid_path, named_round, round_name
 from simulator.live.mock.devices import MockBattery
 from simulator.live.operate import operate
-from simulator.live.rounds import bid_path, named_round, round_name
 from simulator.live.status.log import Status
 from simulator.results.folder import csv_text
 from tests.simulator.live.rig import STEP_MWH, at, config_with, logged, mocked, rows_of

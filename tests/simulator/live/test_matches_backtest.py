@@ -13,10 +13,10 @@ from market.bids import Curve
 from simulator.config.loading import load_config
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
-from simulator.live.bid_file import read_bids
 from simulator.live.bids import bids_for
+from simulator.live.exchange.bid_file import read_bids
+from simulator.live.exchange.orders import as_order
 from simulator.live.operate import operate
-from simulator.live.orders import as_order
 from simulator.results.folder import csv_text, read_summary
 from tests.simulator.live.rig import STEP_MWH, at, config_with, mocked, round_of
 

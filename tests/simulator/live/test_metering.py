@@ -14,8 +14,8 @@ from simulator.data.inputs import prepare
 from simulator.live.control.alarms import Alarms
 from simulator.live.control.metering import Interval, Metering
 from simulator.live.control.set_points import set_points
-from simulator.live.feed import Feed
 from simulator.live.modbus.readings import BadData, Reading, Resolution, SetPoints
+from simulator.live.state.feed import Feed
 from tests.simulator.live.rig import config_with
 
 SITE = Site(Battery(10, 4, 0.9, 0.8, 0.1, 0.9, 0.5), capacity_mw=10, export_limit_mw=6)

@@ -21,15 +21,15 @@ from simulator.cli.main import main
 from simulator.config.loading import config_text, load_config
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
-from simulator.live import journal as journal_module
-from simulator.live.bid_file import bid_table, offer_of_volumes, write_bids
 from simulator.live.control.metering import Interval, Progress
-from simulator.live.feed_desk import LATE_PRICES
-from simulator.live.journal import Bid, Journal
+from simulator.live.exchange.bid_file import bid_table, offer_of_volumes, write_bids
 from simulator.live.modbus.readings import Reading
 from simulator.live.operate import operate
+from simulator.live.state import journal as journal_module
+from simulator.live.state.journal import Bid, Journal
 from simulator.live.status.log import Status
 from simulator.live.status.terminal import panel
+from simulator.live.trading.feed_desk import LATE_PRICES
 from simulator.results.folder import csv_text, read_summary
 from tests.simulator.live.rig import STEP_MWH, at, config_with, logged, mocked, round_of, rows_of
 

@@ -12,8 +12,14 @@ from market.bids import Curve
 from market.errors import InputError
 from simulator.cli.main import main
 from simulator.config.loading import config_text
+from simulator.live.exchange.orders import (
+    THINNED,
+    as_order,
+    check_layout,
+    price_limits,
+    write_order,
+)
 from simulator.live.operate import operate
-from simulator.live.orders import THINNED, as_order, check_layout, price_limits, write_order
 from simulator.results.folder import read_summary
 from tests.simulator.live.rig import at, config_with, logged, mocked
 

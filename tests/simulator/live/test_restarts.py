@@ -18,9 +18,9 @@ from controller.strategy import Strategy
 from simulator.cli.main import main
 from simulator.config.loading import config_text, load_config
 from simulator.data.inputs import prepare
-from simulator.live.feed import Feed
-from simulator.live.journal import Journal
 from simulator.live.operate import operate
+from simulator.live.state.feed import Feed
+from simulator.live.state.journal import Journal
 from simulator.live.status.log import Status, json_log
 from simulator.results.folder import csv_text
 from tests.simulator.live.rig import Flat, at, config_with, logged, mocked

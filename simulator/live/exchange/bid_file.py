@@ -14,8 +14,8 @@ from market.calendar import Timeline
 from market.errors import InputError
 from market.reading.text import to_utf8
 from market.stages import DAY_AHEAD, Reserve, Round
-from simulator.live.disk import write_durably
-from simulator.live.rounds import round_name
+from simulator.live.exchange.rounds import round_name
+from simulator.live.state.disk import write_durably
 from simulator.results.folder import csv_text
 
 _COLUMNS = ["time", "price", "volume_mw"]

@@ -18,18 +18,18 @@ from market.calendar import DAY, Timeline
 from market.known import Known
 from market.stages import Reserve, Round
 from simulator.config.root import Config
-from simulator.live.bid_file import bid_table, offer_of_volumes, write_bids
 from simulator.live.control.alarms import lasting_mw
 from simulator.live.control.cycle import Follower, RunningCommand
 from simulator.live.control.metering import MISSED, Interval
 from simulator.live.control.set_points import called_mw
-from simulator.live.feed import Feed, StaleData
-from simulator.live.feed_desk import FeedDesk
-from simulator.live.journal import FILED, MADE, NOT_BID, Bid, Journal
-from simulator.live.orders import order_path, round_order, write_order
-from simulator.live.revisions import Revisions, logged
-from simulator.live.rounds import bid_deadline, bid_path, round_name
+from simulator.live.exchange.bid_file import bid_table, offer_of_volumes, write_bids
+from simulator.live.exchange.orders import order_path, round_order, write_order
+from simulator.live.exchange.rounds import bid_deadline, bid_path, round_name
+from simulator.live.state.feed import Feed, StaleData
+from simulator.live.state.journal import FILED, MADE, NOT_BID, Bid, Journal
 from simulator.live.status.log import Status, iso_utc
+from simulator.live.trading.feed_desk import FeedDesk
+from simulator.live.trading.revisions import Revisions, logged
 
 
 class LiveDesk(FeedDesk):

@@ -16,14 +16,14 @@ from market.known import Known
 from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
 from simulator.engine.loop import market_events, run_events
-from simulator.live.bid_file import given_offer, offer_of_volumes
-from simulator.live.feed import Feed
-from simulator.live.feed_desk import FeedDesk
-from simulator.live.fit import check_same_plant, plant_facts
-from simulator.live.journal import NOT_BID, Journal
-from simulator.live.rounds import round_name
+from simulator.live.exchange.bid_file import given_offer, offer_of_volumes
+from simulator.live.exchange.rounds import round_name
+from simulator.live.exchange.traded import in_force
+from simulator.live.state.feed import Feed
+from simulator.live.state.fit import check_same_plant, plant_facts
+from simulator.live.state.journal import NOT_BID, Journal
 from simulator.live.status.log import local_time
-from simulator.live.traded import in_force
+from simulator.live.trading.feed_desk import FeedDesk
 from simulator.wording import counted
 
 

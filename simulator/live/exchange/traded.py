@@ -13,10 +13,10 @@ from market.bids import DECIMALS, Curve
 from market.errors import InputError
 from market.stages import Reserve, Round
 from simulator.config.root import Config
-from simulator.live.bid_file import bid_table, given_offer, offer_of_volumes, write_bids
-from simulator.live.feed import Feed
-from simulator.live.journal import Journal
-from simulator.live.rounds import named_round, round_name, traded_path
+from simulator.live.exchange.bid_file import bid_table, given_offer, offer_of_volumes, write_bids
+from simulator.live.exchange.rounds import named_round, round_name, traded_path
+from simulator.live.state.feed import Feed
+from simulator.live.state.journal import Journal
 
 # Exchanges round what they clear to a lot.
 _SAME_MW = 0.1

@@ -7,9 +7,9 @@ from market.errors import InputError
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.markets import check_columns, check_rules
-from simulator.live.feed import Feed
-from simulator.live.journal import Journal
-from simulator.live.orders import check_layout
+from simulator.live.exchange.orders import check_layout
+from simulator.live.state.feed import Feed
+from simulator.live.state.journal import Journal
 
 # What the journal's bids of a further market cannot be read without.
 _SHAPE = ("delivery_from", "lead_minutes", "direction", "block_hours")

@@ -15,10 +15,10 @@ from simulator.engine.desk import Desk
 from simulator.engine.forecasts import Forecasts, forecast_settings
 from simulator.engine.strategies import label, strategy_named
 from simulator.engine.terminals import Terminals
-from simulator.live.bid_file import offer_of_volumes
-from simulator.live.feed import Feed
-from simulator.live.journal import Journal
-from simulator.live.orders import round_order
+from simulator.live.exchange.bid_file import offer_of_volumes
+from simulator.live.exchange.orders import round_order
+from simulator.live.state.feed import Feed
+from simulator.live.state.journal import Journal
 
 LATE_PRICES = "day-ahead prices were late: position taken from the price forecast"
 

@@ -11,15 +11,15 @@ from market.stages import DAY_AHEAD
 from simulator.config.root import Config
 from simulator.live.control.cycle import Follower
 from simulator.live.control.metering import Metering, Progress, is_dark
-from simulator.live.feed import Feed
-from simulator.live.fit import for_period, plant_facts
-from simulator.live.journal import Journal
+from simulator.live.control.stopping import Stopped
+from simulator.live.exchange.rounds import bid_deadline
 from simulator.live.modbus.connection import Connection
 from simulator.live.modbus.equipment import Equipment
 from simulator.live.modbus.readings import LinkDown, Misfit, PlantError, Resolution
-from simulator.live.rounds import bid_deadline
+from simulator.live.state.feed import Feed
+from simulator.live.state.fit import for_period, plant_facts
+from simulator.live.state.journal import Journal
 from simulator.live.status.log import Status, local_time
-from simulator.live.stopping import Stopped
 
 # With no period.end, it runs until it is stopped, or for this long.
 _LONGEST = 3653 * DAY

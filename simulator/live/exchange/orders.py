@@ -14,7 +14,7 @@ from market.bids import Curve
 from market.errors import InputError
 from market.stages import DAY_AHEAD, Round
 from simulator.config.root import Config
-from simulator.live.disk import write_durably
+from simulator.live.state.disk import write_durably
 
 # The limits of the European day-ahead auction in EUR/MWh, by the first delivery day of each.
 _EURO_LIMITS = {

@@ -6,12 +6,12 @@ from controller.book import Offer
 from market.errors import InputError
 from market.known import Known
 from market.stages import Reserve, Round
-from simulator.live.bid_file import given_offer
-from simulator.live.feed_desk import FeedDesk
-from simulator.live.journal import FILED, NOT_BID, Bid, Journal
-from simulator.live.rounds import bid_path, round_name, traded_path
+from simulator.live.exchange.bid_file import given_offer
+from simulator.live.exchange.rounds import bid_path, round_name, traded_path
+from simulator.live.exchange.traded import in_force
+from simulator.live.state.journal import FILED, NOT_BID, Bid, Journal
 from simulator.live.status.log import Status
-from simulator.live.traded import in_force
+from simulator.live.trading.feed_desk import FeedDesk
 
 
 class Revisions:

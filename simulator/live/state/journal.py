@@ -21,8 +21,8 @@ from market.calendar import Timeline
 from market.errors import InputError
 from market.stages import Round, Stage
 from simulator.live.control.metering import Interval, Progress
-from simulator.live.disk import writing
-from simulator.live.journal_format import APPLICATION_ID, FORMAT, insert, migrate, records
+from simulator.live.state.disk import writing
+from simulator.live.state.journal_format import APPLICATION_ID, FORMAT, insert, migrate, records
 
 FILE = "state.sqlite"
 MADE, FILED, NOT_BID = "made", "filed", "missed"

@@ -1,0 +1,1 @@
+"""The files that go to the markets, and the reports of trades that come back."""

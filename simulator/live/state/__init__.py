@@ -1,0 +1,1 @@
+"""What a controller keeps: its `journal`, and the `feed` of data as it has seen it."""
