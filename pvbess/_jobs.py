@@ -76,8 +76,8 @@ def bid(
     `position` is the bids for the gate's day, as a table or a file, or the MW sold in each product,
     or a folder of earlier bid files. They override `state`, the live controller's folder.
     """
-    from simulator.live.bid_file import write_bids
     from simulator.live.bids import bids_for, usual_day
+    from simulator.live.exchange.bid_file import write_bids
 
     settled = load_config(config, overrides)
     delivery = usual_day(settled, market) if day is None else _date(day)
