@@ -1,6 +1,7 @@
 """One table's columns as series: times, row filter, repeated rows, labels and units together."""
 
 import re
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -86,6 +87,21 @@ class Sheet:
             self._strange_unit(column, unit, numbers, order.rows),
             order.instants.standard_offset_s,
         )
+
+    def read_rows(self, column: Column) -> tuple[Series, list[str]]:
+        """For a list of bids or trades: every row as it stands, with no length, and its place."""
+        table, heading = self.table, self.time_columns.heading
+        found = to_instants(table, self._times, heading, self.options, self._notes, ends=False)
+        for row in (*found.skipped, *found.by_order):
+            raise InputError(f"{table.place(row)} is at a clock change. Give its time an offset.")
+        numbers = self._numbers(column, found.rows, self._notes)
+        unit = parse_unit(numbers.unit) or self.unit_of(column, found.rows)
+        currency = self._currency(column, unit, numbers, found.rows)
+        series = Series(
+            found.utc_s, 0 * found.utc_s, numbers.values, column.name, unit, currency, self._notes
+        )
+        strange = self._strange_unit(column, unit, numbers, found.rows)
+        return replace(series, strange_unit=strange), [table.place(row) for row in found.rows]
 
     @property
     def facts(self) -> dict[str, str]:
