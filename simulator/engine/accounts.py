@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,20 @@ from simulator.results.cash import EXTRAS, INCOME, extras, income, penalty
 InService = Mapping[Literal["up", "down"], Floats]
 
 
+class Fill(NamedTuple):
+    """A trade that was really made in one of a round's products, counted from 0.
+
+    Energy with no `price` is settled at the market's. Reserve always has one, per MW and hour.
+    """
+
+    product: int
+    volume_mw: float
+    price: float | None = None
+
+
+Fills = Mapping[Round, Sequence[Fill]]
+
+
 def ledger(
     record: Record,
     rows: range,
@@ -36,13 +50,15 @@ def ledger(
     battery: Battery,
     tariff: Tariff,
     in_service: InService | None = None,
+    fills: Fills | None = None,
 ) -> pd.DataFrame:
     """Settle some intervals. `deliveries` has a row an interval and the columns of `Delivery`.
 
     Offers clear at the recorded prices, whatever a desk took them to be at the time. `in_service`
     is the part of the battery's power that a real plant had each way; the data's outages hold too.
+    A round's `fills` take the place of what its offer would clear.
     """
-    timeline = record.timeline
+    timeline, fills = record.timeline, fills or {}
     columns = dict(zip(Delivery._fields, deliveries.T, strict=True))
     called_mwh = columns.pop("called_mwh")
     produced_mwh = columns["available_mwh"] - columns["curtailed_mwh"]
@@ -54,13 +70,13 @@ def ledger(
         name: span.inner(it) for name, it in tariff.rates(span.around, timeline.step_h).items()
     }
 
-    trades = {s: _trade(record, rows, s, offers) for s in markets.energy}
+    trades = {s: _trades(record, rows, s, offers, fills) for s in markets.energy}
     opening_mwh = np.append(battery.initial_mwh, columns["stored_mwh"][:-1])
     awards, reserve_columns = _awards(
-        record, rows, markets.reserves, offers, battery, opening_mwh, in_service or {}
+        record, rows, markets.reserves, offers, fills, battery, opening_mwh, in_service or {}
     )
     money = tariff.settle(
-        {stage.name: trade for stage, trade in trades.items()},
+        {name: trade for each in trades.values() for name, trade in each.items()},
         produced_mwh,
         columns["battery_mwh"],
         Rates(
@@ -72,12 +88,18 @@ def ledger(
         awards,
         span,
     )
+    for stage, each in trades.items():
+        for side in list(each)[1:]:
+            money.income[stage.name] = money.income[stage.name] + money.income.pop(side)
+    sold_mwh = {
+        s: np.sum([t.sold_mwh for t in each.values()], axis=0) for s, each in trades.items()
+    }
     if battery.auxiliary_mw:
         columns["auxiliary_mwh"] = np.full(len(rows), battery.auxiliary_mw * timeline.step_h)
         price = prices["price_da"] + tariff.charges.per_mwh
         money.income["auxiliary"] = -columns["auxiliary_mwh"] * price
-    position_mwh = np.sum([trade.sold_mwh for trade in trades.values()], axis=0)
-    columns |= {stage.ledger_column: trade.sold_mwh for stage, trade in trades.items()}
+    position_mwh = np.sum(list(sold_mwh.values()), axis=0)
+    columns |= {stage.ledger_column: mwh for stage, mwh in sold_mwh.items()}
     if markets.further:
         columns["position_mwh"] = position_mwh
     if markets.reserves:
@@ -96,6 +118,7 @@ def ledger(
         or markets.day_ahead.fee_per_mwh
         or markets.moves_prices
         or battery.auxiliary_mw
+        or any(fill.price is not None for each in fills.values() for fill in each)
     ):
         columns |= {INCOME + name: paid for name, paid in money.income.items()}
     return pd.DataFrame(columns, index=timeline.times(rows))
@@ -111,12 +134,42 @@ def _rounds(
             yield round_.rows, part, offers[round_]
 
 
-def _trade(record: Record, rows: range, stage: Stage, offers: Mapping[Round, Offer]) -> Trade:
-    sold_mw, price = np.zeros(len(rows)), record.values(stage.price_column, rows)
-    for traded, part, offer in _rounds(stage, rows, offers):
-        sold_mw[part] = stage.clear(record.timeline, traded, offer.curves, price[part])
-    moved = np.nan_to_num(price) - stage.impact_per_mw * sold_mw
-    return Trade(sold_mw * record.timeline.step_h, moved, stage.fee_per_mwh)
+def _unfilled(offers: Mapping[Round, Offer], fills: Fills) -> Mapping[Round, Offer]:
+    return {r: offers[r] for r in offers if r not in fills} if fills else offers
+
+
+def _filled(
+    timeline: Timeline, stage: Stage, rows: range, fills: Fills
+) -> Iterator[tuple[slice, Fill]]:
+    """A stage's fills, each with its product's place among `rows`."""
+    for round_ in (round_ for round_ in fills if round_.stage == stage):
+        edges = [*stage.product_starts(timeline, round_.rows), round_.rows.stop]
+        for fill in fills[round_]:
+            first, stop = edges[fill.product : fill.product + 2]
+            yield slice(first - rows.start, stop - rows.start), fill
+
+
+def _trades(
+    record: Record, rows: range, stage: Stage, offers: Mapping[Round, Offer], fills: Fills
+) -> dict[str, Trade]:
+    """What cleared, under the stage's name; and then any fills, since each side pays its fee."""
+    timeline, price = record.timeline, record.values(stage.price_column, rows)
+    sold_mw, sides = np.zeros(len(rows)), np.zeros((2, 2, len(rows)))
+    for traded, part, offer in _rounds(stage, rows, _unfilled(offers, fills)):
+        sold_mw[part] = stage.clear(timeline, traded, offer.curves, price[part])
+    filled, net_mw = list(_filled(timeline, stage, rows, fills)), sold_mw.copy()
+    for part, fill in filled:
+        net_mw[part] += fill.volume_mw
+    moved = np.nan_to_num(price) - stage.impact_per_mw * net_mw
+    trades = {stage.name: Trade(sold_mw * timeline.step_h, moved, stage.fee_per_mwh)}
+    for part, (_, volume_mw, own) in filled:
+        side_mw, worth = sides[int(volume_mw < 0)]
+        side_mw[part] += volume_mw
+        worth[part] += volume_mw * (moved[part] if own is None else own)
+    for side, (side_mw, worth) in zip(("sold", "bought"), sides if filled else (), strict=False):
+        mean = worth / np.where(side_mw, side_mw, 1)
+        trades[f"{stage.name} {side}"] = Trade(side_mw * timeline.step_h, mean, stage.fee_per_mwh)
+    return trades
 
 
 def _awards(
@@ -124,6 +177,7 @@ def _awards(
     rows: range,
     stages: Sequence[Reserve],
     offers: Mapping[Round, Offer],
+    fills: Fills,
     battery: Battery,
     opening_mwh: Floats,
     in_service: InService,
@@ -132,8 +186,10 @@ def _awards(
     step_h, won = record.timeline.step_h, {stage: np.zeros((2, len(rows))) for stage in stages}
     for stage in stages:
         price = record.values(stage.price_column, rows)
-        for sold, part, offer in _rounds(stage, rows, offers):
+        for sold, part, offer in _rounds(stage, rows, _unfilled(offers, fills)):
             won[stage][:, part] = stage.awards(record.timeline, sold, offer.curves, price[part])
+        for part, (_, volume_mw, own) in _filled(record.timeline, stage, rows, fills):
+            won[stage][:, part] += [[volume_mw], [volume_mw * (own or 0.0)]]
     held = held_by({stage: held_mw for stage, (held_mw, _) in won.items()})
     awards, columns, uncovered_mw = {}, {}, np.zeros(len(rows))
     for stage, (held_mw, pay) in won.items():
