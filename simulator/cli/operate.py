@@ -49,7 +49,7 @@ def operate(
     ] = None,
     settings: Settings = None,
 ) -> None:
-    """Run a strategy live against a plant that speaks SunSpec Modbus."""
+    """Run a strategy live against a plant over Modbus: by SunSpec, or by a register map."""
     from market.errors import InputError
     from simulator.cli.run import show_backtest
     from simulator.cli.terminal import say, warn
@@ -62,13 +62,14 @@ def operate(
         )
     settled = configured(config, settings, [strategy] if strategy else None)
     if traded is not None:
-        say(
-            f"The trades are in {_reported(settled, out, traded)}, and hold from the next interval."
-        )
+        path, warnings = _reported(settled, out, traded)
+        for warning in warnings:
+            warn(warning)
+        say(f"The trades are in {path}, and hold from the next interval.")
         if not result_so_far:
             return
     if result_so_far:
-        result = settle(settled, out)
+        result = settle(settled, out, warn)
     else:
         speed = _DAY_A_MINUTE if speed is None else speed
         result = _operated(settled, out, dry_run, speed if mock else None, fault or [], habit or [])
@@ -90,16 +91,14 @@ def file_or_volumes(text: str) -> Path | list[float]:
         return Path(text)
 
 
-def _reported(config: "Config", out: Path, text: str) -> Path:
-    from datetime import date
-
+def _reported(config: "Config", out: Path, text: str) -> tuple[Path, list[str]]:
     from market.errors import InputError
-    from simulator.live.exchange.traded import report
+    from simulator.live.exchange.reports import report
+    from simulator.live.exchange.rounds import day_and_market
 
     try:
         name, given = text.split("=", 1)
-        day, market = (name[:10], name[11:]) if name[10:11] == "-" else (name, None)
-        delivery = date.fromisoformat(day)
+        delivery, market = day_and_market(name)
     except ValueError:
         raise InputError(
             f"--traded {text}: write the day, then a file or MW, as in 2026-06-01=0, "

@@ -1,4 +1,4 @@
-"""`pvbess plant`: a mock plant that speaks SunSpec Modbus."""
+"""`pvbess plant`: a mock plant that speaks Modbus, by SunSpec or by a register map."""
 
 from typing import Annotated
 
@@ -11,7 +11,8 @@ Faults = Annotated[
     typer.Option(
         "--fault",
         metavar="KIND[=VALUE]@TIME+LENGTH",
-        help="Inject drop, slow, freeze, trip, derate or soc, as in trip@14:00+90m. Repeatable.",
+        help="Inject drop, slow, freeze, trip, derate, soc, stuck, leap, order or limit, as in "
+        "trip@14:00+90m. Repeatable.",
     ),
 ]
 Habits = Annotated[
@@ -20,7 +21,7 @@ Habits = Annotated[
         "--habit",
         metavar="NAME",
         help="Copy a real device: sleep-blank, sleep-refuse, sleep-silent, taper, model-124, "
-        "function-6, base-50000 or swapped-counters. Repeatable.",
+        "function-6, base-50000, swapped-counters or slow-counters. Repeatable.",
     ),
 ]
 
@@ -47,7 +48,7 @@ def plant(
     ] = True,
     settings: Settings = None,
 ) -> None:
-    """Serve a mock plant over SunSpec Modbus TCP, replaying the config's data."""
+    """Serve a mock plant over Modbus TCP, replaying the config's data."""
     from simulator.live.modbus.libraries import require_modbus
 
     require_modbus()
@@ -73,8 +74,12 @@ def plant(
     mock = MockPlant(script, tell)
     port = settled.scada.port if port is None else port
     with stop_signals() as stopped, serving(mock, host, port) as port:
-        meter = f", meter {units.meter}" if units.meter else ""
-        say(f"Listening on {host}:{port}. Units: PV {units.pv}, battery {units.battery}{meter}.")
+        found = [
+            f"{device.replace('pv', 'PV')} {'by scada.map' if settled.scada.maps(device) else unit}"
+            for device, unit in units
+            if unit
+        ]
+        say(f"Listening on {host}:{port}. Units: {', '.join(found)}.")
         if speed > 1:
             say(f"The clock waits up to {max(patience, FIRST_WAIT_S):g} s for a controller.")
         shown = None

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from simulator.config.register_map import MapSection
 from simulator.config.section import Count, NonNegative, Number, Positive, Section
 
 UnitId = Annotated[Count, Field(le=255)]
@@ -45,8 +46,11 @@ class OrdersSection(Section):
     layout: Literal["pvbess", "nordpool", "epex"] = "pvbess"
     price_floor: Number | None = None
     price_cap: Number | None = None
+    intraday_price_limit: Positive | None = None
+    reserve_layout: Literal["pvbess", "regelleistung"] = "pvbess"
     portfolio: _Label = ""
     area: _Label = ""
+    connecting_zone: _Label = ""
 
     @model_validator(mode="after")
     def _both_limits(self) -> Self:
@@ -74,6 +78,7 @@ class ScadaSection(Section):
     host: Annotated[str, Field(min_length=1, max_length=253)] = "127.0.0.1"
     port: Annotated[Count, Field(le=65535)] = 5020
     units: UnitsSection = UnitsSection()
+    map: MapSection | None = None
     orders: OrdersSection = OrdersSection()
     calls: CallsSection | None = None
     meter_positive: Literal["export", "import"] = "export"
@@ -90,6 +95,17 @@ class ScadaSection(Section):
         if self.revert_seconds and self.revert_seconds < least:
             raise ValueError(f"revert_seconds must be three cycles or more, which is {least}")
         return self
+
+    @model_validator(mode="after")
+    def _found_one_way(self) -> Self:
+        for device, usual in UnitsSection():
+            if self.maps(device) and getattr(self.units, device) != usual:
+                raise ValueError(f"the map has the {device}'s points, so leave out units.{device}")
+        return self
+
+    def maps(self, device: str) -> bool:
+        """Whether the `pv`, `battery` or `meter` is found by the map, and not as SunSpec's."""
+        return self.map is not None and self.map.covers(device)
 
     def timing(self, step_s: int, speed: float = 1.0) -> tuple[int, int]:
         """The cycle and the revert timeout, in seconds of a clock that runs at `speed`."""

@@ -2,27 +2,37 @@
 
 import time
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from controller.book import Offer
-from market.bids import Curve
-from market.calendar import DAY
+from controller.plant.outages import planned_availability
+from market.calendar import DAY, Timeline
 from market.errors import InputError
-from market.stages import DAY_AHEAD, Round
+from market.stages import DAY_AHEAD, Reserve, Round
 from simulator.config.root import Config
-from simulator.live.exchange.bid_file import bid_table
+from simulator.live.control.cover import fitting_mw
+from simulator.live.exchange.bid_file import bid_table, given_offer
 from simulator.live.exchange.orders import round_order
-from simulator.live.exchange.rounds import named_round
+from simulator.live.exchange.regelleistung import LAYOUT, needs_energy_bids
+from simulator.live.exchange.reports import Reports
+from simulator.live.exchange.rounds import named_round, round_name
 from simulator.live.state.feed import Feed, StaleData
 from simulator.live.state.fit import for_period
 from simulator.live.state.journal import Journal
-from simulator.live.trading.rehearsal import Rehearsal, from_journal, replay, take_position
-from simulator.wording import counted
+from simulator.live.trading.rehearsal import (
+    Rehearsal,
+    filed_offer,
+    from_journal,
+    replay,
+    take_position,
+)
+from simulator.wording import counted, listed
 
 _USUAL_TICK_MW = 0.1
 # No market closes further ahead of its delivery day.
@@ -33,6 +43,7 @@ _AHEAD = 7 * DAY
 class Bids:
     """`table` is the `order` as a bid file. `basis` says where the plant's state came from."""
 
+    timeline: Timeline
     round: Round
     order: Offer
     table: pd.DataFrame
@@ -64,15 +75,8 @@ def bids_for(
     """
     if soc is not None and not 0 <= soc <= 1:
         raise InputError(f"--soc {soc:g}: give a fraction from 0 to 1, such as 0.45.")
-    seen = None
-    if state is not None:
-        with closing(Journal(state, read_only=True)) as journal:
-            seen = journal.data()
-    feed = Feed(config, seen)
-    round_ = _round_to_bid(config, feed, day, market)
-    first_day = min(config.period.start or feed.inputs.first_day, day)
-    settled = for_period(feed, first_day, max(config.period.end or day + _AHEAD, day))
-    desk = Rehearsal(settled, feed, round_)
+    desk, first_day = _desk(config, day, market, state)
+    round_, feed = desk.round, desk.feed
     if not desk.trades_in(round_):
         raise InputError(f"{desk.name} does not trade in {round_.stage.name}. Use --strategy S5.")
     warnings = [*feed.inputs.warnings, *filter(None, [feed.trouble])]
@@ -82,7 +86,9 @@ def bids_for(
         offer, sources = None, []
         if state is not None:
             with closing(Journal(state, read_only=True)) as journal:
-                offer, source = from_journal(desk, journal, soc is None and position is None)
+                offer, source = from_journal(
+                    desk, journal, soc is None and position is None, warnings
+                )
             sources.append(source)
         elif soc is None or not whole:
             sources.append(replay(desk, first_day, warnings))
@@ -93,9 +99,65 @@ def bids_for(
             if position is not None:
                 sources.append(take_position(desk, position, warnings))
             offer = _bid(desk, warnings)
-    order = round_order(settled, round_, offer, warnings.append)
+    order = round_order(desk.config, feed.timeline, round_, offer, warnings.append)
     table = _on_ticks(desk, order, warnings)
-    return Bids(round_, order, table, desk.name, " ".join(sources), warnings)
+    return Bids(feed.timeline, round_, order, table, desk.name, " ".join(sources), warnings)
+
+
+def energy_bids_for(
+    config: Config,
+    day: date,
+    market: str,
+    *,
+    state: Path | None = None,
+    position: Path | list[float] | None = None,
+) -> tuple[Round, str, list[str]]:
+    """A reserve round, the exchange's file of the energy bids for what it won, and any warnings.
+
+    `position` is its bid file, a folder with that, or the MW won; or else `state` has them.
+    """
+    desk = _desk(config, day, market, state)[0]
+    round_, feed, name, offer = desk.round, desk.feed, round_name(desk.round), None
+    if not needs_energy_bids(config, round_.stage):
+        raise InputError(
+            "Energy bids are for reserve in one direction, with scada.orders.reserve_layout set "
+            f"to {LAYOUT}."
+        )
+    if isinstance(position, Path) and position.is_dir():
+        offer = filed_offer(desk, position, round_)
+    elif position is not None:
+        offer = given_offer(position, feed.timeline, round_, desk.site, "--position")
+    elif state is not None:
+        with closing(Journal(state, read_only=True)) as journal:
+            if bid := journal.bid(round_):
+                offer = Reports(journal, feed).in_force(round_, bid.offer)[0]
+    if offer is None:
+        raise InputError(
+            f"There are no bids for {name}. Give --position its bid file, or the MW won."
+        )
+    known, warnings = feed.known(max(round_.results, feed.timeline.calendar.results(day))), []
+    desk.hold(known, round_, offer)
+    if feed.lacks_award(round_, offer) and not isinstance(position, list):
+        warnings.append(f"{name} has no price yet, so all that was offered is taken as won.")
+    if np.isnan(known.values("price_da", round_.rows)).any():
+        warnings.append(f"price_da has not come for {day}, so its forecast prices the calls.")
+    with threadpool_limits(1):
+        return round_, desk.energy_bids(known, round_), warnings
+
+
+def _desk(
+    config: Config, day: date, market: str | None, state: Path | None
+) -> tuple[Rehearsal, date]:
+    """For a round, and the first day of its period."""
+    if state is None:
+        feed = Feed(config)
+    else:
+        with closing(Journal(state, read_only=True)) as journal:
+            feed = Feed.of(config, journal)
+    round_ = _round_to_bid(config, feed, day, market)
+    first_day = min(config.period.start or feed.inputs.first_day, day)
+    settled = for_period(feed, first_day, max(config.period.end or day + _AHEAD, day))
+    return Rehearsal(settled, feed, round_), first_day
 
 
 def _round_to_bid(config: Config, feed: Feed, day: date, market: str | None) -> Round:
@@ -110,11 +172,38 @@ def _round_to_bid(config: Config, feed: Feed, day: date, market: str | None) -> 
 
 def _bid(desk: Rehearsal, warnings: list[str]) -> Offer:
     round_, known = desk.round, desk.at(desk.round.gate)
-    offer = desk.order(known, round_)
+    if earlier := desk.bid_earlier_at_gate():
+        names = listed([other.stage.name for other in earlier])
+        warnings.append(
+            f"These bids leave room for {names}, which share their gate: bid there too."
+        )
+    offer = _beside(desk, desk.order(known, round_), warnings)
     for column in desk.late_forecasts(known, round_):
         warnings.append(f"{column} has not come for {round_.day}; the bids do without it.")
     warnings += [f"Fell back {counted(n, 'time')}: {what}." for what, n in desk.fallbacks.items()]
     return offer
+
+
+def _beside(desk: Rehearsal, offer: Offer, warnings: list[str]) -> Offer:
+    """Cut to what the battery can hold beside the reserve that was bid out of turn."""
+    stage, rows, timeline = desk.round.stage, desk.round.rows, desk.feed.timeline
+    if not (isinstance(stage, Reserve) and desk.beside and offer.curves):
+        return offer
+    for round_, other in desk.beside.items():
+        desk.enter(round_, other)
+    others_mw = {
+        s: mw for s, mw in desk.state.book.reserve_mw(timeline, rows).items() if s != stage
+    }
+    planned = planned_availability(desk.at(desk.round.gate), rows)._replace(battery=1.0)
+    starts = np.subtract(stage.product_starts(timeline, rows), rows.start)
+    most_mw = stage.in_lots(
+        np.minimum.reduceat(fitting_mw(desk.site, stage, others_mw, planned), starts)
+    )
+    curves = [c.within(0.0, mw) for c, mw in zip(offer.curves, most_mw.tolist(), strict=True)]
+    if curves != list(offer.curves):
+        names = listed([round_.stage.name for round_ in desk.beside])
+        warnings.append(f"The bids are cut to the room that those for {names} leave.")
+    return replace(offer, curves=tuple(curves))
 
 
 def _on_ticks(desk: Rehearsal, offer: Offer, warnings: list[str]) -> pd.DataFrame:
@@ -124,15 +213,18 @@ def _on_ticks(desk: Rehearsal, offer: Offer, warnings: list[str]) -> pd.DataFram
     if market.volume_tick_mw or round_.stage in desk.markets.reserves or not offer.curves:
         return table
 
-    def limits_mw(curve: Curve) -> tuple[float, float]:
-        if round_.stage == DAY_AHEAD:
-            return -site.import_limit_mw, site.export_limit_mw
-        # A trade may already take the position to a limit, so none is made larger.
-        return min(curve.volumes_mw[0], 0.0), max(curve.volumes_mw[-1], 0.0)
-
-    rounded = Offer(
-        [c.on_ticks(_USUAL_TICK_MW, market.price_tick, *limits_mw(c)) for c in offer.curves]
-    )
+    if round_.stage == DAY_AHEAD:
+        planned = planned_availability(desk.at(round_.gate), round_.rows)
+        starts = np.subtract(DAY_AHEAD.product_starts(timeline, round_.rows), round_.rows.start)
+        taken_mw, most_mw = (
+            np.minimum.reduceat(mw + np.zeros(len(round_.rows)), starts)
+            for mw in site.ratings_mw(planned)[2:]
+        )
+        limits_mw = list(zip(-taken_mw, most_mw, strict=True))
+    else:  # A trade may already take the position to a limit, so none is made larger.
+        limits_mw = [(min(c.volumes_mw[0], 0.0), max(c.volumes_mw[-1], 0.0)) for c in offer.curves]
+    each = zip(offer.curves, limits_mw, strict=True)
+    rounded = Offer([c.on_ticks(_USUAL_TICK_MW, market.price_tick, *its) for c, its in each])
     warnings.append(
         f"Volumes are rounded to {_USUAL_TICK_MW} MW, and unrounded_mw has the backtest's. "
         "Set market.volume_tick_mw so that the backtest rounds them too."

@@ -1,7 +1,8 @@
 """Running a strategy live: the backtest's event loop, with a Modbus plant and a journal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -10,9 +11,11 @@ from market.errors import InputError
 from simulator.config.root import Config
 from simulator.engine.loop import run_events
 from simulator.engine.strategies import label, strategy_named
+from simulator.live.control.cycle import ClockPutRight
 from simulator.live.control.start import Start
 from simulator.live.control.stopping import Stopped
 from simulator.live.modbus.connection import Connection
+from simulator.live.modbus.readings import LimitRecord
 from simulator.live.settlement import result_so_far
 from simulator.live.state.disk import sole_controller
 from simulator.live.state.feed import Feed
@@ -56,30 +59,41 @@ def operate(
         journal = stack.enter_context(closing(Journal(out)))
         if afresh:
             _forget_mock(journal)
-        feed, kept = Feed(config, journal.data()), journal.fact("plant") or {}
-        check_same_plant(journal, plant_facts(config, feed) | {"dry_run": dry_run})
-        connection = Connection(
-            config.scada, config.site(), dry_run, kept.get("identity"), config.markets().reserves
+        records = _limit_records(config, journal)
+        identity, reserves = (
+            (journal.fact("plant") or {}).get("identity"),
+            config.markets().reserves,
         )
+        connection = Connection(config.scada, config.site(), dry_run, identity, records, reserves)
         stack.enter_context(closing(connection))
         stack.enter_context(endpoint(status, config.scada.metrics_port))
-        start = Start(config, feed, journal, connection, status, stopped)
-        try:
-            found = start.reach()
-        except Stopped:
-            status.log("stopped", "Stopped, without having reached the plant.", warning=True)
-            return result_so_far(journal, feed)
-        settled, period = start.begin(found)
-        follower = start.follower(settled, period[0])
-        desk = LiveDesk(settled, feed, journal, follower, status)
-        with suppress(Stopped), follower.running(), threadpool_limits(1):
-            # A first reading closes the intervals that were open when the last run ended.
-            follower.run_until(int(status.now or 0))
-            run_events(
-                feed.timeline, settled.stages(), period, desk, [(desk, desk)], since=desk.since
-            )
-        feed.refresh()
-        return result_so_far(journal, feed, desk.seconds)
+        while True:
+            feed = Feed.of(config, journal)
+            check_same_plant(journal, feed, plant_facts(config, feed) | {"dry_run": dry_run})
+            with suppress(ClockPutRight):
+                seconds = _run(Start(config, feed, journal, connection, status, stopped))
+                feed.refresh(status.now or 0)
+                return result_so_far(
+                    journal, feed, seconds, partial(status.log, "unsettled", warning=True)
+                )
+
+
+def _run(start: Start) -> Mapping[str, float] | None:
+    """Until the period ends or a stop. Returns the seconds that each kind of decision took."""
+    feed, status = start.feed, start.status
+    try:
+        found = start.reach()
+    except Stopped:
+        status.log("stopped", "Stopped, without having reached the plant.", warning=True)
+        return None
+    settled, period = start.begin(found)
+    follower = start.follower(settled, period[0])
+    desk = LiveDesk(settled, feed, start.journal, follower, status)
+    with suppress(Stopped), follower.running(), threadpool_limits(1):
+        # A first reading closes the intervals that were open when the last run ended.
+        follower.run_until(int(status.now or 0))
+        run_events(feed.timeline, settled.stages(), period, desk, [(desk, desk)], since=desk.since)
+    return desk.seconds
 
 
 @contextmanager
@@ -89,6 +103,15 @@ def _failure_logged(status: Status) -> Iterator[None]:
     except Exception as error:
         status.failed("refused" if isinstance(error, InputError) else "crashed", error)
         raise
+
+
+def _limit_records(config: Config, journal: Journal) -> dict[str, LimitRecord]:
+    if (kept := journal.fact("pv_limits")) is not None:
+        return {unit: LimitRecord(**record) for unit, record in kept.items()}
+    # A state of format 2 has only the limit on all inverters together.
+    sent = (progress := journal.progress()) and progress.sent
+    units = map(str, config.scada.units.inverters)
+    return {unit: LimitRecord(safe_mw=[sent.pv_limit_mw]) for unit in units} if sent else {}
 
 
 def _forget_mock(journal: Journal) -> None:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from controller.plant.battery import Battery
-from simulator.live.control.metering import Metering, Progress
+from simulator.live.control.counters import SLOWEST_S
+from simulator.live.control.metering import Metering
+from simulator.live.control.progress import Progress
 from simulator.live.modbus.readings import BadData, Reading
 
 # A heartbeat counts seconds, so it must have moved after this long.
@@ -12,6 +14,8 @@ _BEAT_S = 3
 _RAMP_S, _STRAY = 60, 0.1
 # A limit on charge this near to full, or on discharge this near to empty, passes as it moves away.
 _TAPER = 0.3
+# A state of charge must show a change of this share of the battery.
+_SEEN = 0.02
 
 
 def lasting_mw(battery: Battery, reading: Reading) -> float:
@@ -38,19 +42,29 @@ class Alarms:
     _strayed_since: float | None = None
 
     def check_fresh(self, reading: Reading, beats: list[float | None]) -> None:
-        """Raise if a heartbeat has stopped, or if power flows and yet nothing is counted."""
+        """Raise if a heartbeat has stopped or, with none, if power flows and yet nothing moves."""
         if self._beats is None or all(a != b for a, b in zip(beats, self._beats[1], strict=False)):
             self._beats = (reading.instant, beats)
         elif reading.instant - self._beats[0] >= _BEAT_S:
             raise BadData("its heartbeat has stopped, so its values are frozen")
-        outside = {"instant": reading.instant, "calls": reading.calls}
+        outside = {
+            "instant": reading.instant,
+            "calls": reading.calls,
+            "orders_mw": reading.orders_mw,
+        }
         if self._changed is None or vars(self._changed) | outside != vars(reading):
             self._changed = reading
         still_s, metering = reading.instant - self._changed.instant, self.metering
         # Ten steps of a counter that is as coarse as an hour of the coarsest power register.
         due_mwh = max(abs(reading.meter_mw), abs(reading.battery_mw)) * still_s / 3600
-        overdue = still_s >= metering.gap_s and due_mwh > 10 * metering.resolution.power_mw
-        if overdue and reading.counters_mwh:
+        overdue = still_s >= SLOWEST_S and due_mwh > 10 * metering.resolution.power_mw
+        # Counters may be slow, but a battery that works moves its state of charge.
+        moved_mwh = abs(reading.battery_mw) * still_s / 3600
+        visible_mwh = max(
+            10 * metering.resolution.stored_mwh, _SEEN * metering.site.battery.energy_mwh
+        )
+        overdue |= 0 < visible_mwh < moved_mwh
+        if overdue and still_s >= metering.gap_s and reading.counters_mwh and not beats:
             raise BadData("power flows but no counter moves, so its values are frozen")
 
     def battery(self, progress: Progress) -> dict[str, str | None]:
@@ -71,6 +85,16 @@ class Alarms:
                 self._strays(progress) and able_mw > 0, "The battery does not follow its set-point."
             ),
         }
+
+    def counters(self, progress: Progress) -> str | None:
+        doubted = [
+            place for place, tally in progress.tallies.items() if tally.is_stuck or tally.lost
+        ]
+        return _if(
+            bool(doubted),
+            f"The energy counters of the {' and the '.join(doubted)} stand still or have lost "
+            "count. Energy is taken from the readings of power.",
+        )
 
     def _strays(self, progress: Progress) -> bool:
         reading, sent, battery = progress.reading, progress.sent, self.metering.site.battery

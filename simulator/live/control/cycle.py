@@ -3,45 +3,38 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import replace
-from typing import NamedTuple
 
-from controller.plant.site import Command
-from market.stages import Reserve
 from simulator.live.control.alarms import Alarms
+from simulator.live.control.cover import uncovered_now
 from simulator.live.control.meter_check import MeterCheck
 from simulator.live.control.metering import Metering, is_dark
-from simulator.live.control.set_points import called_mw, set_points
+from simulator.live.control.steering import RunningCommand, Steering
 from simulator.live.control.stopping import Stopped
+from simulator.live.modbus.clock import PROOF_S
 from simulator.live.modbus.connection import Connection
 from simulator.live.modbus.equipment import Equipment
-from simulator.live.modbus.readings import BadData, LinkDown, PlantError, SetPoints
+from simulator.live.modbus.readings import BadData, PlantError
 from simulator.live.state.journal import Journal
+from simulator.live.state.rewinding import can_rewind, mark_leap
 from simulator.live.status.log import Status
 
 _NAP_S = 0.2
 # An interval's command serves this long into the next, if that one's is still being computed.
 _OVERRUN_S = 120
+# After this long with no look at the clock, the state is marked in case the clock is wrong.
+_LEAP_S = 600
 
 
-class RunningCommand(NamedTuple):
-    """A command, the instant at which its interval ends, the day's draw at its start, and the
-    reserve held in it."""
-
-    command: Command
-    end: int
-    drawn_today_mwh: float
-    reserve_mw: Mapping[Reserve, float]
+class ClockPutRight(Exception):
+    """The clock is back from a leap that was believed, so the controller must start again."""
 
 
 class Follower:
-    """Cycles run inside `run_until`, and between its calls on a thread. One runs at a time.
-
-    Set-points are in the journal before they are written; only the parting safe state is not.
-    """
+    """Cycles run inside `run_until`, and between its calls on a thread. One runs at a time."""
 
     def __init__(
         self,
@@ -56,17 +49,19 @@ class Follower:
         self._connection, self._metering, self._journal = connection, metering, journal
         self._status, self._stopped, self._first_delivery = status, stopped, first_delivery
         self._cycle_s, self._revert_s = cycle_s, int(metering.gap_s)
+        self._steering = Steering(connection, journal, status, cycle_s, self._revert_s)
+        self._latest = journal.last_instant() or math.inf
         self._alarms, self._lock = Alarms(metering), threading.Lock()
         self._meter_check, self._identity = MeterCheck(), connection.identity
         self.progress, self.now = journal.progress(), -math.inf
-        self._order: RunningCommand | None = None
+        self._running: RunningCommand | None = None
         self._due, self._to_steer, self._trusted = -math.inf, False, False
         self._attended = False
         self._crash: Exception | None = None
 
-    def follow(self, order: RunningCommand) -> None:
+    def follow(self, running: RunningCommand) -> None:
         with self._lock:
-            self._order, self._to_steer = order, True
+            self._running, self._to_steer = running, True
 
     def run_until(self, instant: int) -> None:
         """Return once the clock has reached `instant`, and a reading has been tried there."""
@@ -113,8 +108,8 @@ class Follower:
         connection, status = self._connection, self._status
         status.overdue_at = time.monotonic() + max(self._revert_s, 60)
         try:
-            before, self.now = self.now, connection.now()
-            status.now = self.now
+            before = self.now
+            status.now = self.now = self._look_at_clock()
             if self.now >= min(self._due, until or math.inf) or self.now < before - 1:
                 self._schedule()
                 self._measure()
@@ -136,6 +131,20 @@ class Follower:
         except PlantError as error:
             self._lose_link(error)
             return _NAP_S
+
+    def _look_at_clock(self) -> float:
+        now, leap_s = self._connection.now(), self._connection.clock.leap_s
+        message = (
+            f"The clock has leapt by {(leap_s or 0) / 3600:+.2f} hours. Time is counted on as "
+            f"before, unless it stays there for {PROOF_S // 60} minutes."
+        )
+        self._status.problem("clock", message if leap_s else None)
+        if now - self._latest > max(_LEAP_S, self._revert_s):
+            mark_leap(self._journal, now)
+        elif now < self._latest - 1 and can_rewind(self._journal, now):
+            raise ClockPutRight
+        self._latest = now
+        return now
 
     def _schedule(self) -> None:
         timeline = self._metering.timeline
@@ -163,8 +172,11 @@ class Follower:
             )
             ended = self._metering.take(progress, reading)
             progress.running.note_limits(reading)
-            meter = {"meter_doubted": self._meter_check.warning(self._metering, reading)}
-            for mark, message in (self._alarms.battery(progress) | meter).items():
+            books = {
+                "meter_doubted": self._meter_check.warning(self._metering, progress),
+                "uncounted": self._alarms.counters(progress),
+            }
+            for mark, message in (self._alarms.battery(progress) | books).items():
                 status.problem(mark, message)
                 if message:
                     progress.running.mark(mark)
@@ -184,58 +196,20 @@ class Follower:
             self._identity = identity
 
     def _steer(self) -> None:
-        order, progress, status = self._order, self.progress, self._status
-        points, status.mode = self._connection.equipment().safe, "safe"
-        answered_mw = 0.0
-        if self.now < self._first_delivery:
-            status.mode = "waiting"
-        elif self._trusted and progress and order and self.now < order.end + _OVERRUN_S:
-            points = set_points(
-                self._metering,
-                progress,
-                order.command,
-                order.drawn_today_mwh,
-                self._cycle_s,
-                order.reserve_mw,
-            )
-            calls, by_plant = progress.reading.calls, self._connection.answered_by_plant
-            answered_mw = called_mw(order.reserve_mw, {n: calls[n] for n in by_plant if n in calls})
+        running, progress, status = self._running, self.progress, self._status
+        running = running if running and self.now < running.end + _OVERRUN_S else None
+        if running and progress and self._trusted:
             status.mode = "following"
-        try:
-            self._send(points, answered_mw)
-            status.problem("writing", None)
-        except BadData as error:
-            status.counts["plant_errors"] += 1
-            status.problem("writing", f"A set-point failed, so the plant is held safe: {error}.")
-            status.mode = "safe"
-            with suppress(BadData):
-                self._send(self._connection.equipment().safe)
-
-    def _send(self, points: SetPoints, answered_mw: float = 0.0) -> None:
-        """`answered_mw` is the part of the battery's power that the plant adds by itself."""
-        status, progress = self._status, self.progress
-        rated_mw = self._connection.equipment().pv.rated_mw
-        shown = SetPoints(points.battery_mw, min(points.pv_limit_mw, rated_mw))
-        if status.sent is None or math.dist(shown, status.sent) > 1e-6:
-            status.log("set_points", dry_run=status.dry_run, **shown._asdict())
-        status.sent = shown
-        if status.dry_run:
-            return
-        if progress:
-            if status.mode == "safe":
-                progress.running.mark("safe_state")
-            # Without fresh readings, the gap began under the set-points that came before.
-            progress.sent = points if self._trusted else progress.sent
-            self._journal.keep_progress(progress, [])
-        written = points._replace(battery_mw=points.battery_mw - answered_mw)
-        foreign = self._connection.equipment().write(written, self._revert_s)
-        message = "Something else has changed a set-point. Is a second controller running?"
-        status.problem("second_controller", message if foreign else None)
+            self._steering.follow(self._metering, progress, running)
+            status.problem("reserve", uncovered_now(self._metering, progress, running.reserve_mw))
+        else:
+            status.mode = "waiting" if self.now < self._first_delivery else "safe"
+            self._steering.hold_safe(self._metering, self.now, progress, self._trusted)
 
     def _beat(self, instant: float) -> None:
         if not self._status.dry_run:
             with suppress(BadData):
-                self._connection.equipment().beat(instant)
+                self._connection.beat(instant)
 
     def _lose_link(self, error: PlantError) -> None:
         self._connection.close()
@@ -246,28 +220,5 @@ class Follower:
         if "link" not in self._status.problems:
             self._status.problem("link", f"The link is down, so the plant will revert: {error}.")
 
-    def _write_safe(self) -> None:
-        equipment = self._connection.equipment()
-        self._status.sent = equipment.safe
-        equipment.write(equipment.safe, self._revert_s)
-
     def _leave_safe(self) -> None:
-        status = self._status
-        if status.mode == "stopped":
-            return
-        status.mode = "stopped"
-        try:
-            if status.dry_run:
-                status.log("stopped", "Stopped. Nothing was written to the plant.")
-                return
-            try:
-                self._write_safe()
-            except LinkDown:
-                self._connection.close()
-                self._write_safe()
-            status.log(
-                "stopped", "Stopped, with the battery at rest and PV within the export limit."
-            )
-        except PlantError as error:
-            message = f"Stopped, leaving the plant to revert by its own timers: {error}."
-            status.log("stopped", message, warning=True)
+        self._steering.leave_safe(self._metering, self._status.now or 0.0)

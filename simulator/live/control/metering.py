@@ -3,92 +3,48 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.plant.site import Delivery, Site
+from controller.plant.envelope import Availability
+from controller.plant.site import Site
 from market.arrays import Floats
 from market.calendar import Timeline
+from simulator.live.control.counters import Step, Tally
+from simulator.live.control.limits import no_limits
+from simulator.live.control.progress import ESTIMATED, MISSED, Interval, Progress
 from simulator.live.modbus.readings import Reading, Resolution, SetPoints
 
-MISSED, ESTIMATED = "missed", "estimated"
 # A state of charge is doubted when it is further from the energy counted than this share of the
 # battery, plus a tenth of the energy that has just moved. After a day it is believed again.
 _SOC_JUMP, _DOUBT_S = 0.05, 86400
 _NEAR_S = 30
 # An inverter may sleep while no more than this share of capacity is expected.
 _DARK = 0.05
+# A flow under this share of the plant's power may be a sensor's offset.
+_QUIET = 0.005
+# By place, the counters of what leaves it and of what enters.
+COUNTERS = {"battery": ("discharged", "charged"), "meter": ("exported", "imported"), "pv": ("pv",)}
 
 
 def is_dark(site: Site, expected_mw: float) -> bool:
     return expected_mw <= _DARK * site.capacity_mw
 
 
-@dataclass
-class Interval:
-    """What was measured in one interval, or so far. PV is as it reaches the meter.
-
-    `calls` has the part of each reserve product that was called, as a mean over the whole interval.
-    `charge_mw` and `discharge_mw` are the least that the battery could do at any of its readings.
-    """
-
-    start: int
-    opening_mwh: float
-    stored_mwh: float
-    produced_mwh: float = 0.0
-    curtailed_mwh: float = 0.0
-    battery_mwh: float = 0.0
-    marks: list[str] = field(default_factory=list)
-    calls: dict[str, float] = field(default_factory=dict)
-    charge_mw: float | None = None
-    discharge_mw: float | None = None
-
-    @property
-    def delivery(self) -> Delivery:
-        available_mwh = self.produced_mwh + self.curtailed_mwh
-        return Delivery(available_mwh, self.curtailed_mwh, self.battery_mwh, self.stored_mwh)
-
-    def mark(self, name: str) -> None:
-        self.marks = sorted({*self.marks, name})
-
-    def note_limits(self, reading: Reading) -> None:
-        if self.charge_mw is None or reading.charge_mw < self.charge_mw:
-            self.charge_mw = reading.charge_mw
-        if self.discharge_mw is None or reading.discharge_mw < self.discharge_mw:
-            self.discharge_mw = reading.discharge_mw
-
-
-@dataclass
-class Progress:
-    """All that metering needs to go on: the last good reading, and the set-points since then."""
-
-    reading: Reading
-    running: Interval
-    sent: SetPoints | None = None
-    doubted_since: float | None = None
-
-    def plain(self) -> dict[str, Any]:
-        return asdict(self) | {"sent": self.sent and self.sent._asdict()}
-
-    @classmethod
-    def from_plain(cls, kept: dict[str, Any]) -> "Progress":
-        sent = kept["sent"] and SetPoints(**kept["sent"])
-        reading, running = Reading(**kept["reading"]), Interval(**kept["running"])
-        nested: dict[str, Any] = {"reading": reading, "running": running, "sent": sent}
-        return cls(**kept | nested)
-
-
 @dataclass(frozen=True)
 class Metering:
-    """`expected_mw` guesses a row's available power. Readings over `gap_s` apart leave a gap."""
+    """`expected_mw` guesses a row's available power, and `filed_limits` are the files' for it.
+
+    Readings over `gap_s` apart leave a gap.
+    """
 
     site: Site
     timeline: Timeline
     resolution: Resolution
     gap_s: float
     expected_mw: Callable[[int], float]
+    filed_limits: Callable[[int], Availability] = no_limits
 
     def begin(self, reading: Reading, first_delivery: int) -> Progress:
         """The progress to `take` a first reading from. Time before it counts as missed."""
@@ -107,9 +63,12 @@ class Metering:
         rows = range(timeline.row_at(int(last.instant)), timeline.row_at(int(reading.instant)) + 1)
         edges = np.array([last.instant, *map(timeline.start, rows[1:]), reading.instant], float)
         hours, gap = np.diff(edges) / 3600, _is_gap(edges, self.gap_s)
-        counted = self.counted(last, reading)
-        flow_mwh, drawn_mwh = self._battery(progress, reading, counted, gap)
-        produced = self._produced(progress, reading, counted, flow_mwh, rows, hours, gap)
+        flow, drawn_mwh = self._battery(progress, reading, gap)
+        shape = self._shape(rows, hours, gap)
+        output = self._produced(progress, reading, flow, float(shape.sum()), gap)
+        shape = shape if shape.any() else hours
+        flow_mwh, pv_shares = flow[0], shape / shape.sum()
+        produced = output[0] * pv_shares
         shares = _battery_shares(edges, flow_mwh, progress.sent if gap else None)
         ended = []
         for n, row in enumerate(rows):
@@ -117,6 +76,10 @@ class Metering:
             running.produced_mwh += float(produced[n])
             running.battery_mwh += flow_mwh * float(shares[n])
             running.stored_mwh -= drawn_mwh * float(shares[n])
+            progress.unsteered_pv_mwh += output[1] * float(pv_shares[n])
+            progress.unsteered_battery_mwh += flow[1] * float(shares[n])
+            for column, limit_mw in _orders_mw(last, reading, gap).items() if hours[n] else ():
+                running.note_order(column, limit_mw, float(hours[n]) / timeline.step_h)
             if gap and hours[n]:
                 running.mark(MISSED)
             elif hours[n]:
@@ -131,6 +94,7 @@ class Metering:
                 ended.append(running)
                 stored_mwh = running.stored_mwh
                 progress.running = Interval(timeline.start(row + 1), stored_mwh, stored_mwh)
+                progress.unsteered_pv_mwh = progress.unsteered_battery_mwh = 0.0
         progress.reading = reading
         return ended
 
@@ -156,54 +120,98 @@ class Metering:
             moved[name.partition(":")[0]] += change_mwh if 0 <= change_mwh <= most_mwh else math.nan
         return {name: mwh for name, mwh in moved.items() if not math.isnan(mwh)}
 
+    def _booked(
+        self,
+        progress: Progress,
+        reading: Reading,
+        place: str,
+        estimates_mwh: tuple[float, float],
+        power_mw: float,
+        gap: bool,
+    ) -> tuple[float, float] | None:
+        """As `Tally.take`, from a `Step`'s two estimates; None if the place has no counters."""
+        last, timeline = progress.reading, self.timeline
+        counted = self.counted(last, reading)
+        if not set(COUNTERS[place]) <= counted.keys():
+            progress.tallies.pop(place, None)
+            return None
+        out_mwh, *in_mwh = moved = [counted[name] for name in COUNTERS[place]]
+        net_mwh = out_mwh - sum(in_mwh) if any(moved) else None
+        seconds = reading.instant - last.instant
+        inside_s = reading.instant - timeline.start(timeline.row_at(int(last.instant)))
+        quiet_mw = _QUIET * max(self.site.capacity_mw, self.site.battery.power_mw)
+        step = Step(net_mwh, *estimates_mwh, power_mw, seconds, inside_s, gap)
+        return progress.tallies.setdefault(place, Tally()).take(step, quiet_mw)
+
     def _battery(
-        self, progress: Progress, reading: Reading, counted: dict[str, float], gap: bool
-    ) -> tuple[float, float]:
-        """The battery's net AC flow since the last reading, and the fall in stored energy."""
-        battery, last = self.site.battery, progress.reading
-        if {"discharged", "charged"} <= counted.keys():
-            out_mwh, in_mwh = counted["discharged"], counted["charged"]
-            return out_mwh - in_mwh, battery.drawn_mwh(out_mwh) + battery.drawn_mwh(-in_mwh)
-        drawn_mwh = last.stored_mwh - reading.stored_mwh
-        if gap:
-            return battery.flow_mwh(drawn_mwh), drawn_mwh
+        self, progress: Progress, reading: Reading, gap: bool
+    ) -> tuple[tuple[float, float], float]:
+        """The battery's net AC flow as `_booked` gives it, and the fall in stored energy."""
+        battery, last, sent = self.site.battery, progress.reading, progress.sent
+        drawn_mwh, hours = (
+            last.stored_mwh - reading.stored_mwh,
+            (reading.instant - last.instant) / 3600,
+        )
         # Set-points change just after a reading, so the later one shows the power in between.
-        hours = (reading.instant - last.instant) / 3600
-        flow_mwh = reading.battery_mw * hours
-        if progress.sent:
+        flow_mwh = battery.flow_mwh(drawn_mwh) if gap else reading.battery_mw * hours
+        told_mwh = (sent or last).battery_mw * hours
+        if sent and not gap:
             # If it has left its set-point, the state of charge may tell how long it kept to it.
-            least, most = sorted((flow_mwh, progress.sent.battery_mw * hours))
+            least, most = sorted((flow_mwh, told_mwh))
             low, high = (
                 battery.flow_mwh(drawn_mwh + n * self.resolution.stored_mwh) for n in (-1, 1)
             )
             flow_mwh = min(max(min(max(flow_mwh, low), high), least), most)
-        return flow_mwh, battery.drawn_mwh(flow_mwh)
+        estimates_mwh = flow_mwh, told_mwh
+        flow = self._booked(progress, reading, "battery", estimates_mwh, reading.battery_mw, gap)
+        if flow is None or progress.tallies["battery"].slow:
+            flow = flow or (flow_mwh, 0.0)
+            return flow, battery.drawn_mwh(flow[0])
+        # Counters that keep up also show what went in and out again, and was partly lost.
+        both_mwh = min(self.counted(last, reading)[name] for name in COUNTERS["battery"])
+        return flow, sum(map(battery.drawn_mwh, (flow[0], both_mwh, -both_mwh)))
+
+    def _shape(self, rows: range, hours: Floats, gap: bool) -> Floats:
+        """How PV's energy divides among the rows. Over a gap, it is the MWh that were expected."""
+        if not gap:
+            return hours
+        limits_mw = [self.site.ratings_mw(self.filed_limits(row))[3] for row in rows]
+        return np.asarray(hours * np.minimum([self.expected_mw(row) for row in rows], limits_mw))
 
     def _produced(
         self,
         progress: Progress,
         reading: Reading,
-        counted: dict[str, float],
-        flow_mwh: float,
-        rows: range,
-        hours: Floats,
+        flow: tuple[float, float],
+        gap_mwh: float,
         gap: bool,
-    ) -> Floats:
-        """PV energy in each row. Over a gap, the counted total takes the expected shape."""
-        shape = hours
-        if gap:
-            expected_mw = [self.expected_mw(row) for row in rows]
-            shape = hours * np.minimum(expected_mw, self.site.export_limit_mw)
-        if {"exported", "imported"} <= counted.keys():
-            total_mwh = counted["exported"] - counted["imported"] - flow_mwh
-        elif "pv" in counted:
-            total_mwh = counted["pv"] - self.loss_mw(reading) * hours.sum()
-        elif gap:
-            return shape
-        else:
-            total_mwh = (reading.meter_mw - reading.battery_mw) * hours.sum()
-        shape = shape if shape.any() else hours
-        return np.asarray(total_mwh * shape / shape.sum())
+    ) -> tuple[float, float]:
+        """PV's energy at the meter, as `_booked` gives it. `gap_mwh` is the guess for a gap."""
+        last, sent, flow_mwh = progress.reading, progress.sent, flow[0]
+        hours, pv_mw = (
+            (reading.instant - last.instant) / 3600,
+            reading.meter_mw - reading.battery_mw,
+        )
+        if sent and last.available_mw is not None and reading.available_mw is not None:
+            # Like a call, the sun counts as it was when the set-points were made.
+            then_mw, now_mw = (
+                min(r.available_mw or 0.0, sent.pv_limit_mw) for r in (last, reading)
+            )
+            pv_mw += then_mw - now_mw
+        pv_mwh, expected_mwh = (
+            gap_mwh if gap else pv_mw * hours,
+            (last.meter_mw - last.battery_mw) * hours,
+        )
+        estimates_mwh = pv_mwh + flow_mwh, expected_mwh + flow_mwh
+        if sent_out := self._booked(
+            progress, reading, "meter", estimates_mwh, reading.meter_mw, gap
+        ):
+            return sent_out[0] - flow_mwh, sent_out[1] - flow[1]
+        loss_mwh = self.loss_mw(reading) * hours
+        estimates_mwh = pv_mwh + loss_mwh, expected_mwh + loss_mwh
+        if made := self._booked(progress, reading, "pv", estimates_mwh, reading.pv_mw, gap):
+            return made[0] - loss_mwh, made[1]
+        return pv_mwh, 0.0
 
     def _add_curtailment(
         self, progress: Progress, reading: Reading, row: int, produced_mwh: float, hours: float
@@ -247,6 +255,12 @@ def _is_gap(edges: Floats, gap_s: float) -> bool:
     """Two readings too far apart, or with an interval's end between them that neither is near."""
     unread_s = np.minimum(edges - edges[0], edges[-1] - edges).max()
     return bool(edges[-1] - edges[0] > gap_s or unread_s > _NEAR_S)
+
+
+def _orders_mw(last: Reading, reading: Reading, gap: bool) -> dict[str, float]:
+    """Those between two readings. Over a gap, only as far as both bear them out."""
+    after_mw = reading.orders_mw if gap else last.orders_mw
+    return {c: max(mw, after_mw[c]) for c, mw in last.orders_mw.items() if c in after_mw}
 
 
 def _battery_shares(edges: Floats, flow_mwh: float, unrefreshed: SetPoints | None) -> Floats:

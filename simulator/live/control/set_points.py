@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 
 from controller.plant.site import Command
 from controller.reserve import held_by
 from market.stages import Reserve
-from simulator.live.control.metering import Metering, Progress
+from simulator.live.control.limits import under, usual_limits_mw
+from simulator.live.control.metering import Metering
+from simulator.live.control.progress import Progress
 from simulator.live.modbus.readings import SetPoints
 
 # A shortfall is made up over at least this long, so that noise cannot jolt the battery.
@@ -28,7 +31,7 @@ def set_points(
     cycle_s: float,
     reserve_mw: Mapping[Reserve, float],
 ) -> SetPoints:
-    """Steer to what `Site.respond` would make of the interval, if sun and calls stay as they are.
+    """Steer to what `Site.respond` would make of the interval, if all stays as it is now.
 
     `drawn_today_mwh` is as at the interval's start. The battery's own flow is paced, and leaves the
     reserve free; the call of the moment comes on top.
@@ -37,31 +40,39 @@ def set_points(
     step_h, elapsed_h = metering.timeline.step_h, (reading.instant - running.start) / 3600
     left_h, loss_mw = step_h - elapsed_h, metering.loss_mw(reading)
     hidden = reading.available_mw is None and metering.is_limited(reading.pv_mw, progress.sent)
-    sure_mw = (reading.pv_mw if reading.available_mw is None else reading.available_mw) - loss_mw
-    sun_mw = sure_mw + hidden * _PROBE * site.capacity_mw
+    sure_mw = reading.pv_mw if reading.available_mw is None else reading.available_mw
+    theirs_mw = math.inf if reading.their_limit_mw is None else reading.their_limit_mw
+    sun_mw = min(sure_mw + hidden * _PROBE * site.capacity_mw, theirs_mw) - loss_mw
+    sure_mw = min(sure_mw, theirs_mw) - loss_mw
     held, call_mw = held_by(reserve_mw), called_mw(reserve_mw, reading.calls)
-    most_mw = site.export_limit_mw - held.up_mw
+    filed = metering.filed_limits(metering.timeline.row_at(running.start))
+    now = under(reading.orders_mw, filed)
+    least_mw, most_mw = site.envelope(1.0, held, now)[2:4]
+    import_mw, export_mw = site.ratings_mw(now)[2:]
+    produced_mwh = running.produced_mwh - progress.unsteered_pv_mwh
+    flowed_mwh = running.battery_mwh - progress.unsteered_battery_mwh
 
     def pace_mw(total_mwh: float, so_far_mwh: float) -> float:
         behind_mwh = total_mwh * elapsed_h / step_h - so_far_mwh
         return total_mwh / step_h + behind_mwh / max(left_h, _CATCH_UP_H)
 
     # What was curtailed is gone, so it no longer counts as available.
-    sun_mwh = max(running.produced_mwh + sun_mw * left_h, 0.0)
+    sun_mwh = max(produced_mwh + sun_mw * left_h, 0.0)
     answered_mwh = called_mw(reserve_mw, running.calls) * step_h
     called_mwh = answered_mwh + call_mw * left_h
+    mean = under(_mean_orders_mw(metering, progress, left_h / step_h), filed)
     aim = site.respond(
-        command, sun_mwh, running.opening_mwh, step_h, drawn_today_mwh, held, called_mwh
+        command, sun_mwh, running.opening_mwh, step_h, drawn_today_mwh, held, called_mwh, mean
     )
-    own_mw = pace_mw(aim.battery_mwh - called_mwh, running.battery_mwh - answered_mwh)
+    own_mw = pace_mw(aim.battery_mwh - called_mwh, flowed_mwh - answered_mwh)
     ceiling_mw = math.inf
     if aim.curtailed_mwh > 0:
-        ceiling_mw = max(pace_mw(sun_mwh - aim.curtailed_mwh, running.produced_mwh), 0.0)
+        ceiling_mw = max(pace_mw(sun_mwh - aim.curtailed_mwh, produced_mwh), 0.0)
     # Limits hold at every moment, so room left under a cloud cannot be used later.
     room_mw, pv_mw = most_mw - min(sun_mw, ceiling_mw), max(min(sure_mw, ceiling_mw), 0.0)
     own_mw = min(own_mw, max(room_mw, min(command.absorb_mwh, 0.0) / step_h))
     own_mw = min(own_mw, max(reading.discharge_mw - held.up_mw, 0.0))
-    own_mw = max(own_mw, min(max(-reading.charge_mw, site.least_mw - pv_mw) + held.down_mw, 0.0))
+    own_mw = max(own_mw, min(held.down_mw - reading.charge_mw, 0.0), least_mw - pv_mw)
 
     drawn_today_mwh += max(running.opening_mwh - running.stored_mwh, 0.0)
     hours = min(cycle_s / 3600, left_h)
@@ -69,12 +80,22 @@ def set_points(
     def allowed_mw(stored_mwh: float) -> float:
         """As much of the battery's power as every limit allows until the next cycle."""
         own, sun, call = Command.set_point(own_mw * hours), pv_mw * hours, call_mw * hours
-        done = site.respond(own, sun, stored_mwh, hours, drawn_today_mwh, called_mwh=call)
+        done = site.respond(
+            own, sun, stored_mwh, hours, drawn_today_mwh, called_mwh=call, availability=now
+        )
         return min(max(done.battery_mwh / hours, -reading.charge_mw), reading.discharge_mw)
 
     # While the state of charge is in doubt, both figures for it must stay within the band.
     stored = [running.stored_mwh, *([reading.stored_mwh] if progress.doubted_since else [])]
     battery_mw = min(map(allowed_mw, stored), key=abs)
-    return SetPoints(
-        battery_mw, max(min(ceiling_mw, most_mw + call_mw - battery_mw) + loss_mw, 0.0)
-    )
+    sent_mw = max(min(most_mw + call_mw, export_mw), -import_mw)
+    limit_mw = max(min(ceiling_mw, sent_mw - battery_mw) + loss_mw, 0.0)
+    return SetPoints(float(battery_mw), float(min(limit_mw, theirs_mw)))
+
+
+def _mean_orders_mw(metering: Metering, progress: Progress, left: float) -> dict[str, float]:
+    """Over the running interval, if those of now last for the part of it that is `left`."""
+    whole, usual_mw = deepcopy(progress.running), usual_limits_mw(metering.site)
+    for column, limit_mw in progress.reading.orders_mw.items():
+        whole.note_order(column, limit_mw, left)
+    return {column: whole.mean_limit_mw(column, usual_mw[column]) for column in whole.orders}

@@ -10,7 +10,8 @@ from market.errors import InputError
 from market.stages import DAY_AHEAD
 from simulator.config.root import Config
 from simulator.live.control.cycle import Follower
-from simulator.live.control.metering import Metering, Progress, is_dark
+from simulator.live.control.metering import Metering, is_dark
+from simulator.live.control.progress import Progress
 from simulator.live.control.stopping import Stopped
 from simulator.live.exchange.rounds import bid_deadline
 from simulator.live.modbus.connection import Connection
@@ -19,6 +20,7 @@ from simulator.live.modbus.readings import LinkDown, Misfit, PlantError, Resolut
 from simulator.live.state.feed import Feed
 from simulator.live.state.fit import for_period, plant_facts
 from simulator.live.state.journal import Journal
+from simulator.live.state.rewinding import can_rewind, rewind
 from simulator.live.status.log import Status, local_time
 
 # With no period.end, it runs until it is stopped, or for this long.
@@ -46,6 +48,9 @@ class Start:
                 expected_mw = self.feed.expected_mw(self.feed.timeline.row_at(int(now)))
                 if found.pv.silence and not kept and not is_dark(self.config.site(), expected_mw):
                     raise found.pv.silence
+                if not kept or status.dry_run:
+                    for line in found.finder.checked_map():
+                        status.log("map", line)
             except PlantError as error:
                 connection.close()
                 if not kept or isinstance(error, Misfit):
@@ -69,8 +74,14 @@ class Start:
             self.connection,
             self.status,
         )
-        now, kept, progress = status.now or 0, journal.fact("plant") or {}, journal.progress()
-        if progress and now < progress.reading.instant - 60:
+        now, kept = status.now or 0, journal.fact("plant") or {}
+        if can_rewind(journal, now):
+            message = "The clock had leapt ahead and is right again, so what it booked is undone."
+            if made := rewind(journal):
+                message += f" The bids made meanwhile still count: {', '.join(made)}."
+            status.log("rewound", message, warning=True)
+        progress = journal.progress()
+        if now < (journal.last_instant() or 0) - 60:
             raise InputError(
                 f"The clock says {local_time(now, status.timezone)}, which is before the last "
                 f"reading in {journal.path}. Set it right, or give --out another folder."
@@ -107,7 +118,9 @@ class Start:
         # The first reading brings the whole resolution.
         resolution = Resolution(journal.fact("plant")["resolution_mw"], 0.0)
         cycle_s, revert_s = settled.scada.timing(timeline.step_s, connection.speed)
-        metering = Metering(settled.site(), timeline, resolution, revert_s, self.feed.expected_mw)
+        metering = Metering(
+            settled.site(), timeline, resolution, revert_s, self.feed.expected_mw, self.feed.limits
+        )
         first_delivery = timeline.start(timeline.rows(first_day).start)
         return Follower(
             connection, metering, journal, self.status, cycle_s, first_delivery, self.stopped
@@ -134,8 +147,8 @@ def _cure(connection: Connection, error: PlantError) -> str:
     if isinstance(error, LinkDown):
         return f"There is {error}. Check scada.host and scada.port, or add --mock to try a mock."
     return (
-        f"The plant at {connection.where} does not fit the config: {error}. Check scada.units, "
-        "and the points that docs/operate.md lists. For another plant, use another folder."
+        f"The plant at {connection.where} does not fit the config: {error}. Check scada.units or "
+        "scada.map, and the points in docs/operate.md. For another plant, use another folder."
     )
 
 

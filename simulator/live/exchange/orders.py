@@ -11,9 +11,11 @@ import numpy as np
 from controller.book import Offer
 from market.arrays import Floats
 from market.bids import Curve
+from market.calendar import Timeline
 from market.errors import InputError
-from market.stages import DAY_AHEAD, Round
+from market.stages import DAY_AHEAD, Round, Stage
 from simulator.config.root import Config
+from simulator.live.exchange import regelleistung
 from simulator.live.state.disk import write_durably
 
 # The limits of the European day-ahead auction in EUR/MWh, by the first delivery day of each.
@@ -22,16 +24,21 @@ _EURO_LIMITS = {
     date(2022, 5, 11): (-500.0, 4000.0),
     date(2026, 5, 29): (-600.0, 4000.0),
 }
+_EURO_INTRADAY_LIMIT = 9999.0
 _MOST_POINTS = {"nordpool": 200, "epex": 256}
 _LOT_MW, _PRICE_TICK = 0.1, 0.01
 THINNED = "bids had more price steps than the exchange takes: the least were dropped"
 
 
-def price_limits(config: Config, day: date) -> tuple[float, float] | None:
-    orders = config.scada.orders
+def price_limits(config: Config, day: date, stage: Stage = DAY_AHEAD) -> tuple[float, float] | None:
+    orders, in_euro = config.scada.orders, config.market.currency == "EUR"
+    if stage != DAY_AHEAD and (
+        limit := orders.intraday_price_limit or in_euro * _EURO_INTRADAY_LIMIT
+    ):
+        return -limit, limit
     if orders.price_floor is not None and orders.price_cap is not None:
         return orders.price_floor, orders.price_cap
-    if config.market.currency != "EUR":
+    if not in_euro:
         return None
     return _EURO_LIMITS[max(first for first in _EURO_LIMITS if first <= day)]
 
@@ -39,6 +46,7 @@ def price_limits(config: Config, day: date) -> tuple[float, float] | None:
 def check_layout(config: Config) -> None:
     """Rounding only in the exchange's file would sell something else than the books hold."""
     layout, market = config.scada.orders.layout, config.market
+    regelleistung.check_markets(config)
     if layout not in _MOST_POINTS:
         return
     steps = ((market.volume_tick_mw or 0.0) / _LOT_MW, market.price_tick / _PRICE_TICK)
@@ -54,9 +62,11 @@ def check_layout(config: Config) -> None:
         )
 
 
-def as_order(config: Config, day: date, offer: Offer, note: Callable[[str], None]) -> Offer:
+def as_order(
+    config: Config, day: date, offer: Offer, note: Callable[[str], None], stage: Stage = DAY_AHEAD
+) -> Offer:
     """The offer as the exchange will hold it. An order comes back as it is."""
-    if (limits := price_limits(config, day)) is None:
+    if (limits := price_limits(config, day, stage)) is None or not offer.curves:
         return offer
     layout, tick_mw = config.scada.orders.layout, config.market.volume_tick_mw
     # Nord Pool's sheet has one row of prices for all products.
@@ -74,41 +84,81 @@ def as_order(config: Config, day: date, offer: Offer, note: Callable[[str], None
     return replace(offer, curves=tuple(curves))
 
 
-def round_order(config: Config, round_: Round, offer: Offer, note: Callable[[str], None]) -> Offer:
-    """The price limits and layouts are those of the day-ahead auction alone."""
-    return as_order(config, round_.day, offer, note) if round_.stage == DAY_AHEAD else offer
+def layout_of(config: Config, stage: Stage) -> str | None:
+    """That of the exchange's file for a market, if it has one."""
+    layout = config.scada.orders.layout
+    if layout in _MOST_POINTS and stage in (DAY_AHEAD, *config.markets().auctions):
+        return layout
+    return regelleistung.LAYOUT if regelleistung.applies(config, stage) else None
+
+
+def round_order(
+    config: Config, timeline: Timeline, round_: Round, offer: Offer, note: Callable[[str], None]
+) -> Offer:
+    """`as_order` in any market. With no layout, only the day-ahead auction has price limits."""
+    if regelleistung.applies(config, round_.stage):
+        return regelleistung.as_order(timeline, round_, offer, note)
+    if round_.stage == DAY_AHEAD or layout_of(config, round_.stage):
+        return as_order(config, round_.day, offer, note, round_.stage)
+    return offer
 
 
 def order_path(config: Config, round_: Round, bid_path: Path) -> Path | None:
     """Where the exchange's file goes, if there is one: beside the bid file."""
-    layout = config.scada.orders.layout
-    has_one = layout in _MOST_POINTS and round_.stage == DAY_AHEAD
-    return bid_path.with_suffix(f".{layout}.csv") if has_one else None
+    layout = layout_of(config, round_.stage)
+    return bid_path.with_suffix(f".{layout}.csv") if layout else None
+
+
+def energy_path(bid_path: Path) -> Path:
+    """Where the energy bids for a reserve round go."""
+    return bid_path.with_name(f"{bid_path.stem}-energy.{regelleistung.LAYOUT}.csv")
 
 
 def is_order_file(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(20).startswith((b"Period,", b"Portfolio;"))
+        return file.read(99).startswith(
+            (b"Period,", b"Period (", b"Portfolio;", regelleistung.HEAD.encode())
+        )
 
 
-def write_order(config: Config, path: Path, order: Offer) -> None:
-    """Both exchanges count buying as positive."""
+def write_order(
+    config: Config, path: Path, timeline: Timeline, round_: Round, order: Offer
+) -> None:
+    if regelleistung.applies(config, round_.stage):
+        write_durably(path, regelleistung.capacity_text(config, timeline, round_, order))
+        return
+    if not order.curves:
+        idle = Offer([Curve.fixed(0.0)] * len(round_.rows))
+        order = round_order(config, timeline, round_, idle, lambda _: None)
+    first = 1 + round_.rows.start - timeline.rows(round_.day).start
+    # The day-ahead sheet's header is as users' scripts know it.
+    units = f" (prices in {config.market.currency}/MWh; volumes in MW; buying positive)"
+    write_durably(
+        path, curves_text(config, order, first, "" if round_.stage == DAY_AHEAD else units)
+    )
+
+
+def curves_text(config: Config, order: Offer, first: int = 1, units: str = "") -> str:
+    """With periods numbered from `first`. Both exchanges count buying as positive."""
     orders, curves = config.scada.orders, order.curves
     prices = [[f"{price:z.2f}" for price in curve.prices] for curve in curves]
     volumes = [[f"{-mw:z.1f}" for mw in curve.volumes_mw] for curve in curves]
     if orders.layout == "nordpool":
-        rows = [["Period", *prices[0]], *([str(n), *row] for n, row in enumerate(volumes, 1))]
+        rows = [
+            [f"Period{units}", *prices[0]],
+            *([str(n), *row] for n, row in enumerate(volumes, first)),
+        ]
         text = "".join(",".join(row) + "\r\n" for row in rows)
     else:
         widest = max(map(len, prices))
         head = ["Portfolio", "BiddingLevel", "OrderId", "Version", "User ID", "Period"]
         rows = [head + [f"{n}{kind}" for n in range(1, widest + 1) for kind in "PV"]]
-        for n, its_prices, its_volumes in zip(count(1), prices, volumes):
+        for n, its_prices, its_volumes in zip(count(first), prices, volumes):
             points = [cell for pair in zip(its_prices, its_volumes, strict=True) for cell in pair]
             rest = [""] * (2 * widest - len(points))
             rows.append([orders.portfolio, orders.area, "", "", "", str(n), *points, *rest])
         text = "".join(";".join(row) + "\r\n" for row in rows)
-    write_durably(path, text)
+    return text
 
 
 def _steps(

@@ -3,6 +3,9 @@
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
+from market.arrays import Ints
 from market.calendar import Timeline
 from market.errors import InputError
 from market.stages import DAY_AHEAD, Round
@@ -11,6 +14,18 @@ from simulator.config.root import Config
 
 def round_name(round_: Round) -> str:
     return round_.stage.round_name(round_)
+
+
+def product_edges(timeline: Timeline, round_: Round) -> Ints:
+    """The instant at which each product starts, and that at which the last one ends."""
+    rows = [*round_.stage.product_starts(timeline, round_.rows), round_.rows.stop]
+    return np.array([timeline.start(row) for row in rows])
+
+
+def day_and_market(name: str) -> tuple[date, str | None]:
+    """Of a round's name. Raises a ValueError if it begins with no day."""
+    day, market = (name[:10], name[11:]) if name[10:11] == "-" else (name, None)
+    return date.fromisoformat(day), market
 
 
 def named_round(

@@ -84,12 +84,18 @@ class MockBattery:
         self.out_wh += 1e6 * max(flow_mwh, 0.0)
         self.in_wh += 1e6 * max(-flow_mwh, 0.0)
 
+    def show_counters(self) -> None:
+        if "704.WSet" in self.unit:
+            self.unit["701.TotWhInj"], self.unit["701.TotWhAbs"] = self.out_wh, self.in_wh
+        elif "160.N" in self.unit:
+            for number, wh in ((DISCHARGE_INPUT, self.out_wh), (CHARGE_INPUT, self.in_wh)):
+                self.unit[f"160.DCWH:{number}"] = COUNTER_START_WH + wh
+
     def show(self, power_mw: float, soc: float, able: tuple[float, float], tripped: bool) -> None:
         """`able` are the shares of its rating at which it can charge and discharge."""
         unit, power_w = self.unit, 1e6 * power_mw
         if "704.WSet" in unit:
-            unit["701.W"], unit["701.TotWhInj"] = power_w, self.out_wh
-            unit["701.TotWhAbs"] = self.in_wh
+            unit["701.W"], unit["701.ConnSt"] = power_w, not tripped
             unit["701.InvSt"], unit["713.Sta"] = (_FAULT, 2) if tripped else (_RUNNING, 0)
             unit["702.WChaRteMax"], unit["702.WDisChaRteMax"] = (
                 share * unit["702.WMaxRtg"] for share in able
@@ -100,16 +106,16 @@ class MockBattery:
         if "160.N" not in unit:
             unit["103.W"] = power_w
             return
-        for number, sign, wh in ((DISCHARGE_INPUT, 1, self.out_wh), (CHARGE_INPUT, -1, self.in_wh)):
+        for number, sign in ((DISCHARGE_INPUT, 1), (CHARGE_INPUT, -1)):
             unit[f"160.DCW:{number}"] = max(sign * power_w, 0.0)
-            unit[f"160.DCWH:{number}"] = COUNTER_START_WH + wh
 
 
 class MockInverter:
     """It has this `share` of the sun. A hybrid one has a `battery`, which its limit includes."""
 
     def __init__(self, unit: MockUnit, share: float, battery: MockBattery | None) -> None:
-        self.unit, self.share, self.battery, self.made_wh = unit, share, battery, 0.0
+        self.unit, self.share, self.battery = unit, share, battery
+        self.made_wh = self.shown_wh = 0.0
         if battery:
             enable, timer = "123.WMaxLim_Ena", "123.WMaxLimPct_RvrtTms"
             self.function = Function(unit, "WMaxLimPct", ("123.",), enable, timer, {enable: None})
@@ -123,12 +129,19 @@ class MockInverter:
         model, rating = ("123", "120.WRtg") if self.battery else ("704", "702.WMax")
         return max(self.unit[f"{model}.WMaxLimPct"] / 1e8 * self.unit[rating] - battery_mw, 0.0)
 
+    def limit_to(self, share: float, now: int) -> None:
+        """As another client would: the value and its enable, and nothing else."""
+        function = self.function
+        self.unit[f"{123 if self.battery else 704}.WMaxLimPct"] = 100 * share
+        self.unit[function.enable] = 1
+        function.written(function.enable, now)
+
     def show(self, pv_mw: float, available_mw: float, battery_mw: float) -> None:
         unit = self.unit
         if self.battery:
             unit["103.W"], unit["160.DCW:1"] = 1e6 * (pv_mw + battery_mw), 1e6 * pv_mw
             return
-        unit["701.W"], unit["701.TotWhInj"], unit["701.TotWhAbs"] = 1e6 * pv_mw, self.made_wh, 0
+        unit["701.W"], unit["701.TotWhInj"], unit["701.TotWhAbs"] = 1e6 * pv_mw, self.shown_wh, 0
         unit["701.InvSt"] = _THROTTLED if pv_mw < available_mw - 1e-6 else _RUNNING
 
     def show_nothing(self) -> None:

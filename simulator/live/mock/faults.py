@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from market.calendar import Calendar
 from market.errors import InputError
 
-# Each kind's usual, least and greatest value: seconds for slow, and otherwise a fraction.
+# Each kind's usual, least and greatest value. docs/mock-plant.md has their units.
 KINDS = {
     "drop": None,
     "slow": (3.0, 0.0, 60.0),
@@ -17,6 +17,10 @@ KINDS = {
     "trip": None,
     "derate": (0.5, 0.0, 1.0),
     "soc": (0.2, -1.0, 1.0),
+    "stuck": None,
+    "leap": (48.0, -8784.0, 8784.0),
+    "order": (0.0, 0.0, 4000.0),
+    "limit": (0.0, 0.0, 1.0),
 }
 _FORM = re.compile(r"(\w+)(?:=([^@]+))?@(.+)\+(\d{1,6}(?:\.\d+)?)([smh])")
 _SECONDS = {"s": 1, "m": 60, "h": 3600}

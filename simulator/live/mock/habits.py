@@ -7,7 +7,10 @@ from market.errors import InputError
 SLEEP_BLANK, SLEEP_REFUSE, SLEEP_SILENT = SLEEPS = ("sleep-blank", "sleep-refuse", "sleep-silent")
 TAPER, MODEL_124, FUNCTION_6 = "taper", "model-124", "function-6"
 BASE_50000, SWAPPED_COUNTERS = "base-50000", "swapped-counters"
-HABITS = (*SLEEPS, TAPER, MODEL_124, FUNCTION_6, BASE_50000, SWAPPED_COUNTERS)
+SLOW_COUNTERS = "slow-counters"
+HABITS = (*SLEEPS, TAPER, MODEL_124, FUNCTION_6, BASE_50000, SWAPPED_COUNTERS, SLOW_COUNTERS)
+# Slow counters move this often, and this long after each interval's start.
+_REFRESH_S, _LATE_S = 300, 137
 
 
 def parse_habits(names: Sequence[str]) -> frozenset[str]:
@@ -22,3 +25,8 @@ def parse_habits(names: Sequence[str]) -> frozenset[str]:
 def tapered(soc: float) -> float:
     """The share of its power at which it charges: all up to 90 %, falling to a fifth when full."""
     return min(1.0, 1 - 8 * (soc - 0.9))
+
+
+def next_refresh(now: int) -> int:
+    """The first instant after `now` at which slow counters move."""
+    return now + _REFRESH_S - (now - _LATE_S) % _REFRESH_S

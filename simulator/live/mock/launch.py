@@ -12,14 +12,18 @@ import numpy as np
 from controller.reserve import activation
 from market.calendar import DAY
 from market.errors import InputError
+from market.known import ORDERS
+from simulator.config.register_map import ROLES
 from simulator.config.root import Config
 from simulator.data.inputs import prepare
 from simulator.engine.loop import first_gate
 from simulator.live.mock.faults import local_instant, parse_fault
-from simulator.live.mock.habits import parse_habits
+from simulator.live.mock.habits import MODEL_124, parse_habits
 from simulator.live.mock.plant import MockPlant, Script
 from simulator.live.mock.server import serving
 from simulator.live.modbus.points import EPOCH
+from simulator.live.modbus.readings import Misfit
+from simulator.live.modbus.register_map import mapped_points
 
 FASTEST = 1e9
 
@@ -61,6 +65,14 @@ def script_for(
     for text, fault in zip(faults, planned, strict=True):
         if fault.end <= begin or fault.start >= end:
             raise InputError(f"--fault {text} is outside the period. Choose a time within it.")
+    if MODEL_124 in habits and config.scada.maps("battery"):
+        raise InputError(f"--habit {MODEL_124} is a SunSpec battery's, and scada.map has this one.")
+    if keys := config.scada.map:
+        try:
+            for name in keys.points:
+                mapped_points(keys, site, ROLES[name].device)
+        except Misfit as error:
+            raise InputError(f"{error}.") from None
     power_mw = np.nan_to_num(inputs.record.values("power_mw", rows))
     times = (begin, first_delivery, end)
     return Script(
@@ -75,6 +87,11 @@ def script_for(
         reports_available,
         parse_habits(habits),
         {stage.name: activation(inputs.record, stage, rows) for stage in config.markets().reserves},
+        {
+            c: np.nan_to_num(inputs.record.values(c, rows), nan=np.inf)
+            for c in ORDERS
+            if c in inputs.table
+        },
     )
 
 

@@ -1,5 +1,6 @@
-"""The mock plant: recorded sunshine and the backtest's physics, behind SunSpec registers."""
+"""The mock plant: recorded sunshine and the backtest's physics, behind Modbus registers."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
@@ -7,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from controller.plant.site import Command, Site
 from market.arrays import Floats
 from market.calendar import Timeline
+from market.known import ORDERS
 from simulator.config.scada import ScadaSection
 from simulator.live.mock import habits, units
 from simulator.live.mock.clock import Clock
@@ -23,7 +25,8 @@ _Key = TypeVar("_Key")
 class Script:
     """All that a mock plays. `power_mw` is the available power in each row of the timeline.
 
-    `calls` has, by reserve product, the part that is called in each row.
+    `calls` has, by reserve product, the part that is called in each row, and `orders_mw`, by
+    column, a grid operator's orders. It only signals these, and leaves them to the controller.
     """
 
     site: Site
@@ -39,6 +42,7 @@ class Script:
     reports_available: bool = True
     habits: frozenset[str] = frozenset()
     calls: Mapping[str, Floats] = field(default_factory=dict)
+    orders_mw: Mapping[str, Floats] = field(default_factory=dict)
 
 
 class Stretch(NamedTuple):
@@ -81,6 +85,8 @@ class MockPlant:
         self.functions += [device.function for device in self._batteries]
         self.now, self._drawn_today_mwh = script.start, 0.0
         self._exported_wh = self._imported_wh = COUNTER_START_WH
+        self._count()
+        self._meddle()
         self._measure()
         self._publish()
 
@@ -105,15 +111,21 @@ class MockPlant:
         if until <= self.now:
             return
         edges = [edge for fault in self.script.faults for edge in (fault.start, fault.end)]
+        slow = habits.SLOW_COUNTERS in self.script.habits
         while self.now < until:
-            stops = [until, timeline.start(timeline.row_at(self.now) + 1)]
+            refresh = habits.next_refresh(self.now) if slow else until
+            stops = [until, refresh, timeline.start(timeline.row_at(self.now) + 1)]
             stops += [edge for edge in edges if edge > self.now]
+            halted = self.fault("stuck") or self.fault("freeze")
             self._run(int(min(*stops, *(f.expires for f in self.functions))))
+            if (self.now == refresh or not slow) and not (halted and self.now < halted.end):
+                self._count()
             for control in self.functions:
                 if control.expires <= self.now:
                     control.revert()
                     if self._tell:
                         self._tell(self.now, f"{control.name} was not refreshed and has reverted.")
+            self._meddle()
             if any(f.kind == "freeze" and f.start == self.now for f in self.script.faults):
                 self._measure()
         self._publish()
@@ -165,9 +177,9 @@ class MockPlant:
     def _available_mw(self) -> float:
         return self._playing(self.script.power_mw)
 
-    def _playing(self, values: Floats) -> float:
+    def _playing(self, values: Floats | None, otherwise: float = 0.0) -> float:
         row = self.script.timeline.row_at(self.now)
-        return float(values[row]) if 0 <= row < len(values) else 0.0
+        return float(values[row]) if values is not None and 0 <= row < len(values) else otherwise
 
     def _able(self, battery: MockBattery) -> tuple[float, float]:
         """The shares of its power at which it can charge and discharge, unless it has tripped."""
@@ -220,8 +232,15 @@ class MockPlant:
             self._watch(stretch)
 
     def _publish(self) -> None:
-        self._show_time("122.Tms")
-        clock = self.units[self.script.settings.units.spare]
+        clock, leap = self.units[self.script.settings.units.spare], self.fault("leap")
+        self._show_time("122.Tms", self.now + 3600 * (leap.value if leap else 0))
+        clock["715.DERHb"] = self.now - EPOCH
+        for column in ORDERS:
+            limits_mw = [self._playing(self.script.orders_mw.get(column), math.inf)]
+            limits_mw += (
+                [order.value] if column == ORDERS[0] and (order := self.fault("order")) else []
+            )
+            clock[column] = None if min(limits_mw) == math.inf else 1e6 * min(limits_mw)
         for name, parts in self.script.calls.items():
             clock[f"call.{name}"] = self._playing(parts) / CALL_STEP
         for function in self.functions:
@@ -229,14 +248,34 @@ class MockPlant:
         if not self.fault("freeze"):
             self._measure()
 
-    def _show_time(self, name: str) -> None:
+    def _meddle(self) -> None:
+        """Another client limits PV when the fault begins, and lifts that when it ends."""
+        faults = [f for f in self.script.faults if f.kind == "limit"]
+        if any(self.now in (max(f.start, self.script.start), f.end) for f in faults):
+            for inverter in self._inverters:
+                inverter.limit_to(limit.value if (limit := self.fault("limit")) else 1.0, self.now)
+
+    def _count(self) -> None:
+        for inverter in self._inverters:
+            inverter.shown_wh = inverter.made_wh
+        for battery in self._batteries:
+            battery.show_counters()
+        swapped = habits.SWAPPED_COUNTERS in self.script.habits
+        for way, wh in zip(
+            ("Exp", "Imp")[:: -1 if swapped else 1],
+            (self._exported_wh, self._imported_wh),
+            strict=True,
+        ):
+            self._meter[f"203.TotWh{way}"] = wh
+
+    def _show_time(self, name: str, instant: float) -> None:
         for unit in self.units.values():
             if name in unit:
-                unit[name] = self.now - EPOCH
+                unit[name] = instant - EPOCH
 
     def _measure(self) -> None:
         script, (whole, pv_mw, battery_mw) = self.script, self._flows(1)
-        self._show_time("715.DERHb")
+        self._show_time("715.DERHb", self.now)
         for inverter in self._inverters:
             available_mw = inverter.share * whole.available_mw
             inverter.show(pv_mw[inverter], available_mw, battery_mw.get(inverter.battery, 0.0))
@@ -250,8 +289,6 @@ class MockPlant:
             battery.show(battery_mw[battery], soc, self._able(battery), tripped)
         meter, sign = self._meter, 1 if script.settings.meter_positive == "export" else -1
         meter["203.W"] = sign * 1e6 * (whole.pv_mw + whole.battery_mw)
-        out, back = ("Imp", "Exp") if habits.SWAPPED_COUNTERS in script.habits else ("Exp", "Imp")
-        meter[f"203.TotWh{out}"], meter[f"203.TotWh{back}"] = self._exported_wh, self._imported_wh
 
 
 def _shares(ids: tuple[int, ...]) -> dict[int, float]:

@@ -15,6 +15,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from market.errors import InputError
 from simulator.live.mock import habits
+from simulator.live.mock.mapped import MappedRegisters
 from simulator.live.mock.plant import MockPlant
 from simulator.live.mock.units import MockUnit
 
@@ -72,7 +73,8 @@ def _tick(plant: MockPlant) -> None:
 
 class _Server(ModbusTcpServer):
     def __init__(self, plant: MockPlant, address: tuple[str, int]) -> None:
-        devices = [_device(plant, unit_id, unit) for unit_id, unit in plant.units.items()]
+        self.mapped = MappedRegisters(plant)
+        devices = [_device(plant, unit_id, unit) for unit_id, unit in self.mapped.sunspec.items()]
         super().__init__(devices, address=address)
         self.plant = plant
 
@@ -97,7 +99,11 @@ class _Connection(ServerRequestHandler):
                 plant.clock.allow(slow.end)
             await asyncio.sleep(slow.value)
             plant.catch_up()
-        has, unit = plant.script.habits, plant.units.get(pdu.dev_id)
+        has, mapped = plant.script.habits, self.server.mapped
+        unit = mapped.sunspec.get(pdu.dev_id)
+        if mapped.takes(pdu):
+            self.server_send(mapped.answer(pdu), addr)
+            return
         asleep, below = plant.sleeps(unit), unit is not None and pdu.address < unit.base
         if (asleep and habits.SLEEP_SILENT in has) or (below and habits.BASE_50000 in has):
             return

@@ -16,6 +16,7 @@ from simulator.live.modbus.points import (
     blank,
     layout,
 )
+from simulator.live.modbus.register_map import mock_orders
 
 _LONGEST_TIMER_S = 0xFFFFFFFE
 _Values = Mapping[str, float | str]
@@ -72,10 +73,22 @@ class MockUnit:
         first = point.address - self.base
         self.registers[first : first + point.size] = point.encode(raw)
 
-    def add(self, name: str, offset: int) -> None:
-        """A signed register past the end of the models."""
-        self._points[name] = Point(name, self.base + offset, 1, "int16")
-        self.registers += [0] * (offset + 1 - len(self.registers))
+    def add(self, point: Point) -> None:
+        """One past the end of the models."""
+        self._points[point.name] = point
+        self.registers += [0] * (point.address + point.size - self.base - len(self.registers))
+
+    def value(self, name: str) -> float | None:
+        """None if it is not implemented."""
+        point = self._points[name]
+        first = point.address - self.base
+        return (
+            None if point.decode(self.registers[first : first + point.size]) is None else self[name]
+        )
+
+    def allows(self, name: str, value: float) -> bool:
+        least, most = self._ranges[name]
+        return least <= round(value, 6) <= most
 
     def checked(self, address: int, registers: Sequence[int]) -> dict[str, float]:
         """What a write would set. Raises KeyError unless it covers whole writable points, and
@@ -83,11 +96,11 @@ class MockUnit:
         values, done = {}, 0
         while done < len(registers):
             name = self._writable[address + done]
-            point, (least, most) = self._points[name], self._ranges[name]
+            point = self._points[name]
             if done + point.size > len(registers):
                 raise KeyError(name)
             raw = point.decode(registers[done : done + point.size])
-            if raw is None or not least <= round(raw * self._step(point), 6) <= most:
+            if raw is None or not self.allows(name, raw * self._step(point)):
                 raise ValueError(name)
             values[name], done = raw * self._step(point), done + point.size
         rates = [
@@ -187,11 +200,13 @@ def older_unit(make: Make, place: int, battery: Battery, capacity_mw: float | No
 
 
 def clock_unit(make: Make, reserves: Sequence[str]) -> MockUnit:
-    """No real plant has one. It keeps the time while the others sleep, and signals the calls."""
+    """No real plant has one. It keeps the time while the others sleep, and has the signals."""
     models: dict[int, _Values] = {1: _identity(make, "Clock"), 122: {}, 715: {"ControllerHb": 0}}
     unit = MockUnit(make.base, models, _HEARTBEAT)
     for place, name in enumerate(reserves):
-        unit.add(f"call.{name}", MOCK_CALLS + place)
+        unit.add(Point(f"call.{name}", make.base + MOCK_CALLS + place, 1, "int16"))
+    for point in mock_orders(make.base).values():
+        unit.add(point)
     return unit
 
 

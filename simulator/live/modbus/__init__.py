@@ -1,1 +1,1 @@
-"""SunSpec devices over Modbus TCP, as one plant that gives readings and takes set-points."""
+"""Devices over Modbus TCP, by SunSpec or a map, as one plant that is read and takes set-points."""

@@ -6,16 +6,20 @@ from collections.abc import Sequence
 from controller.plant.site import Site
 from market.stages import Reserve
 from simulator.config.scada import ScadaSection
+from simulator.live.modbus.clock import Clock, steady_seconds
 from simulator.live.modbus.equipment import Equipment
 from simulator.live.modbus.link import Link
-from simulator.live.modbus.readings import LinkDown
+from simulator.live.modbus.readings import LimitRecord, LinkDown
 from simulator.live.modbus.roster import Roster
 
 _FIRST_TRIES = 3
 
 
 class Connection:
-    """To the plant of that `identity`, if one is given. `speed` is that of the clock followed."""
+    """To the plant of that `identity`, if one is given. `speed` is that of the clock followed.
+
+    `records` say whose limit each inverter has, by its unit id.
+    """
 
     def __init__(
         self,
@@ -23,8 +27,10 @@ class Connection:
         site: Site,
         dry_run: bool,
         identity: str | None,
+        records: dict[str, LimitRecord],
         reserves: Sequence[Reserve],
     ) -> None:
+        self.records, self.clock = records, Clock()
         self._settings, self._site, self._reserves = settings, site, reserves
         self._link = Link(settings.host, settings.port, settings.timeout_seconds, dry_run)
         self._roster = Roster(identity)
@@ -55,12 +61,17 @@ class Connection:
     def equipment(self) -> Equipment:
         if self._equipment is None:
             self._equipment = Equipment(
-                self._link, self._settings, self._site, self._roster, self._reserves
+                self._link, self._settings, self._site, self._roster, self.records, self._reserves
             )
         return self._equipment
 
     def now(self) -> float:
-        return self.equipment().clock() if self.on_plant_clock else time.time()
+        times = self.equipment().clock() if self.on_plant_clock else (time.time(), steady_seconds())
+        return self.clock.now(*times)
+
+    def beat(self, instant: float) -> None:
+        """The mock counts the seconds that have really passed."""
+        self.equipment().beat(instant - self.on_plant_clock * (self.clock.offset_s or 0))
 
     def close(self) -> None:
         """Until it is next used."""

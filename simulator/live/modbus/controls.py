@@ -1,9 +1,10 @@
 """Writing a set-point so that the device falls back to a safe one when it is not refreshed."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
-from simulator.live.modbus.link import Device
+from simulator.live.modbus.device import Device
 from simulator.live.modbus.points import Point
 from simulator.live.modbus.readings import BadData
 
@@ -18,12 +19,13 @@ class Control:
     """One function of a device. `per_mw` converts MW to the unit of `value`.
 
     `standing` are the points that stay as they are set: the mode, and what holds after a revert.
+    A map may have no `enable`, and has a watchdog for the whole plant in place of the `timer`.
     """
 
     device: Device
     value: Point
-    enable: Point
-    timer: Point
+    enable: Point | None
+    timer: Point | None
     per_mw: float
     standing: dict[Point, float] = field(default_factory=dict)
     fallback: Point | None = None
@@ -33,32 +35,51 @@ class Control:
     def has_fallback(self) -> bool:
         return self.fallback is not None
 
+    @property
+    def held_mw(self) -> float | None:
+        """As last read: infinite while the function is off, and None with no value."""
+        if self.enable and self.device.value(self.enable) == 0:
+            return math.inf
+        value = self.device.value(self.value)
+        return None if value is None else value / self.per_mw
+
+    def stands_at(self, power_mw: float) -> bool:
+        written = self.device.nearest(self.value, power_mw * self.per_mw)
+        return self.held_mw != math.inf and self._holds(self.value, written)
+
     def fall_back_to(self, power_mw: float) -> None:
         if self.fallback:
             self.standing[self.fallback] = power_mw * self.per_mw
 
+    def refresh(self) -> None:
+        self.device.refresh([*self.standing, *self._needs()])
+
     def put(self, power_mw: float, revert_s: int) -> bool:
+        self.refresh()
+        return self.send(power_mw, revert_s)
+
+    def send(self, power_mw: float, revert_s: int) -> bool:
         """Write, refresh the timer and read back. True if someone else had changed the value."""
         device = self.device
-        device.refresh([*self.standing, *self._needs()])
         ours = (self._last, *self.standing.values())
         foreign = self._last is not None and not any(self._holds(self.value, v) for v in ours)
         self._last = None
         changed = {p: value for p, value in self.standing.items() if not self._holds(p, value)}
         wanted = changed | self._every_cycle(power_mw, revert_s)
-        sent = {point: device.write(point, value) for point, value in wanted.items()}
+        sent = {point: device.write(point, value) for point, value in wanted.items() if point}
         for wait_s in (0.0, _READ_BACK_S):
             time.sleep(wait_s)
             device.refresh(sent)
             if not (lost := [point for point in sent if not self._holds(point, sent[point])]):
                 self._last = sent[self.value]
                 return foreign
-        raise BadData(f"unit {device.unit} acknowledged {lost[0].name} but did not take it")
+        unit = device.unit_of(lost[0])
+        raise BadData(f"unit {unit} acknowledged {lost[0].name} but did not take it")
 
-    def _needs(self) -> list[Point]:
+    def _needs(self) -> list[Point | None]:
         return [self.value, self.timer, self.enable]
 
-    def _every_cycle(self, power_mw: float, revert_s: int) -> dict[Point, float]:
+    def _every_cycle(self, power_mw: float, revert_s: int) -> dict[Point | None, float]:
         # Devices differ on which write restarts the timer. The enable must come after its value.
         return {self.value: power_mw * self.per_mw, self.timer: revert_s, self.enable: 1}
 
@@ -77,14 +98,14 @@ class _Window(Control):
 
     def __init__(self, device: Device, from_outside: bool) -> None:
         names = ("OutWRte", "StorCtl_Mod", "InOutWRte_RvrtTms", "InWRte", "WChaMax")
-        value, mode, timer, self._charge, self._base = (needed(device, f"124.{n}") for n in names)
+        value, mode, timer, self._charge, self._base = (device.needed(f"124.{n}") for n in names)
         grid = device.find("124.ChaGriSet") if from_outside else None
         super().__init__(device, value, mode, timer, 0.0, {grid: 1} if grid else {})
 
-    def _needs(self) -> list[Point]:
+    def _needs(self) -> list[Point | None]:
         return [*super()._needs(), self._charge, self._base]
 
-    def _every_cycle(self, power_mw: float, revert_s: int) -> dict[Point, float]:
+    def _every_cycle(self, power_mw: float, revert_s: int) -> dict[Point | None, float]:
         base_w = self.device.value(self._base)
         percent = min(max(1e8 * power_mw / base_w, -100), 100) if base_w else 0.0
         bounds = [(self.value, percent), (self._charge, -percent)]
@@ -107,7 +128,7 @@ class _Either:
 
     def put(self, power_mw: float, revert_s: int) -> bool:
         device = self.watts.device
-        if device.takes_several is None:
+        if device.takes_several is None and self.watts.timer:
             device.write(self.watts.timer, revert_s)
         return (self.watts if device.takes_several else self.percent).put(power_mw, revert_s)
 
@@ -133,7 +154,7 @@ def battery_power(
     watts, percent = device.find("704.WSet"), device.find("704.WSetPct")
     if hybrid or not (watts or percent):
         if not hybrid:
-            needed(device, "704.WSet", "704.WSetPct", "124.OutWRte")
+            device.needed("704.WSet", "704.WSetPct", "124.OutWRte")
         return _Window(device, from_outside)
 
     def by(name: str, mode: int, per_mw: float) -> Control:
@@ -146,17 +167,10 @@ def battery_power(
     return _Either(*ways) if watts and percent else ways[0]
 
 
-def needed(device: Device, *names: str) -> Point:
-    if point := device.find(*names):
-        return point
-    shown = " or ".join(names[:3])
-    found = ", ".join(map(str, device.model_ids)) or "none"
-    raise BadData(f"unit {device.unit} does not implement point {shown} (its models: {found})")
-
-
 def _control(
     device: Device, names: tuple[str, str, str], per_mw: float, standing: dict[str, float]
 ) -> Control:
-    value, enable, timer = (needed(device, name) for name in names)
+    enable, timer = map(device.find if device.is_mapped else device.needed, names[1:])
+    value = device.needed(names[0])
     found = {point: standing[name] for name in standing if (point := device.find(name))}
     return Control(device, value, enable, timer, per_mw, found, device.find(f"{names[0]}Rvrt"))

@@ -1,19 +1,22 @@
-"""A plant's SunSpec devices as one thing that gives readings and takes set-points."""
+"""A plant's devices as one thing that gives readings and takes set-points."""
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from controller.plant.site import Site
+from market.known import ORDERS
 from market.stages import Reserve
 from simulator.config.scada import ScadaSection
 from simulator.live.modbus.batteries import Batteries
-from simulator.live.modbus.calls import CallSignal
-from simulator.live.modbus.controls import needed
+from simulator.live.modbus.device import Device
+from simulator.live.modbus.finder import Finder
 from simulator.live.modbus.inverters import Inverters
-from simulator.live.modbus.link import Device, Link
-from simulator.live.modbus.points import EPOCH, MOCK_MAKER, Point
+from simulator.live.modbus.link import Link
+from simulator.live.modbus.points import EPOCH, Point
 from simulator.live.modbus.readings import (
     BadData,
+    LimitRecord,
     Misfit,
     PlantError,
     Reading,
@@ -21,7 +24,11 @@ from simulator.live.modbus.readings import (
     SetPoints,
 )
 from simulator.live.modbus.roster import Roster
+from simulator.live.modbus.signals import CallSignal, read_orders
 from simulator.live.modbus.units import Inverter, Meter, Storage, Unit
+
+# A watchdog's count starts again here, which any register can hold.
+_MOST_COUNT = 2**15 - 1
 
 
 class Equipment:
@@ -33,31 +40,47 @@ class Equipment:
         settings: ScadaSection,
         site: Site,
         roster: Roster,
+        records: dict[str, LimitRecord],
         reserves: Sequence[Reserve],
     ) -> None:
-        ids, battery = settings.units, site.battery
+        ids, battery, self._site = settings.units, site.battery, site
         self._sign = 1 if settings.meter_positive == "export" else -1
         self._most_mw = 2 * (site.capacity_mw + battery.power_mw) + site.import_limit_mw
-        self._sent = SetPoints(0.0, math.inf)
+        self._sent, self._instant = SetPoints(0.0, math.inf), -math.inf
+        self.finder = finder = Finder(link, settings, site, roster)
         pv_ids, storages = ids.inverters if site.capacity_mw else (), {}
+        shared = () if settings.maps("pv") or settings.maps("battery") else pv_ids
         for unit in ids.batteries if battery.energy_mwh and battery.power_mw else ():
-            from_outside = battery.grid_charging or pv_ids != (unit,)
-            storages[unit] = Storage(Device(link, unit), unit in pv_ids, from_outside)
-        self._meter = Meter(Device(link, ids.meter)) if ids.meter else None
-        others: list[Unit] = [s for unit, s in storages.items() if unit not in pv_ids]
+            from_outside = battery.grid_charging or shared != (unit,)
+            storages[unit] = Storage(finder.device("battery", unit), unit in shared, from_outside)
+        hybrids = {unit: storage for unit, storage in storages.items() if unit in shared}
+        self._meter = Meter(finder.device("meter", ids.meter)) if ids.meter else None
+        others: list[Unit] = [s for unit, s in storages.items() if unit not in hybrids]
         others += [self._meter] if self._meter else []
         roster.expect(len(pv_ids) + len(others))
         for place, other in enumerate(others, len(pv_ids)):
             roster.recognise(place, other.device)
-        self._batteries = Batteries(battery, storages)
-        self.pv = Inverters(link, pv_ids, site, storages, roster, self._most_mw)
-        if not (awake := self._awake):
+        self._batteries, pv = Batteries(battery, storages), partial(finder.device, "pv")
+        self.pv = Inverters(pv, pv_ids, site, hybrids, roster, records, self._most_mw)
+        if not self._awake:
             raise self.pv.silence or Misfit("there is neither PV nor a battery to control")
-        self.is_mock = awake[0].device.text("1.Mn") == MOCK_MAKER
-        self._clock = Device(link, ids.spare) if self.is_mock else None
+        self._clock = finder.mock_clock()
+        self.is_mock = self._clock is not None
         self.speed = float(self._clock.text("1.Opt").split()[-1]) if self._clock else 1.0
+        self._grid, self._watchdog = finder.grid(self._clock), finder.mapped("watchdog")
+        self._signalled_mw = read_orders(self._grid, site) if self._grid else {}
         self._calls = CallSignal(link, reserves, settings.calls, self._clock)
         self._calls.read()
+
+    @property
+    def orders_mw(self) -> dict[str, float]:
+        """As last read. Someone else's limit on PV is taken to be meant for the battery too."""
+        orders_mw, theirs_mw = dict(self._signalled_mw), self.pv.their_limit_mw
+        if theirs_mw is not None and theirs_mw < orders_mw.get(
+            ORDERS[0], self._site.export_limit_mw
+        ):
+            orders_mw[ORDERS[0]] = theirs_mw
+        return orders_mw
 
     @property
     def safe(self) -> SetPoints:
@@ -79,7 +102,7 @@ class Equipment:
             {
                 name: 2.0 ** (16 * point.size) * device.step(point) / 1e6
                 for name, (device, point) in self._counters().items()
-                if point.kind == "acc32"
+                if point.kind in ("acc16", "acc32")
             },
         )
 
@@ -90,11 +113,11 @@ class Equipment:
             cautions.append(f"PV is taken to be asleep, and is checked when it wakes: {silence}.")
         if not all(inverter.has("sun_w") for inverter in inverters):
             cautions.append(
-                "The plant does not report available power (122 WAval), so curtailed intervals "
-                "are estimated, marked and not learned from."
+                "The plant does not report available power (122 WAval, or a map's pv_available), "
+                "so curtailed intervals are estimated, marked and not learned from."
             )
-        limited = self.pv.safe_mw < self.pv.rated_mw
-        if limited and not all(inverter.control.has_fallback for inverter in inverters):
+        limited = self._grid or self._site.export_limit_mw < self.pv.rated_mw
+        if limited and not all(inverter.limit.control.has_fallback for inverter in inverters):
             cautions.append(
                 "The PV limit has no fallback value and lifts when it reverts. "
                 "The plant's own controller must hold the export limit."
@@ -107,7 +130,9 @@ class Equipment:
 
     def read(self, instant: float, dark: bool) -> Reading:
         """In the `dark`, inverters may sleep."""
-        batteries, most_mw = self._batteries, self._most_mw
+        batteries, most_mw, self._instant = self._batteries, self._most_mw, instant
+        # First, since the safe state keeps to an order too.
+        self._signalled_mw = read_orders(self._grid, self._site) if self._grid else {}
         battery_mw, metered_mw = batteries.read_mw(most_mw), None
         if self._meter:
             self._meter.refresh()
@@ -129,6 +154,8 @@ class Equipment:
                 if (wh := device.value(point)) is not None
             },
             self._calls.read(),
+            self.orders_mw,
+            self.pv.their_limit_mw,
         )
 
     def heartbeats(self) -> list[float | None]:
@@ -136,50 +163,69 @@ class Equipment:
         alert = [u for u in self._awake if not (isinstance(u, Inverter) and self.pv.may_sleep(u))]
         return [unit.value("beat") for unit in alert if unit.has("beat")]
 
+    def intend(self, points: SetPoints) -> None:
+        """Say what will be written. The inverters' records then need keeping first."""
+        pv, flows_mw = self.pv, self._flows_mw(points)
+        safe_mw = list(map(pv.safe_part_mw, pv.awake))
+        parts_mw = safe_mw if points == self.safe else pv.parts_mw(points.pv_limit_mw)
+        for inverter, part_mw, safe in zip(pv.awake, parts_mw, safe_mw, strict=True):
+            part_mw += flows_mw[inverter.storage] if inverter.storage else 0.0
+            inverter.limit.intend(min(max(part_mw, 0.0), inverter.rated_mw), safe)
+
     def write(self, points: SetPoints, revert_s: int) -> bool:
-        """True if another controller had changed a set-point since the last call."""
-        pv, batteries, is_safe = self.pv, self._batteries, points == self.safe
-        flows_mw: dict[Storage | None, float] = dict(
-            zip(batteries.all, batteries.parts_mw(points.battery_mw), strict=True)
-        )
-        parts_mw = map(pv.safe_part_mw, pv.awake) if is_safe else pv.parts_mw(points.pv_limit_mw)
-        steps: list[tuple[Inverter | Storage, float]] = [
-            (i, min(max(mw + flows_mw.get(i.storage, 0.0), 0.0), i.rated_mw))
-            for i, mw in zip(pv.awake, parts_mw, strict=True)
-        ]
-        steps += [(storage, flows_mw[storage]) for storage in batteries.all]
+        """After `intend`. True if another controller had changed a set-point since the last."""
+        flows_mw = self._flows_mw(points)
+        units: list[Inverter | Storage] = [*self.pv.awake, *flows_mw]
         # Whichever lowers the export goes first, so that the limit also holds in between.
         if points.battery_mw < self._sent.battery_mw:
-            steps.reverse()
+            units.reverse()
         self._sent, foreign, refusal = points, False, None
-        for unit, power_mw in steps:
+        for unit in units:
             try:
-                foreign |= unit.control.put(power_mw, revert_s)
+                if isinstance(unit, Inverter):
+                    foreign |= unit.limit.put(self._instant, revert_s)
+                else:
+                    foreign |= unit.control.put(flows_mw[unit], revert_s)
             except PlantError as error:
                 if isinstance(unit, Inverter) and self.pv.may_sleep(unit):
-                    self.pv.fell_asleep(unit.device.unit, error)
-                elif is_safe and isinstance(error, BadData):
+                    self.pv.fell_asleep(unit, error)
+                elif points == self.safe and isinstance(error, BadData):
                     # One device's refusal must not keep the safe state from the others.
                     refusal = error
                 else:
                     raise
         if refusal:
             raise refusal
+        self._feed_watchdog(revert_s)
         return foreign
 
-    def clock(self) -> int:
-        """The mock's time."""
-        if self._clock is None:
+    def clock(self) -> tuple[int, int]:
+        """The mock's time as it shows it, and as it has really passed."""
+        if (clock := self._clock) is None:
             raise BadData("the plant is not the mock, whose clock was followed")
-        point = needed(self._clock, "122.Tms")
-        self._clock.refresh([point])
-        return EPOCH + int(self._clock.value(point) or 0)
+        clock.fetch(points := [clock.needed("122.Tms"), clock.needed("715.DERHb")])
+        shown, steady = (EPOCH + int(clock.value(point) or 0) for point in points)
+        return shown, steady
 
     def beat(self, instant: float) -> None:
         """Send the heartbeat, which counts seconds. A fast mock lets its clock run up to it."""
         for device in [self._clock] if self._clock else {unit.device for unit in self._awake}:
             if point := device.find("715.ControllerHb"):
                 device.write(point, int(instant) - EPOCH)
+
+    def _flows_mw(self, points: SetPoints) -> dict[Storage, float]:
+        batteries = self._batteries
+        return dict(zip(batteries.all, batteries.parts_mw(points.battery_mw), strict=True))
+
+    def _feed_watchdog(self, revert_s: int) -> None:
+        """Only once every set-point is in, so that it never keeps a stale one alive."""
+        if (watchdog := self._watchdog) is None:
+            return
+        if timeout := watchdog.find("timeout"):
+            watchdog.write(timeout, revert_s)
+        if count := watchdog.find("count"):
+            watchdog.refresh([count])
+            watchdog.write(count, (watchdog.value(count) or 0) % _MOST_COUNT + 1)
 
     @property
     def _awake(self) -> list[Unit]:

@@ -1,12 +1,12 @@
 """A plant's PV inverters as one. Some may sleep, and are only scanned when they first wake."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from controller.plant.site import Site
-from simulator.live.modbus.link import Device, Link
-from simulator.live.modbus.readings import BadData, Misfit, PlantError
+from simulator.live.modbus.device import Device
+from simulator.live.modbus.readings import BadData, LimitRecord, Misfit, PlantError
 from simulator.live.modbus.roster import Roster, check_rating
 from simulator.live.modbus.sharing import shared
 from simulator.live.modbus.units import Inverter, Storage
@@ -23,19 +23,24 @@ class _Sleep(NamedTuple):
 
 
 class Inverters:
-    """One that has the id of a storage is a hybrid. A power beyond `most_mw` is impossible."""
+    """One that has the id of a storage is a hybrid. A power beyond `most_mw` is impossible.
+
+    `records` are by unit id. `export_mw` is what the grid takes at the moment.
+    """
 
     def __init__(
         self,
-        link: Link,
+        device_of: Callable[[int], Device],
         ids: tuple[int, ...],
         site: Site,
         storages: Mapping[int, Storage],
         roster: Roster,
+        records: dict[str, LimitRecord],
         most_mw: float,
     ) -> None:
-        self._link, self._ids, self._site = link, ids, site
+        self._device_of, self._ids, self._site = device_of, ids, site
         self._storages, self._roster, self._most_mw = storages, roster, most_mw
+        self._records, self.export_mw = records, site.export_limit_mw
         self._instant, self._dark = -math.inf, False
         self.seen: dict[int, Inverter] = {}
         self._asleep: dict[int, _Sleep] = {}
@@ -64,7 +69,14 @@ class Inverters:
 
     @property
     def safe_mw(self) -> float:
-        return min(self._site.export_limit_mw, self.rated_mw)
+        return min(self.export_mw, self.rated_mw)
+
+    @property
+    def their_limit_mw(self) -> float | None:
+        """The most that they can give, if someone else has limited any."""
+        records = [self._records.get(str(unit)) for unit in self._ids]
+        cuts_mw = [r.rated_mw - r.theirs_mw for r in records if r and r.theirs_mw is not None]
+        return max(self.rated_mw - sum(cuts_mw), 0.0) if cuts_mw else None
 
     @property
     def available_mw(self) -> float | None:
@@ -74,13 +86,15 @@ class Inverters:
     def read_mw(self, instant: float, dark: bool, metered_mw: float | None) -> float:
         """In the `dark`, one that gives no reading makes 0 W, unless the PV metered objects."""
         self._instant, self._dark = instant, dark
-        for inverter in self.awake:
-            self._try(inverter.device.unit)
+        for unit in self.seen.keys() - self._asleep.keys():
+            self._try(unit)
         plausible = self._sleep_is_plausible(metered_mw)
         for unit, sleep in sorted(self._asleep.items(), key=lambda item: item[1].asked):
             too_soon = sleep.asked == instant or (plausible and instant - sleep.asked < _SLEEP_S)
             if too_soon or not self._try(unit):
                 break
+        for inverter in self.awake:
+            inverter.limit.look(instant)
         if self._asleep and not self._sleep_is_plausible(metered_mw):
             raise BadData(str(self.silence))
         return sum(inverter.pv_mw for inverter in self.awake)
@@ -89,7 +103,8 @@ class Inverters:
         idle = inverter.pv_mw <= _UNEXPLAINED * inverter.rated_mw
         return self._dark and idle and not inverter.storage
 
-    def fell_asleep(self, unit: int, sign: PlantError) -> None:
+    def fell_asleep(self, inverter: Inverter, sign: PlantError) -> None:
+        unit = next(unit for unit, each in self.seen.items() if each is inverter)
         self._asleep[unit] = _Sleep(self._instant, sign)
 
     def safe_part_mw(self, inverter: Inverter) -> float:
@@ -103,6 +118,11 @@ class Inverters:
             for i in inverters
         ]
         caps = [i.rated_mw + (i.storage.rated_mw if i.storage else 0.0) for i in inverters]
+        theirs_mw = [inverter.limit.record.theirs_mw for inverter in inverters]
+        caps = [
+            cap if mw is None or i.storage else mw
+            for cap, mw, i in zip(caps, theirs_mw, inverters, strict=True)
+        ]
         weights = [mw + 1e-6 * i.rated_mw for mw, i in zip(suns_mw, inverters, strict=True)]
         return shared(min(max(limit_mw, 0.0), sum(caps)), weights, caps)
 
@@ -115,13 +135,14 @@ class Inverters:
         storage = self._storages.get(unit)
         try:
             if not (inverter := self.seen.get(unit)):
-                device = storage.device if storage else Device(self._link, unit)
-                self._adopt(unit, inverter := Inverter(device, storage))
+                device = storage.device if storage else self._device_of(unit)
+                record = self._records.setdefault(str(unit), LimitRecord())
+                self._adopt(unit, inverter := Inverter(device, storage, record))
             inverter.measure(self._most_mw)
         except PlantError as error:
             if storage or isinstance(error, Misfit):
                 raise
-            self.fell_asleep(unit, error)
+            self._asleep[unit] = _Sleep(self._instant, error)
             return False
         self._asleep.pop(unit, None)
         return True
@@ -136,4 +157,5 @@ class Inverters:
         self._roster.recognise(self._ids.index(unit), inverter.device)
         self.seen = found
         for each in found.values():
-            each.control.fall_back_to(self.safe_part_mw(each))
+            usual_mw = min(self._site.export_limit_mw, self.rated_mw)
+            each.limit.usual_mw = usual_mw * each.rated_mw / self.rated_mw

@@ -1,4 +1,4 @@
-"""SunSpec points in Modbus registers, laid out by pysunspec2's model definitions."""
+"""Points in Modbus registers, and SunSpec's models of them as pysunspec2 defines them."""
 
 import struct
 from collections.abc import Sequence
@@ -13,37 +13,57 @@ END_OF_MODELS = 0xFFFF
 # Model 122's clock counts from 2000-01-01 UTC.
 EPOCH = 946_684_800
 MOCK_MAKER = "pvbess mock"
-# The mock's calls stand this far past the base of its clock's unit.
-MOCK_CALLS = 200
+# The mock's orders and calls stand this far past the base of its clock's unit.
+MOCK_ORDERS, MOCK_CALLS = 190, 200
 # The model that repeats a block for each DC input.
 DC_INPUTS = 160
 
 
 class Point(NamedTuple):
-    """`scale` is the point that holds its power of ten, if it has one."""
+    """`scale` is the point that holds its power of ten, if it has one.
+
+    The rest is for a map. Its number times `factor` is in SunSpec's unit, and with no register it
+    is that factor. A flag is 1 while it holds the number `on`. `unit` is not always its device's.
+    """
 
     name: str
     address: int
     size: int
     kind: str
     scale: "Point | None" = None
+    factor: float = 1.0
+    on: int | None = None
+    unit: int | None = None
+    low_first: bool = False
+    is_input: bool = False
+
+    @property
+    def is_float(self) -> bool:
+        return self.kind.startswith("float")
 
     def decode(self, registers: Sequence[int]) -> float | None:
         """The unscaled number, or None for "not implemented". A counter at zero reads as zero."""
+        if not self.size:
+            return 1
         info = mb.point_type_info[self.kind]
-        value = info.data_to(_to_bytes(registers))
+        value = info.data_to(_to_bytes(registers[:: -1 if self.low_first else 1]))
+        if self.on is not None:
+            return int(value == self.on)
         return value if self.kind.startswith("acc") or info.is_impl(value) else None
 
     def encode(self, value: float | str | None) -> list[int]:
         if value is None:
             data = mb.create_unimpl_value(self.kind, 2 * self.size)
         else:
+            value = value if self.on is None else self.on if value else int(not self.on)
             data = mb.point_type_info[self.kind].to_data(value, 2 * self.size)
-        return list(struct.unpack(f">{self.size}H", data))
+        return list(struct.unpack(f">{self.size}H", data))[:: -1 if self.low_first else 1]
 
-    def fitted(self, raw: float) -> int:
-        """The nearest whole number that it holds: counters wrap, and all else saturates."""
+    def fitted(self, raw: float) -> float:
+        """The nearest number that it holds: counters wrap, and all else saturates."""
         span = 1 << 16 * self.size
+        if self.is_float:
+            return self.decode(self.encode(raw)) or 0.0
         if self.kind.startswith("acc"):
             return round(raw) % span
         if self.kind.startswith(("int", "sunssf")):

@@ -37,6 +37,8 @@ class Reading:
     `charge_mw` and `discharge_mw` are what the battery can do now. `counters_mwh` has those of
     pv, exported, imported, discharged and charged that the plant counts. Of several devices,
     the second has `pv:1` and so on. `calls` has the part of each reserve product that is called.
+    `orders_mw` has a grid operator's orders, by their columns, and `their_limit_mw` is the most
+    that PV can give under limits which someone else has set.
     """
 
     instant: float
@@ -49,6 +51,22 @@ class Reading:
     discharge_mw: float
     counters_mwh: dict[str, float] = field(default_factory=dict)
     calls: dict[str, float] = field(default_factory=dict)
+    orders_mw: dict[str, float] = field(default_factory=dict)
+    their_limit_mw: float | None = None
+
+
+@dataclass
+class LimitRecord:
+    """What tells our limit on an inverter from someone else's.
+
+    `ours_mw` is what we last wrote and, until that is read back, what stood there before.
+    `safe_mw` is the same of what it falls back to.
+    """
+
+    ours_mw: list[float] = field(default_factory=list)
+    safe_mw: list[float] = field(default_factory=list)
+    theirs_mw: float | None = None
+    rated_mw: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from simulator.live.modbus.link import Device
+from simulator.live.modbus.device import Device
 from simulator.live.modbus.readings import Misfit
 
 # In place of the name of an inverter that has been asleep whenever it was looked for.
@@ -14,6 +14,7 @@ class Roster:
 
     def __init__(self, identity: str | None) -> None:
         self._names = identity.split("; ") if identity else []
+        self.is_mock: bool | None = None
 
     @property
     def identity(self) -> str:
@@ -25,7 +26,7 @@ class Roster:
             raise Misfit(f"the state was begun with other devices: {self.identity}")
 
     def recognise(self, place: int, device: Device) -> None:
-        name = " ".join(device.text(f"1.{point}") for point in ("Mn", "Md", "SN"))
+        name = device.identity
         if self._names[place] not in (_UNSEEN, name):
             raise Misfit(f"unit {device.unit} was {self._names[place]}, and is now {name}")
         self._names[place] = name

@@ -1,12 +1,33 @@
-"""The signal that says how much of each reserve product is called. SunSpec has no model for it."""
+"""What SunSpec has no model for: calls on reserve, and a grid operator's orders."""
 
 from collections.abc import Sequence
 
+from controller.plant.site import Site
+from market.known import ORDERS
 from market.stages import Reserve
 from simulator.config.scada import CallsSection
-from simulator.live.modbus.link import Device, Link
+from simulator.live.modbus.device import Device
+from simulator.live.modbus.link import Link
 from simulator.live.modbus.points import MOCK_CALLS, Point
 from simulator.live.modbus.readings import CALL_STEP, BadData, Misfit
+from simulator.live.modbus.sunspec import SunSpecDevice
+
+
+def read_orders(grid: Device, site: Site) -> dict[str, float]:
+    """In MW, by their columns. No value, or one that the site keeps to anyway, is no order."""
+    grid.refresh(grid.points.values())
+    orders_mw = {}
+    for column, usual_mw in zip(ORDERS, (site.export_limit_mw, site.import_limit_mw), strict=True):
+        point = grid.find(column)
+        if point is None or (limit_w := grid.value(point)) is None:
+            continue
+        if limit_w < 0:
+            raise BadData(
+                f"unit {grid.unit_of(point)} gives the negative value {limit_w:g} for {point.name}"
+            )
+        if limit_w / 1e6 < usual_mw - 1e-6:
+            orders_mw[column] = limit_w / 1e6
+    return orders_mw
 
 
 class CallSignal:
@@ -17,7 +38,7 @@ class CallSignal:
         link: Link,
         reserves: Sequence[Reserve],
         settings: CallsSection | None,
-        clock: Device | None,
+        clock: SunSpecDevice | None,
     ) -> None:
         unit, registers = 0, {}
         if settings:

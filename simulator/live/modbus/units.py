@@ -1,11 +1,13 @@
-"""What one SunSpec device is to the plant: an inverter, a battery or the meter."""
+"""What one device is to the plant: an inverter, a battery or the meter."""
 
 import math
 
-from simulator.live.modbus.controls import battery_power, needed, pv_limit
-from simulator.live.modbus.link import INVERTERS, METERS, Device
-from simulator.live.modbus.points import Point
-from simulator.live.modbus.readings import BadData
+from simulator.live.modbus.controls import battery_power, pv_limit
+from simulator.live.modbus.device import Device
+from simulator.live.modbus.points import Point, text_of
+from simulator.live.modbus.pv_limit import PvLimit
+from simulator.live.modbus.readings import BadData, LimitRecord
+from simulator.live.modbus.sunspec import INVERTERS, METERS
 
 _POWER = ("701.W", *(f"{model}.W" for model in INVERTERS))
 _RATING = ("702.WMax", "702.WMaxRtg", "121.WMax", "120.WRtg")
@@ -38,11 +40,12 @@ class Unit:
     def within(self, role: str, least: float, most: float, factor: float = 1e-6) -> float:
         if (value := self.value(role)) is None or not least <= value * factor <= most + 1e-9:
             shown = "no value" if value is None else f"the impossible value {value:g}"
-            raise BadData(f"unit {self.device.unit} gives {shown} for {self._points[role].name}")
+            point = self._points[role]
+            raise BadData(f"unit {self.device.unit_of(point)} gives {shown} for {point.name}")
         return value * factor
 
     def _add(self, role: str, *names: str, required: bool = False) -> None:
-        if point := needed(self.device, *names) if required else self.device.find(*names):
+        if point := self.device.needed(*names) if required else self.device.find(*names):
             self._points[role] = point
 
     def _add_counters(self, **names: tuple[str, ...]) -> None:
@@ -51,7 +54,7 @@ class Unit:
         found = {role: point for role in names if (point := device.find(*names[role]))}
         # An accumulator that is not implemented reads zero for ever.
         unused = all(p.kind.startswith("acc") and not device.value(p) for p in found.values())
-        if len(found) == len(names) and not unused:
+        if len(found) == len(names) and (device.is_mapped or not unused):
             self.counters = found
 
 
@@ -90,14 +93,16 @@ class Storage(Unit):
     def able_mw(self, role: str) -> float:
         if any(self.value(name) in states for name, states in _UNABLE.items()):
             return 0.0
-        # Devices leave an unused setting at zero.
-        return min((self.value(role) or math.inf) / 1e6, self.rated_mw)
+        limit_w = self.value(role)
+        # SunSpec devices leave an unused setting at zero.
+        unused = limit_w is None or not (limit_w or self.device.is_mapped)
+        return min(math.inf if unused else abs(limit_w or 0.0) / 1e6, self.rated_mw)
 
 
 class Inverter(Unit):
     """A PV inverter. A hybrid one has a `storage`, which its power and its limit include."""
 
-    def __init__(self, device: Device, storage: Storage | None) -> None:
+    def __init__(self, device: Device, storage: Storage | None, record: LimitRecord) -> None:
         super().__init__(device)
         self.storage, self.pv_mw = storage, 0.0
         self._add("w", *_POWER, required=True)
@@ -106,7 +111,10 @@ class Inverter(Unit):
         if not storage:
             self._add_counters(pv=("701.TotWhInj", *(f"{model}.WH" for model in INVERTERS)))
         self.rated_mw = _rating_mw(device, *_RATING)
-        self.control = pv_limit(device, self.rated_mw)
+        self.limit = PvLimit(control := pv_limit(device, self.rated_mw), record, self.rated_mw)
+        self._points |= {"limit": control.value} | (
+            {"on": control.enable} if control.enable else {}
+        )
 
     def measure(self, most_mw: float) -> None:
         """After its storage has been refreshed."""
@@ -132,8 +140,8 @@ class Meter(Unit):
 def _charge_input(device: Device) -> int:
     """The number of the DC input that shows charging. The next one shows discharging."""
     number = 1
-    while device.defines(f"160.IDStr:{number}"):
-        if device.text(f"160.IDStr:{number}").startswith("StCha"):
+    while label := device.points.get(f"160.IDStr:{number}"):
+        if text_of(device.registers(label)).startswith("StCha"):
             return number
         number += 1
     raise BadData(
@@ -143,5 +151,5 @@ def _charge_input(device: Device) -> int:
 
 
 def _rating_mw(device: Device, *names: str) -> float:
-    needed(device, *names)
+    device.needed(*names)
     return max(next(filter(None, (device.value(device.find(n)) for n in names)), 0), 1) / 1e6

@@ -1,7 +1,7 @@
 """The data of a running plant: the user's files as they grow, and what the plant has measured."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from glob import glob
@@ -10,18 +10,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from controller.book import ANY_PRICE, Offer
+from controller.plant.envelope import Availability
+from controller.plant.outages import availability
 from market.arrays import Bools, Floats
 from market.calendar import DAY
 from market.errors import InputError
-from market.known import Known, Publication, Record, is_forecast
+from market.known import LIMITS, Known, Record, is_forecast, usual_publication
+from market.stages import Reserve, Round
 from market.table import MEASURED
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
-from simulator.live.control.metering import ESTIMATED, MISSED, Interval
+from simulator.live.control.limits import usual_limits_mw
+from simulator.live.control.progress import ESTIMATED, MISSED, Interval
 from simulator.live.modbus.readings import CALL_STEP
+from simulator.live.state.journal import Journal
 
 _DAYS_BACK = 14
+_SAME_MW = 1e-5
 _STALEST = 7 * DAY
 _UNREADABLE = (InputError, OSError, ValueError)
 
@@ -33,28 +40,33 @@ class StaleData(InputError):
 class Feed:
     """A value that has been seen stays until the files give another, and so do row numbers.
 
-    `seen` is the table as an earlier run left it. `trouble` is what is wrong with the files.
+    Only a limit at the grid that is not past `now` is withdrawn by an empty cell. `seen` is the
+    table as an earlier run left it. `trouble` is what is wrong with the files.
     """
 
-    def __init__(self, config: Config, seen: pd.DataFrame | None = None) -> None:
+    def __init__(self, config: Config, seen: pd.DataFrame | None = None, now: float = 0) -> None:
         self._config, self._reserves = config, config.markets().reserves
         self._stamps: list[tuple[str, int, int]] | None = None
         self.trouble: str | None = None
         if seen is None or config.data is None:
             self._stamps, self.inputs = _stamps(config), _loaded(config)
         else:
-            self._read(seen, every_column=False)
+            self._read(seen, now, every_column=False)
         self.timeline = self.inputs.timeline
         self._measured_mw: dict[int, float] = {}
-        self._called: dict[str, dict[int, float]] = {}
+        self._signalled: dict[str, dict[int, float]] = {}
         self._record: Record | None = None
         self._stop = 0
 
-    def refresh(self) -> bool:
+    @classmethod
+    def of(cls, config: Config, journal: Journal) -> "Feed":
+        return cls(config, journal.data(), journal.last_instant() or 0)
+
+    def refresh(self, now: float = 0) -> bool:
         """Read the files again if they have changed, or could not be read. True if they were."""
         if _stamps(self._config) == self._stamps:
             return False
-        self._read(self.inputs.table, every_column=True)
+        self._read(self.inputs.table, now, every_column=True)
         self._record = None
         return self._stamps is not None
 
@@ -70,11 +82,11 @@ class Feed:
                 has = f"runs from {priced[0]:%Y-%m-%d} to {priced[-1]:%Y-%m-%d}"
             raise StaleData(f"There is no price_da in the week before {day}: it {has}.")
 
-    def _read(self, seen: pd.DataFrame, every_column: bool) -> None:
+    def _read(self, seen: pd.DataFrame, now: float, every_column: bool) -> None:
         config = self._config
         try:
             self._stamps, fresh = _stamps(config), _loaded(config)
-            table, cut = _merged(fresh, seen, every_column)
+            table, cut = _merged(fresh, seen, now, every_column)
             if not table.equals(fresh.table):
                 fresh = replace(_as_seen(config, table), warnings=fresh.warnings)
         except _UNREADABLE as error:
@@ -92,8 +104,7 @@ class Feed:
         """Take what was measured in place of the files', unless theirs only has more digits."""
         for interval in intervals:
             row = self.timeline.row_at(interval.start)
-            for column, part in self.other_calls(interval).items():
-                self._called.setdefault(column, {})[row], self._record = part, None
+            self._signal(row, self.other_signals(interval))
             power_mw = interval.delivery.available_mwh / self.timeline.step_h
             filed_mw = float(self.filed("power_mw", range(row, row + 1))[0])
             if ESTIMATED in interval.marks:
@@ -104,9 +115,19 @@ class Feed:
                 continue
             self._record = None
 
-    def other_calls(self, interval: Interval) -> dict[str, float]:
-        """By column, the calls measured that differ from the files'. Over a gap, the files hold."""
-        row, found = self.timeline.row_at(interval.start), {}
+    def take_orders(self, row: int, orders_mw: Mapping[str, float]) -> None:
+        """Those that the plant shows in the running interval, for plans to go by."""
+        self._signal(row, self._lower(row, orders_mw))
+
+    def other_signals(self, interval: Interval) -> dict[str, float]:
+        """By column, the calls and orders measured that differ from the files'.
+
+        Over a gap, the files' calls hold. Of two orders, the lower does.
+        """
+        row, usual_mw = self.timeline.row_at(interval.start), usual_limits_mw(self._config.site())
+        found = self._lower(
+            row, {c: interval.mean_limit_mw(c, usual_mw[c]) for c in interval.orders}
+        )
         for stage in self._reserves if interval.calls else ():
             filed = float(self.filed(stage.activation_column, range(row, row + 1))[0])
             part = interval.calls.get(stage.name, 0.0)
@@ -114,6 +135,33 @@ class Feed:
             if believed and abs(part - np.nan_to_num(filed)) > CALL_STEP:
                 found[stage.activation_column] = part
         return found
+
+    def limits(self, row: int) -> Availability:
+        """What the files leave of the grid and of the battery in one interval."""
+        record = self.inputs.record
+        own = record.timeline.row_at(self.timeline.start(row))
+        return availability(record, range(own, own + 1)).at(0)
+
+    def held_at(self, round_: Round) -> Floats:
+        """A reserve round's prices; where there is none, one at which all that was offered wins."""
+        return np.nan_to_num(self.filed(round_.stage.price_column, round_.rows), nan=ANY_PRICE)
+
+    def lacks_award(self, round_: Round, offer: Offer) -> bool:
+        """Whether reserve was offered in a block that has no price. It may then have been won."""
+        stage, rows = round_.stage, round_.rows
+        if not (isinstance(stage, Reserve) and offer.curves):
+            return False
+        unpriced = np.where(np.isnan(self.filed(stage.price_column, rows)), ANY_PRICE, np.nan)
+        return bool(stage.clear(self.timeline, rows, offer.curves, unpriced).any())
+
+    def _lower(self, row: int, orders_mw: Mapping[str, float]) -> dict[str, float]:
+        filed_mw = {column: self.filed(column, range(row, row + 1))[0] for column in orders_mw}
+        return {c: mw for c, mw in orders_mw.items() if not filed_mw[c] <= mw + _SAME_MW}
+
+    def _signal(self, row: int, values: Mapping[str, float]) -> None:
+        for column, value in values.items():
+            if (by_row := self._signalled.setdefault(column, {})).get(row) != value:
+                by_row[row], self._record = value, None
 
     def awaited(self, column: str, rows: range) -> Bools:
         """The rows that lie past a column's last value. An empty cell before it is no delay."""
@@ -135,14 +183,15 @@ class Feed:
         """The view at an instant. Values that should have come and have not read as NaN."""
         timeline, publications = self.timeline, self.inputs.record.publications
         publications = publications | {
-            c: Publication() for c in self._called if c not in publications
+            column: usual_publication(column, timeline.calendar, 0)
+            for column in sorted(self._signalled.keys() - publications.keys())
         }
         stop = timeline.rows(timeline.calendar.day_of(instant) + DAY).stop
         if self._record is None or stop > self._stop:
             self._stop = max(stop, len(self.inputs.table))
             rows = range(self._stop)
             columns = {column: self.filed(column, rows) for column in publications}
-            for column, by_row in {"power_mw": self._measured_mw, **self._called}.items():
+            for column, by_row in {"power_mw": self._measured_mw, **self._signalled}.items():
                 measured = {row: value for row, value in by_row.items() if row in rows}
                 columns[column][list(measured)] = list(measured.values())
             self._record = Record(pd.DataFrame(columns), timeline, publications)
@@ -181,19 +230,23 @@ def _loaded(config: Config) -> Inputs:
 
 
 def _merged(
-    fresh: Inputs, seen: pd.DataFrame, every_column: bool
+    fresh: Inputs, seen: pd.DataFrame, now: float, every_column: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """The fresh table with its gaps filled from the one seen, and the columns cut short."""
     table, step = fresh.table.copy(), seen.index[1] - seen.index[0]
     if fresh.timeline.step_s != step.total_seconds() or (table.index[0] - seen.index[0]) % step:
         raise InputError("The data's time step has changed. Restore it.")
     seen, cut = seen if every_column else seen.filter(table.columns), []
-    for column in seen.dropna(axis=1, how="all"):
+    limits = [column for column in LIMITS if column in table and column in seen]
+    for column in seen.drop(columns=limits).dropna(axis=1, how="all"):
         last = table[column].last_valid_index() if column in table else None
         if last is None or last < seen[column].last_valid_index():
             cut.append(str(column))
             if last is not None:
                 table.loc[last, column] = np.nan  # Half a number reads as a number.
+    if limits and not cut:
+        seen = seen.copy()
+        seen.loc[seen.index + step > pd.Timestamp(now, unit="s", tz="UTC"), limits] = np.nan
     columns = list(dict.fromkeys([*table, *seen]))
     return table.combine_first(seen)[columns], cut
 

@@ -2,8 +2,9 @@
 
 from datetime import date
 
-from market.calendar import DAY
+from market.calendar import DAY, Timeline
 from market.errors import InputError
+from market.stages import DAY_AHEAD
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.markets import check_columns, check_rules
@@ -39,9 +40,6 @@ def plant_facts(config: Config, feed: Feed) -> dict[str, object]:
         "strategy": live_strategy(config),
         "market.timezone": config.market.timezone,
         "step_minutes": feed.timeline.step_s // 60,
-        "market.product_minutes": feed.timeline.step_s
-        // 60
-        * next((rows for _, rows in feed.timeline.products), 1),
         "battery.energy_mwh": config.battery.energy_mwh,
     }
     for stage in config.markets().further:
@@ -49,7 +47,7 @@ def plant_facts(config: Config, feed: Feed) -> dict[str, object]:
     return facts
 
 
-def check_same_plant(journal: Journal, facts: dict[str, object]) -> None:
+def check_same_plant(journal: Journal, feed: Feed, facts: dict[str, object]) -> None:
     kept = journal.fact("plant") or {}
     # A market may be added, but the books cannot do without one that has been traded.
     gone = dict.fromkeys(name for name in kept if name.startswith("market."))
@@ -58,4 +56,20 @@ def check_same_plant(journal: Journal, facts: dict[str, object]) -> None:
             raise InputError(
                 f"{journal.path} was begun with {name} = {kept[name]}, not {value}. "
                 "Go back to that, or use another folder."
+            )
+    _check_products(journal, feed.timeline)
+
+
+def _check_products(journal: Journal, timeline: Timeline) -> None:
+    """Products may change their length from any day that has not been bid."""
+    bids = journal.bids(timeline, [DAY_AHEAD])
+    for round_, bid in bids.items():
+        stored, rows = len(bid.offer.curves), round_.rows
+        if (products := len(DAY_AHEAD.product_starts(timeline, rows))) != stored:
+            then, now = (len(rows) * timeline.step_s // 60 // n for n in (stored, products))
+            first, last = min(r.day for r in bids), max(r.day for r in bids)
+            raise InputError(
+                f"{journal.path} has bids for {round_.day} in products of {then} minutes, but "
+                f"market.product_minutes makes them {now}. Change it only from a day that is not "
+                f"bid yet, as in {{{first}: {then}, {last + DAY}: {now}}}."
             )

@@ -20,12 +20,13 @@ from market.bids import Curve
 from market.calendar import Timeline
 from market.errors import InputError
 from market.stages import Round, Stage
-from simulator.live.control.metering import Interval, Progress
+from simulator.live.control.progress import Interval, Progress
 from simulator.live.state.disk import writing
 from simulator.live.state.journal_format import APPLICATION_ID, FORMAT, insert, migrate, records
 
 FILE = "state.sqlite"
 MADE, FILED, NOT_BID = "made", "filed", "missed"
+_AS_JSON = ("calls", "orders")
 
 
 class Bid(NamedTuple):
@@ -62,18 +63,18 @@ class Journal:
         self._db.close()
 
     def fact(self, name: str) -> Any:
-        found = self._read("SELECT json FROM facts WHERE name = ?", name)
+        found = self.query("SELECT json FROM facts WHERE name = ?", name)
         return json.loads(found[0]["json"]) if found else None
 
     def keep(self, name: str, value: Any, progress: Progress | None = None) -> None:
-        with self._writing() as db:
+        with self.transaction() as db:
             _keep(db, name, value)
             if progress:
                 _keep(db, "progress", progress.plain())
 
     def data(self) -> pd.DataFrame | None:
         """Every value that the user's files have held, at its latest."""
-        if not (found := self._read("SELECT * FROM data")):
+        if not (found := self.query("SELECT * FROM data")):
             return None
         table = pd.DataFrame({kept["name"]: np.frombuffer(kept["floats"], "<f8") for kept in found})
         starts = found[0]["start"] + found[0]["step_s"] * np.arange(len(table))
@@ -82,13 +83,13 @@ class Journal:
     def keep_data(self, table: pd.DataFrame) -> None:
         first, second = (int(time.timestamp()) for time in table.index[:2])
         rows = [(n, first, second - first, table[n].to_numpy("<f8").tobytes()) for n in table]
-        with self._writing() as db:
+        with self.transaction() as db:
             db.execute("DELETE FROM data")
             db.executemany("INSERT INTO data VALUES (?, ?, ?, ?)", rows)
 
     def bid(self, round_: Round) -> Bid | None:
         query = "SELECT * FROM bids WHERE day = ? AND stage = ? AND round = ?"
-        for kept in self._read(query, round_.day.isoformat(), round_.stage.name, round_.number):
+        for kept in self.query(query, round_.day.isoformat(), round_.stage.name, round_.number):
             return Bid(_offer(kept["json"]), kept["status"])
         return None
 
@@ -105,19 +106,19 @@ class Journal:
         }
 
     def bid_days(self) -> list[date]:
-        found = self._read("SELECT DISTINCT day FROM bids ORDER BY day")
+        found = self.query("SELECT DISTINCT day FROM bids ORDER BY day")
         return [date.fromisoformat(kept["day"]) for kept in found]
 
     def keep_bid(self, round_: Round, bid: Bid, fallbacks: Mapping[str, int]) -> None:
         curves = [[curve.prices, curve.volumes_mw] for curve in bid.offer.curves]
         text = json.dumps(_fields(bid.offer) | {"curves": curves}, default=float)
         row = (round_.day.isoformat(), text, bid.status, round_.stage.name, round_.number)
-        with self._writing() as db:
+        with self.transaction() as db:
             db.execute("REPLACE INTO bids VALUES (?, ?, ?, ?, ?)", row)
             _keep(db, "fallbacks", fallbacks)
 
     def command(self, start: int) -> Command | None:
-        for kept in self._read("SELECT * FROM commands WHERE start = ?", start):
+        for kept in self.query("SELECT * FROM commands WHERE start = ?", start):
             return Command(**{name: kept[name] for name in Command._fields if name in kept})
         return None
 
@@ -125,25 +126,25 @@ class Journal:
         self, start: int, position_mwh: float, command: Command, fallbacks: Mapping[str, int]
     ) -> None:
         values = {name: float(value) for name, value in command._asdict().items()}
-        with self._writing() as db:
+        with self.transaction() as db:
             insert(db, "commands", {"start": start, "position_mwh": position_mwh, **values})
             _keep(db, "fallbacks", fallbacks)
 
     def intervals(self, first: int = 0, stop: int = 2**62) -> list[Interval]:
         """Those that start from the instant `first` up to `stop`."""
         query = "SELECT * FROM intervals WHERE start >= ? AND start < ? ORDER BY start"
-        return [_interval(kept) for kept in self._read(query, first, stop)]
+        return [_interval(kept) for kept in self.query(query, first, stop)]
 
     def progress(self) -> Progress | None:
         kept = self.fact("progress")
         return Progress.from_plain(kept) if kept else None
 
     def keep_progress(self, progress: Progress, ended: list[Interval]) -> None:
-        with self._writing() as db:
+        with self.transaction() as db:
             for interval in ended:
                 record = _fields(interval) | {"marks": " ".join(interval.marks)}
-                if calls := record.pop("calls"):
-                    record["calls"] = json.dumps(calls)
+                nested = {name: record.pop(name) for name in _AS_JSON}
+                record |= {name: json.dumps(value) for name, value in nested.items() if value}
                 insert(db, "intervals", record)
             _keep(db, "progress", progress.plain())
 
@@ -160,9 +161,28 @@ class Journal:
         del kept["book"]  # It follows from the table of bids and the prices.
         self.keep("desk", {"since": since} | kept)
 
+    def last_instant(self) -> float | None:
+        """The latest that the plant was read at, or that the desk has dealt with."""
+        progress, desk = self.progress(), self.fact("desk")
+        instants = [progress.reading.instant if progress else None, desk and desk["since"]]
+        return max(filter(None, instants), default=None)
+
+    def reports(self) -> dict[str, Any]:
+        """By file name, the reports of trades as they could last be read."""
+        return {
+            kept["name"]: json.loads(kept["json"]) for kept in self.query("SELECT * FROM reports")
+        }
+
+    def keep_reports(self, changed: Mapping[str, Any]) -> None:
+        """None for one that is gone."""
+        with self.transaction() as db:
+            db.executemany("DELETE FROM reports WHERE name = ?", [(name,) for name in changed])
+            rows = [(name, json.dumps(it)) for name, it in changed.items() if it is not None]
+            db.executemany("INSERT INTO reports VALUES (?, ?)", rows)
+
     def clear(self) -> None:
-        with self._writing() as db:
-            for table in ("facts", "bids", "commands", "intervals", "data"):
+        with self.transaction() as db:
+            for table in ("facts", "bids", "commands", "intervals", "data", "reports"):
                 db.execute(f"DELETE FROM {table}")
 
     def _bids(self, since: date = date.min) -> dict[tuple[date, str, int], Bid]:
@@ -170,7 +190,7 @@ class Journal:
             (date.fromisoformat(b["day"]), b["stage"], b["round"]): Bid(
                 _offer(b["json"]), b["status"]
             )
-            for b in self._read("SELECT * FROM bids WHERE day >= ?", since.isoformat())
+            for b in self.query("SELECT * FROM bids WHERE day >= ?", since.isoformat())
         }
 
     def _check(self, read_only: bool) -> None:
@@ -201,12 +221,12 @@ class Journal:
         if not tables or version < FORMAT:
             migrate(db, version if tables else 0)
 
-    def _read(self, query: str, *values: object) -> list[dict[str, Any]]:
+    def query(self, query: str, *values: object) -> list[dict[str, Any]]:
         with self._lock:
             return records(self._db.execute(query, values))
 
     @contextmanager
-    def _writing(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock, writing(self.path), self._db:
             yield self._db
 
@@ -220,8 +240,8 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def _interval(kept: dict[str, Any]) -> Interval:
-    parsed = {"marks": kept["marks"].split(), "calls": json.loads(kept.get("calls", "{}"))}
-    return Interval(**kept | parsed)
+    parsed = {name: json.loads(kept.get(name, "{}")) for name in _AS_JSON}
+    return Interval(**kept | parsed | {"marks": kept["marks"].split()})
 
 
 def _offer(text: str) -> Offer:

@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Mapping
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"pvbs", "big")
 _FORMAT_1 = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
@@ -28,13 +28,18 @@ INSERT INTO bids SELECT day, json, status, 'day_ahead', 0 FROM bids_1;
 DROP TABLE bids_1;
 CREATE TABLE data (name TEXT PRIMARY KEY, start INTEGER, step_s INTEGER, floats BLOB)
 """
+# Reports of trades are kept as last read. The stored bids show how long a day's products were.
+_FORMAT_3 = """
+CREATE TABLE reports (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+UPDATE facts SET json = json_remove(json, '$."market.product_minutes"') WHERE name = 'plant'
+"""
 
 
 def migrate(db: sqlite3.Connection, version: int) -> None:
     """Bring a journal to `FORMAT` in one transaction. An empty one has version 0."""
     with db:
         db.execute("BEGIN IMMEDIATE")
-        for statement in ";".join((_FORMAT_1, _FORMAT_2)[version:]).split(";"):
+        for statement in ";".join((_FORMAT_1, _FORMAT_2, _FORMAT_3)[version:]).split(";"):
             db.execute(statement)
         if version == 1:
             _name_set_points(db)

@@ -77,6 +77,8 @@ def metrics(status: Status) -> str:
             "reserve_down_watts": (_watts(held.down_mw), "Downward reserve held."),
             "called_watts": (_watts(status.called_mw), "Reserve called, upward positive."),
         }
+    for way, limit_mw in zip(("export", "import"), status.grid_mw or (), strict=False):
+        gauges[f"{way}_limit_watts"] = (_watts(limit_mw), "With any planned limit or order.")
     if sent := status.sent:
         gauges["battery_set_point_watts"] = (_watts(sent.battery_mw), "Discharge positive.")
         gauges["pv_limit_watts"] = (_watts(sent.pv_limit_mw), "The ceiling on PV power.")

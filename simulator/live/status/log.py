@@ -16,7 +16,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from market.stages import Reserve
-from simulator.live.control.metering import Interval
+from simulator.live.control.progress import Interval
 from simulator.live.control.set_points import called_mw
 from simulator.live.modbus.readings import Reading, SetPoints
 
@@ -30,6 +30,7 @@ class Status:
 
     `mode` is starting, waiting (for the period), following, safe or stopped. `problems` has what
     is wrong now, by kind. `recent` has the latest intervals, each with its position in MWh.
+    `grid_mw` are the limits of the moment on export and on import.
     """
 
     timezone: str = "UTC"
@@ -41,6 +42,7 @@ class Status:
     now: float | None = None
     reading: Reading | None = None
     sent: SetPoints | None = None
+    grid_mw: tuple[float, float] | None = None
     position_mw: float | None = None
     reserve_mw: dict[Reserve, float] = field(default_factory=dict)
     price_da: float | None = None

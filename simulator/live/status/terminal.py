@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from simulator.live.control.metering import Interval
+from simulator.live.control.progress import Interval
 from simulator.live.status.log import Status, local_time
 
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -86,6 +86,8 @@ def panel(status: Status, width: int) -> Group:
     meter = f"{reading.meter_mw:z7.2f} MW"
     grid.add_row("Meter", meter, _bars([f.delivered_mwh for f in flows], top_mwh, "cyan"))
     grid.add_row("Battery", f"{reading.battery_mw:z7.2f} MW {doing}")
+    if status.grid_mw:
+        grid.add_row("Grid takes", f"{status.grid_mw[0]:z7.2f} MW")
     if held := [f"{stage.name} {mw:g}" for stage, mw in status.reserve_mw.items() if mw]:
         grid.add_row("Reserve", f"{status.called_mw:z7.2f} MW called", f"of {', '.join(held)}")
     stored = _bars([f.stored_mwh for f in flows], status.energy_mwh or 1, "green")

@@ -19,9 +19,10 @@ from market.known import Known
 from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.live.control.alarms import lasting_mw
-from simulator.live.control.cycle import Follower, RunningCommand
-from simulator.live.control.metering import MISSED, Interval
+from simulator.live.control.cycle import Follower
+from simulator.live.control.progress import MISSED, Interval
 from simulator.live.control.set_points import called_mw
+from simulator.live.control.steering import RunningCommand
 from simulator.live.exchange.bid_file import bid_table, offer_of_volumes, write_bids
 from simulator.live.exchange.orders import order_path, round_order, write_order
 from simulator.live.exchange.rounds import bid_deadline, bid_path, round_name
@@ -59,6 +60,9 @@ class LiveDesk(FeedDesk):
         self._follower.run_until(instant)
         self._learn(instant)
         self._read_files(instant)
+        if progress := self._follower.progress:
+            row = self._timeline.row_at(progress.running.start)
+            self.feed.take_orders(row, progress.reading.orders_mw)
         known = self.feed.known(instant)
         self._revisions.revise(known)
         return known
@@ -85,7 +89,7 @@ class LiveDesk(FeedDesk):
         if bid is not kept:
             self._journal.keep_bid(round_, bid, self.fallbacks)
         self.hold(known, round_, bid.offer)
-        self._revisions.closed[round_] = bid
+        self._revisions.close(round_, bid)
         self._revisions.revise(known)
         return bid.offer
 
@@ -115,9 +119,9 @@ class LiveDesk(FeedDesk):
         status = kept.status if kept else NOT_BID
         if status == MADE:
             # The config may have changed since it was made. The bid file, which counts, is last.
-            offer = round_order(self.config, round_, offer, self.note)
+            offer = round_order(self.config, self._timeline, round_, offer, self.note)
             if for_exchange := order_path(self.config, round_, path):
-                write_order(self.config, for_exchange, offer)
+                write_order(self.config, for_exchange, self._timeline, round_, offer)
             write_bids(path, bid_table(self._timeline, round_, offer))
             self._journal.keep_bid(round_, Bid(offer, FILED), self.fallbacks)
             self._status.counts["bids"] += 1
@@ -202,7 +206,7 @@ class LiveDesk(FeedDesk):
         """Forecasts are made again at once if today's or tomorrow's inputs have changed since
         they were due, and at the next auction if anything else has."""
         before = self.feed.known(instant)
-        changed = self.feed.refresh()
+        changed = self.feed.refresh(instant)
         self._status.problem("files", self.feed.trouble)
         if not changed:
             return

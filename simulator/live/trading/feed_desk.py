@@ -17,6 +17,7 @@ from simulator.engine.strategies import label, strategy_named
 from simulator.engine.terminals import Terminals
 from simulator.live.exchange.bid_file import offer_of_volumes
 from simulator.live.exchange.orders import round_order
+from simulator.live.exchange.regelleistung import energy_text
 from simulator.live.state.feed import Feed
 from simulator.live.state.journal import Journal
 
@@ -24,7 +25,10 @@ LATE_PRICES = "day-ahead prices were late: position taken from the price forecas
 
 
 class FeedDesk(Desk):
-    """`unpriced` are the auctions whose outcome is a guess until their prices come."""
+    """`unpriced` are the auctions whose outcome is a guess until their prices come.
+
+    What is `reported` was traded, whether or not its market has a price.
+    """
 
     def __init__(self, config: Config, feed: Feed) -> None:
         strategy = strategy_named(name := config.strategies[0], config)
@@ -35,6 +39,7 @@ class FeedDesk(Desk):
         )
         self.config, self.markets, self.feed = config, config.markets(), feed
         self.unpriced: set[Round] = set()
+        self.reported: set[Round] = set()
 
     def trades_in(self, round_: Round) -> bool:
         return self.strategy.bidder_for(round_.stage) is not None
@@ -42,7 +47,15 @@ class FeedDesk(Desk):
     def order(self, known: Known, round_: Round) -> Offer:
         """The strategy's bid as the exchange will hold it. Raises if the data is too old."""
         self.feed.check_recent(min(round_.day, known.today + DAY))
-        return round_order(self.config, round_, Desk.bid(self, known, round_), self.note)
+        offer = Desk.bid(self, known, round_)
+        return round_order(self.config, known.timeline, round_, offer, self.note)
+
+    def energy_bids(self, known: Known, round_: Round) -> str:
+        """The exchange's file for the reserve that a round has won."""
+        assert isinstance(round_.stage, Reserve)
+        won_mw = self.state.book.won_mw(round_.rows).get(round_.stage, np.zeros(len(round_.rows)))
+        price = self.models.forecaster.price.best_known(known, round_.day)
+        return energy_text(self.config, known.timeline, round_, won_mw, price)
 
     def late_forecasts(self, known: Known, round_: Round) -> list[str]:
         """Only for the energy auctions, which rest on them most."""
@@ -54,12 +67,17 @@ class FeedDesk(Desk):
         if round_ not in self.state.book.offers:
             return
         stage, missing = round_.stage, np.isnan(price)
-        if missing.any() and not stage.compulsory:
+        # A hole before a later price is a market that did not take place, unless we are bound.
+        if missing.any() and not (stage.compulsory or self._is_bound(round_)):
             missing = self.feed.awaited(stage.price_column, round_.rows)
         if missing.any():
             guess, fallback = self._stand_in(known, round_)
             price = np.where(missing, guess, price)
-            if fallback and round_ not in self.unpriced:
+            if (
+                fallback
+                and round_ not in self.unpriced
+                and (stage.compulsory or round_ not in self.reported)
+            ):
                 self.note(fallback)
                 self.unpriced.add(round_)
         else:
@@ -108,6 +126,10 @@ class FeedDesk(Desk):
     def open_at(self, stored_mwh: float) -> None:
         """Set the stored energy, with no cycles before it."""
         self.state = replace(self.state, stored_mwh=stored_mwh, residue_mwh=(stored_mwh,))
+
+    def _is_bound(self, round_: Round) -> bool:
+        offer = self.state.book.offers[round_]
+        return round_ in self.reported or self.feed.lacks_award(round_, offer)
 
     def _stand_in(self, known: Known, round_: Round) -> tuple[Floats | float, str | None]:
         """The price to clear at until the real one comes, and the fallback that this is, if any."""

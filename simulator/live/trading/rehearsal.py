@@ -13,12 +13,12 @@ from controller.plant.site import Command, Delivery
 from controller.reserve import called_in, held_by
 from market.errors import InputError
 from market.known import Known
-from market.stages import DAY_AHEAD, Round
+from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.engine.loop import market_events, run_events
 from simulator.live.exchange.bid_file import given_offer, offer_of_volumes
+from simulator.live.exchange.reports import Reports
 from simulator.live.exchange.rounds import round_name
-from simulator.live.exchange.traded import in_force
 from simulator.live.state.feed import Feed
 from simulator.live.state.fit import check_same_plant, plant_facts
 from simulator.live.state.journal import NOT_BID, Journal
@@ -34,7 +34,8 @@ class UnfitState(InputError):
 class Rehearsal(FeedDesk):
     """The desk, world and plant up to a round's gate, on expected power where the data has none.
 
-    The offers that are `given` were made for real, and are not made again.
+    The offers that are `given` were made for real, and are not made again. Those `beside` are
+    for reserve that shares the round's gate, and was bid before it though it comes later.
     """
 
     def __init__(self, config: Config, feed: Feed, round_: Round) -> None:
@@ -42,6 +43,7 @@ class Rehearsal(FeedDesk):
         self.round, self.today = round_, feed.timeline.calendar.day_of(round_.gate)
         self._last_day = config.period.end or round_.day
         self.given: dict[Round, Offer] = {}
+        self.beside: dict[Round, Offer] = {}
         self._command, self._has_past = Command(), False
 
     def at(self, instant: int) -> Known:
@@ -79,6 +81,26 @@ class Rehearsal(FeedDesk):
         events = market_events(self.feed.timeline, self.config.stages(), period)
         return list(takewhile(lambda event: event[1] != self.round, events))
 
+    def sharing_gate(self) -> tuple[list[Round], list[Round]]:
+        """The other reserve rounds that close with the round: those before it, and those after."""
+        timeline, ours = self.feed.timeline, self.round
+        rounds = [r for stage in self.config.stages() for r in stage.rounds(timeline, ours.day)]
+        shared = [
+            r for r in rounds if r == ours or (r.gate == ours.gate and isinstance(r.stage, Reserve))
+        ]
+        return shared[: shared.index(ours)], shared[shared.index(ours) + 1 :]
+
+    def bid_earlier_at_gate(self) -> list[Round]:
+        """Make the reserve bids that come first at the round's gate, unless they are given.
+
+        So a gate's markets leave each other the same room in whatever order they are asked for.
+        """
+        lacking = [round_ for round_ in self.sharing_gate()[0] if round_ not in self.given]
+        if lacking:
+            offers = self.state.book.offers
+            self.take_up(self.round.gate, {r: it for r, it in offers.items() if r not in lacking})
+        return [round_ for round_ in lacking if self.bid(self.at(round_.gate), round_).curves]
+
     def run_to_gate(self, first_day: date, since: int | None) -> None:
         gate, period = self.round.gate, (first_day, self._last_day)
         timeline, stages = self.feed.timeline, self.config.stages()
@@ -112,11 +134,13 @@ def replay(desk: Rehearsal, first_day: date, warnings: list[str]) -> str:
     )
 
 
-def from_journal(desk: Rehearsal, journal: Journal, unchanged: bool) -> tuple[Offer | None, str]:
+def from_journal(
+    desk: Rehearsal, journal: Journal, unchanged: bool, warnings: list[str]
+) -> tuple[Offer | None, str]:
     """Bring the desk to the gate; or return the offer that the controller has already made."""
     plant, progress, calendar = journal.fact("plant"), journal.progress(), desk.config.calendar()
     try:
-        check_same_plant(journal, plant_facts(desk.config, desk.feed))
+        check_same_plant(journal, desk.feed, plant_facts(desk.config, desk.feed))
     except InputError as error:
         raise UnfitState(str(error)) from None
     if unchanged and (made := journal.bid(desk.round)) and made.status != NOT_BID:
@@ -132,10 +156,13 @@ def from_journal(desk: Rehearsal, journal: Journal, unchanged: bool) -> tuple[Of
     feed.learn(journal.intervals(), plant["resolution_mw"])
     if since is None:
         desk.open_at(progress.running.opening_mwh)
-    bids = journal.bids(feed.timeline, desk.config.stages(), today)
+    feed.take_orders(feed.timeline.row_at(now), progress.reading.orders_mw)
+    bids, reports = journal.bids(feed.timeline, desk.config.stages(), today), Reports(journal, feed)
+    desk.reported = {round_ for round_ in bids if round_ in reports}
+    warnings += filter(None, [reports.trouble])
     for instant, round_, is_gate in desk.events_before(max(first_day, today)):
         if round_ in bids:
-            desk.given[round_] = in_force(journal.path.parent, feed, round_, bids[round_].offer)
+            desk.given[round_] = reports.in_force(round_, bids[round_].offer)[0]
         elif is_gate and instant < now and not round_.stage.compulsory:
             desk.given[round_] = NO_OFFER  # It closed before the controller began.
     if since is not None:
@@ -150,7 +177,7 @@ def take_position(desk: Rehearsal, position: Path | list[float], warnings: list[
     if isinstance(position, Path) and position.is_dir():
         desk.take_up(desk.round.gate, _filed_offers(desk, position, warnings))
         return f"The positions are from the bid files in {position}."
-    sold = DAY_AHEAD.round(timeline, today)
+    sold = desk.markets.day_ahead.round(timeline, today)
     offer = replace(
         given_offer(position, timeline, sold, desk.site, "--position"), memo=desk.state.memo
     )
@@ -167,17 +194,24 @@ def take_position(desk: Rehearsal, position: Path | list[float], warnings: list[
     )
 
 
+def filed_offer(desk: Rehearsal, folder: Path, round_: Round) -> Offer | None:
+    """From a file named as `bid` or `operate` would."""
+    paths = (folder / f"{prefix}{round_name(round_)}.csv" for prefix in ("bids-", ""))
+    path = next(filter(Path.exists, paths), None)
+    return given_offer(path, desk.feed.timeline, round_, desk.site, str(path)) if path else None
+
+
 def _filed_offers(desk: Rehearsal, folder: Path, warnings: list[str]) -> dict[Round, Offer]:
-    """As `bid` or `operate` named them. A round with no file was sat out."""
+    """A round with no file was sat out, unless its gate is still open."""
     timeline, offers, absent = desk.feed.timeline, {}, []
+    before, after = desk.sharing_gate()
     for round_ in (round_ for _, round_, is_gate in desk.events_before(desk.today) if is_gate):
-        name = round_name(round_)
-        paths = (folder / f"{prefix}{name}.csv" for prefix in ("bids-", ""))
-        if path := next(filter(Path.exists, paths), None):
-            offers[round_] = given_offer(path, timeline, round_, desk.site, str(path))
-        elif round_.stage not in desk.markets.continuous:
-            absent.append(name)
+        if offer := filed_offer(desk, folder, round_):
+            offers[round_] = desk.given[round_] = offer
+        elif round_.stage not in desk.markets.continuous and round_ not in before:
+            absent.append(round_name(round_))
             offers[round_] = offer_of_volumes(timeline, round_, [0.0])
+    desk.beside = {r: offer for r in after if (offer := filed_offer(desk, folder, r))}
     if absent:
         warnings.append(f"{folder} has no bids for {', '.join(absent)}, so nothing is sold there.")
     return offers

@@ -12,7 +12,8 @@ from controller.plant.site import Command, Site
 from market.calendar import Calendar, Timeline
 from simulator.data.inputs import prepare
 from simulator.live.control.alarms import Alarms
-from simulator.live.control.metering import Interval, Metering
+from simulator.live.control.metering import Metering
+from simulator.live.control.progress import Interval
 from simulator.live.control.set_points import set_points
 from simulator.live.modbus.readings import BadData, Reading, Resolution, SetPoints
 from simulator.live.state.feed import Feed

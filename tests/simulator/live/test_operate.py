@@ -21,7 +21,7 @@ from simulator.cli.main import main
 from simulator.config.loading import config_text, load_config
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
-from simulator.live.control.metering import Interval, Progress
+from simulator.live.control.progress import Interval, Progress
 from simulator.live.exchange.bid_file import bid_table, offer_of_volumes, write_bids
 from simulator.live.modbus.readings import Reading
 from simulator.live.operate import operate

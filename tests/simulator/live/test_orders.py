@@ -16,8 +16,8 @@ from simulator.live.exchange.orders import (
     THINNED,
     as_order,
     check_layout,
+    curves_text,
     price_limits,
-    write_order,
 )
 from simulator.live.operate import operate
 from simulator.results.folder import read_summary
@@ -72,10 +72,9 @@ def test_the_limits_go_by_the_day_the_currency_and_the_config():
         ),
     ],
 )
-def test_an_exchanges_file_has_both_ends_and_counts_buying_as_positive(tmp_path, layout, lines):
-    config, path = CONFIGS[layout], tmp_path / "order.csv"
-    write_order(config, path, as_order(config, DAY, OFFER, print))
-    assert path.read_text().splitlines() == lines
+def test_an_exchanges_file_has_both_ends_and_counts_buying_as_positive(layout, lines):
+    config = CONFIGS[layout]
+    assert curves_text(config, as_order(config, DAY, OFFER, print)).splitlines() == lines
 
 
 @st.composite

@@ -1,0 +1,101 @@
+"""Whether the reserve that is held can be given, by the battery and through the grid."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controller.plant.envelope import FULL, Availability
+from controller.plant.site import Site
+from controller.reserve import cover, held_by, room_mw
+from market.arrays import Floats
+from market.calendar import Timeline
+from market.stages import Reserve
+from simulator.live.control.limits import under
+from simulator.live.control.metering import Metering
+from simulator.live.control.progress import Progress
+from simulator.live.status.log import local_time
+
+# Reserve counts as covered down to this part of it, for rounding.
+_COVERED = 0.99
+
+
+def fitting_mw(
+    site: Site, stage: Reserve, others_mw: Mapping[Reserve, Any], availability: Availability = FULL
+) -> Any:
+    """The most of a product that can be held beside the others, at the best state of charge."""
+
+    def spare_mwh(reserve_mw: Mapping[Reserve, Any]) -> Any:
+        *_, floor_mwh, ceiling_mwh = site.envelope(1.0, held_by(reserve_mw))
+        return ceiling_mwh - floor_mwh
+
+    each_mwh = max(spare_mwh({}) - spare_mwh({stage: 1.0}), 1e-12)
+    by_energy_mw = np.maximum(spare_mwh(others_mw), 0) / each_mwh
+    return np.minimum(room_mw(site, stage, others_mw, availability), by_energy_mw)
+
+
+def oversold(site: Site, reserve_mw: Mapping[Reserve, Any], availability: Availability) -> Any:
+    """By interval, whether more is held than could be given at any state of charge."""
+    found: Any = False
+    for stage, mw in reserve_mw.items():
+        others_mw = {other: its for other, its in reserve_mw.items() if other != stage}
+        found = found | (_COVERED * mw > fitting_mw(site, stage, others_mw, availability))
+    return found
+
+
+def oversold_message(
+    site: Site,
+    timeline: Timeline,
+    rows: range,
+    reserve_mw: Mapping[Reserve, Floats],
+    limits: Availability,
+) -> str | None:
+    """About the first of some intervals that is `oversold`, if any is."""
+    if not np.any(found := oversold(site, reserve_mw, limits)):
+        return None
+    first = int(np.argmax(found))
+    held_mw = {stage: float(mw[first]) for stage, mw in reserve_mw.items()}
+    # The block's start, so that the message stays the same while the block runs.
+    starts = (
+        s.product_starts(timeline, timeline.rows(timeline.day_of(rows[first]))) for s in held_mw
+    )
+    row = max(row for each in starts for row in each if row <= rows[first])
+    when = local_time(timeline.start(row), timeline.calendar.shown_timezone)
+    return (
+        f"Reserve cannot be covered in the block from {when}: {_holding(held_mw)} is more than "
+        f"{_short_of(site, held_mw, limits.at(first))} allows. Tell the grid operator."
+    )
+
+
+def _short_of(site: Site, reserve_mw: Mapping[Reserve, float], limits: Availability) -> str:
+    unbound = replace(site, export_limit_mw=np.inf, import_limit_mw=np.inf)
+    too_small = oversold(unbound, reserve_mw, Availability(limits.battery))
+    return "the battery" if too_small else "the grid's limit"
+
+
+def _holding(reserve_mw: Mapping[Reserve, float]) -> str:
+    return " and ".join(f"{mw:g} MW of {stage.name}" for stage, mw in reserve_mw.items() if mw)
+
+
+def uncovered_now(
+    metering: Metering, progress: Progress, reserve_mw: Mapping[Reserve, float]
+) -> str | None:
+    """What keeps the reserve of the moment from being covered, if anything."""
+    site, reading = metering.site, progress.reading
+    if not (reserve_mw := {stage: mw for stage, mw in reserve_mw.items() if mw}):
+        return None
+    held, stored_mwh = held_by(reserve_mw), np.array([progress.running.stored_mwh])
+    filed = metering.filed_limits(metering.timeline.row_at(progress.running.start))
+    limits = under(reading.orders_mw, filed)
+    if oversold(site, reserve_mw, limits):
+        why = f"that is more than {_short_of(site, reserve_mw, limits)} allows"
+    elif (
+        _COVERED * held.up_mw > reading.discharge_mw or _COVERED * held.down_mw > reading.charge_mw
+    ):
+        why = "the battery lacks the power"
+    elif min(cover(site.battery, stage, held, stored_mwh)[0] for stage in reserve_mw) < _COVERED:
+        why = "the battery is too near to empty or to full"
+    else:
+        return None
+    return f"Reserve is not covered now: it is {_holding(reserve_mw)}, and {why}."

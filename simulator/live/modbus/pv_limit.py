@@ -1,0 +1,58 @@
+"""An inverter's limit, which a grid operator's equipment may set too. Theirs is never raised."""
+
+import math
+
+from simulator.live.modbus.controls import Control
+from simulator.live.modbus.readings import LimitRecord
+
+
+class PvLimit:
+    """`record` outlasts every scan and restart. All powers are in MW."""
+
+    def __init__(self, control: Control, record: LimitRecord, rated_mw: float) -> None:
+        self.control, self.record, record.rated_mw = control, record, rated_mw
+        self.usual_mw = rated_mw  # its part of the site's own export limit
+        self._wanted_mw = self._safe_mw = rated_mw
+        self._fresh_until, self._was_theirs = -math.inf, False
+
+    def look(self, instant: float) -> bool:
+        """Take in the limit as last read. True if someone else has just set one."""
+        record, held_mw = self.record, self.control.held_mw
+        ours_mw = record.ours_mw or [record.rated_mw]
+        if instant > self._fresh_until:  # It may have reverted, or been left safe.
+            ours_mw = [*ours_mw, *record.safe_mw, *[self.usual_mw] * (record.theirs_mw is None)]
+        if held_mw is None or any(self.control.stands_at(mw) for mw in ours_mw):
+            return False
+        # They have lifted it if they raised it to what the grid always takes.
+        highest_mw = max(record.ours_mw or [record.rated_mw])
+        raised = held_mw > max(highest_mw, record.theirs_mw or 0.0)
+        free = held_mw >= record.rated_mw or self.control.stands_at(record.rated_mw)
+        ample = held_mw > self.usual_mw or self.control.stands_at(self.usual_mw)
+        record.theirs_mw = None if free or (raised and ample) else held_mw
+        record.ours_mw = [min(held_mw, record.rated_mw)]
+        return record.theirs_mw is not None
+
+    def intend(self, power_mw: float, safe_mw: float) -> None:
+        """Put on record what `put` will write, so that a restart knows it as ours."""
+        record = self.record
+        theirs_mw = math.inf if record.theirs_mw is None else record.theirs_mw
+        self._wanted_mw, self._safe_mw = min(power_mw, theirs_mw), min(safe_mw, theirs_mw)
+        record.ours_mw = [*{*(record.ours_mw or [record.rated_mw]), self._wanted_mw}]
+        record.safe_mw = [*{*record.safe_mw, self._safe_mw}]
+
+    def put(self, instant: float, revert_s: int) -> bool:
+        """True if someone else had raised it, other than to lift a limit of their own."""
+        control, record = self.control, self.record
+        control.refresh()
+        if self.look(instant) and record.theirs_mw is not None:
+            # It is not on disk yet, so the register must go on showing it.
+            self._wanted_mw, self._safe_mw = record.theirs_mw, min(self._safe_mw, record.theirs_mw)
+        control.fall_back_to(self._safe_mw)
+        # With no value to fall back to, a timer that ran out would lift an order.
+        lasting = self._safe_mw < self.usual_mw and not control.has_fallback
+        self._fresh_until = -math.inf
+        foreign = control.send(self._wanted_mw, 0 if lasting else revert_s)
+        self._fresh_until = instant + revert_s / 2
+        record.ours_mw, record.safe_mw = [self._wanted_mw], [self._safe_mw]
+        was_theirs, self._was_theirs = self._was_theirs, record.theirs_mw is not None
+        return foreign and not (was_theirs or self._was_theirs)
