@@ -1,10 +1,11 @@
 """Kills the controller at random moments, gates among them, and checks that nothing is lost.
 
-    python -m benchmarks.kills CONFIG [--kills 200] [--seed 0] [--set KEY=VALUE]...
+    python -m benchmarks.kills CONFIG [--kills 200] [--seed 0] [--set KEY=VALUE]... [--fault F]...
 
-The config's period runs against the mock. Each gate is hit several times, later and later into its
-bid, and the other kills fall anywhere. Some restarts wait until the plant has reverted. It exits
-with 1 if a check fails.
+The config's period runs against the mock. Gates are hit several times, later and later into the
+bid, and so are the start and the end of each `order` or `limit` that is given as a fault. The other
+kills fall anywhere. Some restarts wait until the plant has reverted. It exits with 1 if a check
+fails.
 """
 
 import argparse
@@ -25,12 +26,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.reserve import activation, held_by
+from market.calendar import days
 from market.stages import Round
 from simulator.cli.options import configured
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import prepare
 from simulator.engine.loop import market_events
+from simulator.live.exchange.bid_file import read_bids
 from simulator.live.exchange.rounds import bid_path
 from simulator.live.mock.launch import FASTEST, script_for
 from simulator.live.mock.plant import MockPlant, Script, Stretch
@@ -41,6 +45,7 @@ from simulator.live.operate import operate
 from simulator.live.settlement import result_so_far
 from simulator.live.state.feed import Feed
 from simulator.live.state.journal import FILE, Journal
+from simulator.live.status.log import iso_utc
 
 # Controllers are forked from a process that has imported these, which is most of a start.
 PRELOAD = ["simulator.live.operate", "pvlib", "numba.core.cpu", "numba.np.linalg"]
@@ -54,6 +59,7 @@ class Watched(MockPlant):
 
     def __init__(self, script: Script) -> None:
         self.stretches: list[Stretch] = []
+        self.steered: set[int] = set()
         self.limit, self.asked, self.turn = script.end, threading.Event(), threading.RLock()
         super().__init__(script, watch=self.stretches.append)
 
@@ -66,6 +72,8 @@ class Watched(MockPlant):
             values = {"715.ControllerHb": min(beat, self.limit - EPOCH)}
         with self.turn:
             super().write(unit, values)
+            if "704.WSet" in values:
+                self.steered.add(self.now)
         self.asked.set()
 
     def pass_time(self, until: int) -> None:
@@ -113,6 +121,10 @@ class Trial:
                 return
             self.kills["before the bid was filed"] += 1
 
+    def kill_at_order(self, instant: int, times: int) -> None:
+        for attempt in range(times):
+            self.kill(instant, 0.02 * 3**attempt, "at orders")
+
     def kept(self) -> Rows:
         columns = {"intervals": "*", "commands": "*", "bids": "day, stage, round, json"}
         with closing(sqlite3.connect(self.out / FILE)) as db:
@@ -123,17 +135,26 @@ class Trial:
         revert_s = self.config.scada.timing(script.timeline.step_s, script.speed)[1]
         most = min(MOST_A_GATE, max(round(AT_GATES * kills / len(rounds)), 1))
         gates, last = list(rounds), script.end - 2 * revert_s
-        while (left := kills - self.kills["at gates"] - self.kills["elsewhere"]) > 0:
+        orders = sorted(edge for fault in script.faults for edge in (fault.start, fault.end))
+        while (
+            left := kills - sum(self.kills[k] for k in ("at gates", "at orders", "elsewhere"))
+        ) > 0:
             # The earliest of as many uniform moments as there are kills left.
             begin = max(plant.now, script.first_delivery - revert_s)
             moment = max(begin + int((last - begin) * random.beta(1, left)), plant.now)
+            if orders and orders[0] <= min([moment, *(round_.gate for round_ in gates)]):
+                self.kill_at_order(orders.pop(0), min(3, left))
+                continue
             if gates and gates[0].gate <= moment:
-                self.kill_at_gate(gates.pop(0), min(most, left))
+                # With more gates than kills to spare, only some are hit.
+                if random.random() < AT_GATES * kills / len(rounds) or gates[0].number == 0:
+                    self.kill_at_gate(gates[0], min(most, left))
+                del gates[0]
                 continue
             self.kill(moment, 0.04, "elsewhere")
             away_s = random.choice([0, revert_s // 3, 1.5 * revert_s], p=[0.8, 0.15, 0.05])
             # Time stops at a gate: one that passes while the controller is down is rightly missed.
-            back = min(moment + int(away_s), last, *(round_.gate for round_ in gates))
+            back = min(moment + int(away_s), last, *(round_.gate for round_ in gates), *orders)
             self.kills["away until it reverted"] += back - moment > revert_s
             plant.pass_time(max(back, moment))
         plant.limit, process = script.end, self.start()
@@ -162,7 +183,7 @@ def checks(trial: Trial, rounds: list[Round]) -> dict[str, bool]:
     over_mw = (np.minimum(did["available_mw"], did["limit_mw"]) + did["set_mw"]).max()
     print(f"Books against the plant: {1000 * apart_mwh:.2f} kWh apart at most.")
     print(f"Most export asked for: {over_mw:.4f} of {site.export_limit_mw:g} MW.")
-    return {
+    return _reserve_and_orders(trial, ledger, did, lines) | {
         "Every gate has its bid, filed": all(bid and bid.status == "filed" for bid in bids)
         and all(bid_path(out, round_).exists() for round_ in rounds),
         "No bid was made twice": max(filed.values()) == 1
@@ -182,18 +203,68 @@ def checks(trial: Trial, rounds: list[Round]) -> dict[str, bool]:
     }
 
 
+def _reserve_and_orders(
+    trial: Trial, ledger: pd.DataFrame, did: pd.DataFrame, lines: list[dict[str, Any]]
+) -> dict[str, bool]:
+    """What the bid files won is cleared here, and set against the ledger and the set-points."""
+    config, script, inputs = trial.config, trial.plant.script, prepare(trial.config)
+    timeline, record, held_mw = inputs.timeline, inputs.record, {}
+    for stage in config.markets().reserves:
+        rounds = [stage.rounds(timeline, day)[0] for day in days(inputs.first_day, inputs.last_day)]
+        offers = (read_bids(bid_path(trial.out, round_), timeline, round_) for round_ in rounds)
+        held_mw[stage] = np.concatenate(
+            [
+                stage.clear(
+                    timeline, r.rows, offer.curves, record.values(stage.price_column, r.rows)
+                )
+                for r, offer in zip(rounds, offers, strict=True)
+            ]
+        )
+    place = (did["start"] - script.first_delivery).to_numpy() // timeline.step_s
+    held, power_mw = (
+        held_by({s: mw[place] for s, mw in held_mw.items()}),
+        script.site.battery.power_mw,
+    )
+    called_mw = sum(
+        activation(record, s, inputs.rows)[place] * mw[place] for s, mw in held_mw.items()
+    )
+    own_mw = (did["set_mw"] - called_mw).where(did["set_mw"] != 0, 0.0)
+    # A set-point may run on into the next block while the controller is down.
+    steered = did["start"].isin(trial.plant.steered)
+    free = (own_mw + held.up_mw <= power_mw + 0.003) & (held.down_mw - own_mw <= power_mw + 0.003)
+    print(f"Reserve held: {sum(mw.sum() for mw in held_mw.values()) * timeline.step_h:g} MW h.")
+    obeyed, lifted, said = True, True, [line for line in lines if line["event"] == "grid_limits"]
+    for fault in script.faults:
+        limit_mw = fault.value * (script.site.capacity_mw if fault.kind == "limit" else 1)
+        during = did[did["start"].between(fault.start, fault.end, "left")]
+        # Whenever the controller is down, the battery rests and PV is still within the order.
+        obeyed &= during["meter_mw"].max() <= limit_mw + 0.003 < during["available_mw"].max()
+        obeyed &= fault.kind != "limit" or during["limit_mw"].max() <= limit_mw + 0.003
+        then = [line for line in said if line["plant_time"] == iso_utc(fault.end)]
+        lifted &= any(line["export_mw"] > limit_mw for line in then)
+    return {
+        "All reserve won is in the ledger": all(
+            np.array_equal(ledger[stage.ledger_column], mw) for stage, mw in held_mw.items()
+        ),
+        "Every set-point left the reserve free": bool(free[steered].all() and steered.any()),
+        f"Each of {len(script.faults)} orders was kept to": bool(obeyed),
+        "Each order ended when it was lifted": lifted,
+    }
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("config", type=Path)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("--fault", action="append", default=[])
     given = parser.parse_args()
     inputs = prepare(configured(given.config, given.set))
     config, period = inputs.config, (inputs.first_day, inputs.last_day)
     events = market_events(inputs.timeline, config.stages(), period)
     rounds = [round_ for _, round_, is_gate in events if is_gate]
-    plant = Watched(script_for(config, FASTEST, patience_s=86400))
+    plant = Watched(script_for(config, FASTEST, given.fault, patience_s=86400))
     with tempfile.TemporaryDirectory() as folder, serving(plant) as port:
         scada = {"host": "127.0.0.1", "port": port, "clock": "auto", "metrics_port": None}
         config = load_config(config, {f"scada.{key}": value for key, value in scada.items()})

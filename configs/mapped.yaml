@@ -16,6 +16,7 @@ scada:
       meter_power: {address: 106, type: int32, scale: 1 W, sign: -1, input: true}
       soc: {address: 108, scale: 0.01 %, input: true}
       battery_ready: {address: 109, value: 3, input: true}
+      heartbeat: {address: 110, input: true}
       charged: {address: 120, type: uint32, scale: 10 Wh, input: true}
       discharged: {address: 122, type: uint32, scale: 10 Wh, input: true}
       exported: {address: 124, type: uint64, scale: 1 Wh, input: true}

@@ -44,6 +44,7 @@ ROLES = {
     # SunSpec has no such points.
     "export_limit": Role("grid", "power", "export_limit_mw"),
     "import_limit": Role("grid", "power", "import_limit_mw"),
+    "heartbeat": Role("heartbeat", "count", "715.DERHb"),
     "watchdog": Role("watchdog", "count", "count", True),
     "watchdog_timeout": Role("watchdog", "time", "timeout", True),
 }

@@ -109,7 +109,7 @@ class Follower:
         status.overdue_at = time.monotonic() + max(self._revert_s, 60)
         try:
             before = self.now
-            status.now = self.now = self._look_at_clock()
+            self.now = self._look_at_clock()
             if self.now >= min(self._due, until or math.inf) or self.now < before - 1:
                 self._schedule()
                 self._measure()
@@ -134,6 +134,7 @@ class Follower:
 
     def _look_at_clock(self) -> float:
         now, leap_s = self._connection.now(), self._connection.clock.leap_s
+        self._status.now = now
         message = (
             f"The clock has leapt by {(leap_s or 0) / 3600:+.2f} hours. Time is counted on as "
             f"before, unless it stays there for {PROOF_S // 60} minutes."

@@ -13,9 +13,10 @@ def usual_limits_mw(site: Site) -> dict[str, float]:
 
 
 def under(orders_mw: Mapping[str, float], filed: Availability) -> Availability:
-    """What the files leave, and then the orders, which are by column."""
-    if not orders_mw:
-        return filed
+    """What the files leave, and then the orders, which are by column.
+
+    It is never `FULL` itself, with which reserve beyond a limit would be made room for by buying.
+    """
     limits_mw = zip(ORDERS, (filed.export_mw, filed.import_mw), strict=True)
     return Availability(filed.battery, *(min(orders_mw.get(c, mw), mw) for c, mw in limits_mw))
 

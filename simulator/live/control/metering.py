@@ -11,7 +11,7 @@ from controller.plant.envelope import Availability
 from controller.plant.site import Site
 from market.arrays import Floats
 from market.calendar import Timeline
-from simulator.live.control.counters import Step, Tally
+from simulator.live.control.counters import SLOWEST_S, Step, Tally
 from simulator.live.control.limits import no_limits
 from simulator.live.control.progress import ESTIMATED, MISSED, Interval, Progress
 from simulator.live.modbus.readings import Reading, Resolution, SetPoints
@@ -108,10 +108,13 @@ class Metering:
         limit_mw = sent.pv_limit_mw if sent else math.inf
         return limit_mw < self.site.capacity_mw and pv_mw >= limit_mw - 3 * self.resolution.power_mw
 
-    def counted(self, last: Reading, reading: Reading) -> dict[str, float]:
-        """How far each kind of counter has moved, unless one of them was reset or has leapt."""
+    def counted(self, last: Reading, reading: Reading, behind_s: float = 0) -> dict[str, float]:
+        """How far each kind of counter has moved, unless one of them was reset or has leapt.
+
+        At the `last` reading, they may have been `behind_s` out of date.
+        """
         most_mw = 2 * (self.site.capacity_mw + self.site.battery.power_mw)
-        most_mwh = most_mw * (reading.instant - last.instant + 60) / 3600
+        most_mwh = most_mw * (reading.instant - last.instant + behind_s + 60) / 3600
         moved: dict[str, float] = defaultdict(float)
         for name in sorted(last.counters_mwh.keys() | reading.counters_mwh.keys()):
             then_mwh, now_mwh = (r.counters_mwh.get(name, math.nan) for r in (last, reading))
@@ -131,7 +134,8 @@ class Metering:
     ) -> tuple[float, float] | None:
         """As `Tally.take`, from a `Step`'s two estimates; None if the place has no counters."""
         last, timeline = progress.reading, self.timeline
-        counted = self.counted(last, reading)
+        tally = progress.tallies.get(place, Tally())
+        counted = self.counted(last, reading, tally.slow * (SLOWEST_S + tally.flowing_s))
         if not set(COUNTERS[place]) <= counted.keys():
             progress.tallies.pop(place, None)
             return None
@@ -141,7 +145,7 @@ class Metering:
         inside_s = reading.instant - timeline.start(timeline.row_at(int(last.instant)))
         quiet_mw = _QUIET * max(self.site.capacity_mw, self.site.battery.power_mw)
         step = Step(net_mwh, *estimates_mwh, power_mw, seconds, inside_s, gap)
-        return progress.tallies.setdefault(place, Tally()).take(step, quiet_mw)
+        return progress.tallies.setdefault(place, tally).take(step, quiet_mw)
 
     def _battery(
         self, progress: Progress, reading: Reading, gap: bool
@@ -168,7 +172,7 @@ class Metering:
             flow = flow or (flow_mwh, 0.0)
             return flow, battery.drawn_mwh(flow[0])
         # Counters that keep up also show what went in and out again, and was partly lost.
-        both_mwh = min(self.counted(last, reading)[name] for name in COUNTERS["battery"])
+        both_mwh = min(self.counted(last, reading).get(name, 0.0) for name in COUNTERS["battery"])
         return flow, sum(map(battery.drawn_mwh, (flow[0], both_mwh, -both_mwh)))
 
     def _shape(self, rows: range, hours: Floats, gap: bool) -> Floats:

@@ -16,7 +16,7 @@ from simulator.live.control.stopping import Stopped
 from simulator.live.exchange.rounds import bid_deadline
 from simulator.live.modbus.connection import Connection
 from simulator.live.modbus.equipment import Equipment
-from simulator.live.modbus.readings import LinkDown, Misfit, PlantError, Resolution
+from simulator.live.modbus.readings import BadData, LinkDown, Misfit, PlantError, Resolution
 from simulator.live.state.feed import Feed
 from simulator.live.state.fit import for_period, plant_facts
 from simulator.live.state.journal import Journal
@@ -53,7 +53,7 @@ class Start:
                         status.log("map", line)
             except PlantError as error:
                 connection.close()
-                if not kept or isinstance(error, Misfit):
+                if not kept or isinstance(error, BadData if status.dry_run else Misfit):
                     raise InputError(_cure(connection, error)) from None
                 status.problem("link", f"The plant is out of reach: {error}.")
             else:
@@ -146,9 +146,12 @@ class Start:
 def _cure(connection: Connection, error: PlantError) -> str:
     if isinstance(error, LinkDown):
         return f"There is {error}. Check scada.host and scada.port, or add --mock to try a mock."
+    misfit = f"The plant at {connection.where} does not fit the config: {error}."
+    if str(error).startswith("scada.map"):
+        return misfit
     return (
-        f"The plant at {connection.where} does not fit the config: {error}. Check scada.units or "
-        "scada.map, and the points in docs/operate.md. For another plant, use another folder."
+        f"{misfit} Check scada.units or scada.map, and the points in docs/operate.md. "
+        "For another plant, use another folder."
     )
 
 

@@ -133,8 +133,9 @@ class Steering:
         status.problem("second_controller", message if foreign else None)
 
     def _write_safe(self, metering: Metering, now: float) -> None:
-        self._keep_to_limits(metering, now)
         equipment = self._connection.equipment()
+        equipment.look_at_limits()
+        self._keep_to_limits(metering, now)
         self._status.sent = equipment.safe
         equipment.intend(equipment.safe)
         with suppress(OSError):  # A full disk is no reason to leave the plant running.

@@ -66,7 +66,9 @@ def read_listing(path: Path, timeline: Timeline, round_: Round, other_days: bool
     try:
         if path.stat().st_size > _LARGEST_BYTES:
             raise InputError("it is over 10 MB.")
-        sheet, *others = DataFile(path).sheets(_InTheFile())
+        sheet, *others = (file := DataFile(path)).sheets(_InTheFile())
+        if sheet.table.named("time") and sheet.table.named("local_start"):
+            sheet = file.sheets(_InTheFile(time_column="time"))[0]
     except OSError as error:
         raise InputError(f"{error.strerror}.") from None
     except InputError as error:

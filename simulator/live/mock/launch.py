@@ -65,7 +65,7 @@ def script_for(
     for text, fault in zip(faults, planned, strict=True):
         if fault.end <= begin or fault.start >= end:
             raise InputError(f"--fault {text} is outside the period. Choose a time within it.")
-    if MODEL_124 in habits and config.scada.maps("battery"):
+    if MODEL_124 in habits and (config.scada.maps("battery") or config.scada.maps("heartbeat")):
         raise InputError(f"--habit {MODEL_124} is a SunSpec battery's, and scada.map has this one.")
     if keys := config.scada.map:
         try:

@@ -22,6 +22,7 @@ class MappedRegisters:
     def __init__(self, plant: MockPlant) -> None:
         settings, self._plant = plant.script.settings, plant
         ids = {**dict(settings.units), "grid": settings.units.spare}
+        ids["heartbeat"] = settings.units.batteries[0]
         keys, self._at = settings.map, dict[tuple[int | None, bool, int], Point]()
         self._units: dict[str, MockUnit] = {}
         for device in {ROLES[name].device for name in keys.points} if keys else ():
@@ -95,9 +96,10 @@ class MappedRegisters:
         plant, role, changed = self._plant, ROLES[point.name], registers != self._registers(point)
         if (raw := point.decode(registers)) is None:
             raise ValueError(point.name)
+        controlled = [self._units.get(device) for device in ("pv", "battery")]
         value, ours = (
             raw * point.factor,
-            [f for f in plant.functions if f.unit in self._units.values()],
+            [f for f in plant.functions if f.unit in controlled],
         )
         if role.device in self._units:
             if not (unit := self._units[role.device]).allows(role.sunspec, value):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from controller.plant.site import Site
@@ -68,6 +69,7 @@ class Equipment:
         self.is_mock = self._clock is not None
         self.speed = float(self._clock.text("1.Opt").split()[-1]) if self._clock else 1.0
         self._grid, self._watchdog = finder.grid(self._clock), finder.mapped("watchdog")
+        self._heartbeat = finder.mapped("heartbeat")
         self._signalled_mw = read_orders(self._grid, site) if self._grid else {}
         self._calls = CallSignal(link, reserves, settings.calls, self._clock)
         self._calls.read()
@@ -159,9 +161,20 @@ class Equipment:
         )
 
     def heartbeats(self) -> list[float | None]:
-        """As of the last reading, for each device that has one and no cause to doze."""
+        """Just after a reading, for each device that has one and no cause to doze."""
         alert = [u for u in self._awake if not (isinstance(u, Inverter) and self.pv.may_sleep(u))]
-        return [unit.value("beat") for unit in alert if unit.has("beat")]
+        beats = [unit.value("beat") for unit in alert if unit.has("beat")]
+        if mapped := self._heartbeat:
+            mapped.refresh(mapped.points.values())
+            beats += map(mapped.value, mapped.points.values())
+        return beats
+
+    def look_at_limits(self) -> None:
+        """Before a write that follows no reading. An inverter that fails will fail the write."""
+        for inverter in self.pv.awake:
+            with suppress(PlantError):
+                inverter.limit.control.refresh()
+                inverter.limit.look(self._instant)
 
     def intend(self, points: SetPoints) -> None:
         """Say what will be written. The inverters' records then need keeping first."""

@@ -15,14 +15,14 @@ class PvLimit:
         self._wanted_mw = self._safe_mw = rated_mw
         self._fresh_until, self._was_theirs = -math.inf, False
 
-    def look(self, instant: float) -> bool:
-        """Take in the limit as last read. True if someone else has just set one."""
+    def look(self, instant: float) -> None:
+        """Take in the limit as last read."""
         record, held_mw = self.record, self.control.held_mw
         ours_mw = record.ours_mw or [record.rated_mw]
         if instant > self._fresh_until:  # It may have reverted, or been left safe.
             ours_mw = [*ours_mw, *record.safe_mw, *[self.usual_mw] * (record.theirs_mw is None)]
         if held_mw is None or any(self.control.stands_at(mw) for mw in ours_mw):
-            return False
+            return
         # They have lifted it if they raised it to what the grid always takes.
         highest_mw = max(record.ours_mw or [record.rated_mw])
         raised = held_mw > max(highest_mw, record.theirs_mw or 0.0)
@@ -30,7 +30,6 @@ class PvLimit:
         ample = held_mw > self.usual_mw or self.control.stands_at(self.usual_mw)
         record.theirs_mw = None if free or (raised and ample) else held_mw
         record.ours_mw = [min(held_mw, record.rated_mw)]
-        return record.theirs_mw is not None
 
     def intend(self, power_mw: float, safe_mw: float) -> None:
         """Put on record what `put` will write, so that a restart knows it as ours."""
@@ -43,10 +42,13 @@ class PvLimit:
     def put(self, instant: float, revert_s: int) -> bool:
         """True if someone else had raised it, other than to lift a limit of their own."""
         control, record = self.control, self.record
+        known_mw = record.theirs_mw
         control.refresh()
-        if self.look(instant) and record.theirs_mw is not None:
-            # It is not on disk yet, so the register must go on showing it.
-            self._wanted_mw, self._safe_mw = record.theirs_mw, min(self._safe_mw, record.theirs_mw)
+        self.look(instant)
+        if record.theirs_mw != known_mw:
+            # That is not on disk yet, so the register must go on showing it.
+            self._wanted_mw = record.ours_mw[0]
+            self._safe_mw = min(self._safe_mw, self._wanted_mw)
         control.fall_back_to(self._safe_mw)
         # With no value to fall back to, a timer that ran out would lift an order.
         lasting = self._safe_mw < self.usual_mw and not control.has_fallback

@@ -11,7 +11,7 @@ _IN_PERCENT = ("pv_limit", "pv_fallback")
 
 
 def mapped_points(keys: MapSection, site: Site, device: str) -> dict[str, Point]:
-    """Of the `pv`, `battery`, `meter`, `grid` or `watchdog`. The config gives the ratings."""
+    """Of one of the roles' devices, such as the `battery`. The config gives the ratings."""
     points = {
         role.sunspec: _point(keys, site, name)
         for name, role in ROLES.items()

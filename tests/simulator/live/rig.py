@@ -15,11 +15,14 @@ from controller.strategy import Strategy
 from market.bids import Curve
 from market.calendar import Timeline
 from market.stages import DAY_AHEAD
-from simulator.config.loading import load_config
+from simulator.cli.main import main
+from simulator.config.loading import config_text, load_config
 from simulator.live.mock.launch import FASTEST, script_for
 from simulator.live.mock.plant import MockPlant
 from simulator.live.mock.server import serving
 from simulator.live.modbus.points import EPOCH
+from simulator.live.operate import operate
+from simulator.live.status.log import Status
 
 # The coarsest register of a 10 MW, 10 MWh plant: 1 kW for an hour, or 0.01 % of charge.
 STEP_MWH = 1e-3
@@ -174,3 +177,15 @@ def logged(out, event):
 def hours_marked(ledger, mark):
     marked = ledger["marks"].str.split().map(lambda marks: mark in marks)
     return ledger.index[marked].tz_convert("Europe/Berlin").hour.tolist()
+
+
+def until(rig, out, time, config=None):
+    """Operate until a time in Berlin, and give the status then."""
+    status = Status()
+    operate(config or rig.config, out, status=status, stopped=lambda: rig.plant.now >= at(time))
+    return status
+
+
+def command(config, folder, name, *options):
+    (folder / "plant.yaml").write_text(config_text(config.model_dump(mode="json")))
+    return main([name, str(folder / "plant.yaml"), *map(str, options)])

@@ -17,8 +17,7 @@ from controller.plant.site import Command
 from controller.strategy import Strategy
 from market.bids import Curve
 from market.errors import InputError
-from simulator.cli.main import main
-from simulator.config.loading import config_text, load_config
+from simulator.config.loading import load_config
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
 from simulator.engine.loop import market_events
@@ -27,9 +26,17 @@ from simulator.live.exchange.bid_file import read_bids
 from simulator.live.exchange.rounds import bid_path, named_round, round_name
 from simulator.live.mock.devices import MockBattery
 from simulator.live.operate import operate
-from simulator.live.status.log import Status
 from simulator.results.folder import csv_text
-from tests.simulator.live.rig import STEP_MWH, at, config_with, logged, mocked, rows_of
+from tests.simulator.live.rig import (
+    STEP_MWH,
+    at,
+    command,
+    config_with,
+    logged,
+    mocked,
+    rows_of,
+    until,
+)
 
 DAY = date(2025, 5, 4)
 MARKETS = {
@@ -78,18 +85,6 @@ def gates(inputs):
     period = (inputs.first_day, inputs.last_day)
     events = market_events(inputs.timeline, inputs.config.stages(), period)
     return [round_ for _, round_, is_gate in events if is_gate]
-
-
-def until(rig, out, time, config=None):
-    """Operate until a time in Berlin, and give the status then."""
-    status = Status()
-    operate(config or rig.config, out, status=status, stopped=lambda: rig.plant.now >= at(time))
-    return status
-
-
-def command(config, folder, name, *options):
-    (folder / "plant.yaml").write_text(config_text(config.model_dump(mode="json")))
-    return main([name, str(folder / "plant.yaml"), *map(str, options)])
 
 
 def largest_trade(result):
