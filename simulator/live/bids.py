@@ -98,6 +98,9 @@ def bids_for(
                 sources.append(f"The state of charge is {soc:.1%}, as given.")
             if position is not None:
                 sources.append(take_position(desk, position, warnings))
+            if (earlier := desk.bid_earlier_at_gate()) and is_folder:
+                names = listed([other.stage.name for other in earlier])
+                warnings.append(f"These bids leave room for those in {names}, at the same gate.")
             offer = _bid(desk, warnings)
     order = round_order(desk.config, feed.timeline, round_, offer, warnings.append)
     table = _on_ticks(desk, order, warnings)
@@ -136,7 +139,8 @@ def energy_bids_for(
             f"There are no bids for {name}. Give --position its bid file, or the MW won."
         )
     known, warnings = feed.known(max(round_.results, feed.timeline.calendar.results(day))), []
-    desk.hold(known, round_, offer)
+    desk.given[round_] = offer
+    desk.bid(known, round_)
     if feed.lacks_award(round_, offer) and not isinstance(position, list):
         warnings.append(f"{name} has no price yet, so all that was offered is taken as won.")
     if np.isnan(known.values("price_da", round_.rows)).any():
@@ -172,11 +176,6 @@ def _round_to_bid(config: Config, feed: Feed, day: date, market: str | None) -> 
 
 def _bid(desk: Rehearsal, warnings: list[str]) -> Offer:
     round_, known = desk.round, desk.at(desk.round.gate)
-    if earlier := desk.bid_earlier_at_gate():
-        names = listed([other.stage.name for other in earlier])
-        warnings.append(
-            f"These bids leave room for {names}, which share their gate: bid there too."
-        )
     offer = _beside(desk, desk.order(known, round_), warnings)
     for column in desk.late_forecasts(known, round_):
         warnings.append(f"{column} has not come for {round_.day}; the bids do without it.")

@@ -66,7 +66,7 @@ class Tally:
         borne_out = unwatched or abs(correction_mwh) <= allowed_mwh
         self.lost = bool(self.flowing_s) and not borne_out
         if self.lost:  # They have missed what flowed while they stood.
-            correction_mwh = 0.0
+            correction_mwh = unseen_mwh = 0.0
         ours = 1.0 if step.is_gap else borne_out * min(step.inside_s / self.still_s, 1.0)
         self.slow &= not self.is_stuck
         self.ahead_mwh, self.after_gap = unseen_mwh, step.is_gap and self.slow

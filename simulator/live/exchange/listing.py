@@ -77,6 +77,9 @@ def read_listing(path: Path, timeline: Timeline, round_: Round, other_days: bool
         raise InputError("it has several sheets or tables. Keep one.")
     table, edges = sheet.table, product_edges(timeline, round_)
     volume, price = _column(table, "volume_mw", "volume"), _column(table, "price")
+    units = {column: sheet.unit_of(column) for column in sheet.value_columns}
+    priced = [column for column, unit in units.items() if unit and unit.kind == "price"]
+    price = price or (priced[0] if len(priced) == 1 else None)
     if volume is None:
         raise InputError(
             f"it has no column volume_mw, but {listed([c.name for c in table.columns])}."

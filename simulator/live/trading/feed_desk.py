@@ -44,6 +44,9 @@ class FeedDesk(Desk):
     def trades_in(self, round_: Round) -> bool:
         return self.strategy.bidder_for(round_.stage) is not None
 
+    def was_sent(self, round_: Round) -> bool:
+        return True
+
     def order(self, known: Known, round_: Round) -> Offer:
         """The strategy's bid as the exchange will hold it. Raises if the data is too old."""
         self.feed.check_recent(min(round_.day, known.today + DAY))
@@ -129,7 +132,8 @@ class FeedDesk(Desk):
 
     def _is_bound(self, round_: Round) -> bool:
         offer = self.state.book.offers[round_]
-        return round_ in self.reported or self.feed.lacks_award(round_, offer)
+        may_have_won = self.was_sent(round_) and self.feed.lacks_award(round_, offer)
+        return may_have_won or round_ in self.reported
 
     def _stand_in(self, known: Known, round_: Round) -> tuple[Floats | float, str | None]:
         """The price to clear at until the real one comes, and the fallback that this is, if any."""

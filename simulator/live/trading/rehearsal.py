@@ -55,6 +55,10 @@ class Rehearsal(FeedDesk):
         self.hold(known, round_, self.given[round_])
         return self.given[round_]
 
+    def was_sent(self, round_: Round) -> bool:
+        """What is only replayed clears as in the backtest."""
+        return round_ in self.given
+
     def submit(self, round_: Round, offer: Offer) -> None:
         """The desk keeps its own offers."""
 
