@@ -71,6 +71,8 @@ def bid(
     sold = None if position is None else file_or_volumes(position)
     usual = STATE_FOLDER if (STATE_FOLDER / FILE).is_file() and None in (soc, sold) else None
     if market and market.endswith(_ENERGY):
+        if soc is not None:
+            warn("Energy bids do not depend on --soc.")
         _bid_energy(settled, delivery, market.removesuffix(_ENERGY), state or usual, sold, out)
         return
     try:

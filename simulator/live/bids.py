@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from controller.book import Offer
+from controller.book import Book, Offer
 from controller.plant.outages import planned_availability
 from market.calendar import DAY, Timeline
 from market.errors import InputError
 from market.stages import DAY_AHEAD, Reserve, Round
 from simulator.config.root import Config
+from simulator.engine.offers import within_limits
 from simulator.live.control.cover import fitting_mw
 from simulator.live.exchange.bid_file import bid_table, given_offer
 from simulator.live.exchange.orders import round_order
@@ -211,19 +212,14 @@ def _on_ticks(desk: Rehearsal, offer: Offer, warnings: list[str]) -> pd.DataFram
     table = bid_table(timeline, round_, offer)
     if market.volume_tick_mw or round_.stage in desk.markets.reserves or not offer.curves:
         return table
-
+    ticks = _USUAL_TICK_MW, market.price_tick
     if round_.stage == DAY_AHEAD:
-        planned = planned_availability(desk.at(round_.gate), round_.rows)
-        starts = np.subtract(DAY_AHEAD.product_starts(timeline, round_.rows), round_.rows.start)
-        taken_mw, most_mw = (
-            np.minimum.reduceat(mw + np.zeros(len(round_.rows)), starts)
-            for mw in site.ratings_mw(planned)[2:]
-        )
-        limits_mw = list(zip(-taken_mw, most_mw, strict=True))
+        rounded = within_limits(offer, round_, desk.at(round_.gate), site, Book(), ticks)[0]
     else:  # A trade may already take the position to a limit, so none is made larger.
-        limits_mw = [(min(c.volumes_mw[0], 0.0), max(c.volumes_mw[-1], 0.0)) for c in offer.curves]
-    each = zip(offer.curves, limits_mw, strict=True)
-    rounded = Offer([c.on_ticks(_USUAL_TICK_MW, market.price_tick, *its) for c, its in each])
+        ends_mw = ((min(c.volumes_mw[0], 0.0), max(c.volumes_mw[-1], 0.0)) for c in offer.curves)
+        rounded = Offer(
+            [c.on_ticks(*ticks, *e) for c, e in zip(offer.curves, ends_mw, strict=True)]
+        )
     warnings.append(
         f"Volumes are rounded to {_USUAL_TICK_MW} MW, and unrounded_mw has the backtest's. "
         "Set market.volume_tick_mw so that the backtest rounds them too."

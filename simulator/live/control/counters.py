@@ -25,6 +25,14 @@ class Step(NamedTuple):
     is_gap: bool
 
 
+class Booked(NamedTuple):
+    """A step's energy, and the part of it that is no reason to steer: a correction that is an
+    earlier interval's, or that the power does not bear out."""
+
+    mwh: float
+    unsteered_mwh: float = 0.0
+
+
 @dataclass
 class Tally:
     """For the counters of one place: what has been booked since they last moved.
@@ -45,15 +53,11 @@ class Tally:
     def is_stuck(self) -> bool:
         return self.flowing_s > SLOWEST_S
 
-    def take(self, step: Step, quiet_mw: float) -> tuple[float, float]:
-        """The MWh to book, and the part of them that is no reason to steer.
-
-        That part is an earlier interval's, or is not borne out by the power. A flow under
-        `quiet_mw` may be a sensor's offset, and is left to the counters.
-        """
+    def take(self, step: Step, quiet_mw: float) -> Booked:
+        """A flow under `quiet_mw` may be a sensor's offset, and is left to the counters."""
         self.still_s += step.seconds
         if step.counted_mwh is None:
-            return self._stood(step, quiet_mw * step.seconds / 3600), 0.0
+            return Booked(self._stood(step, quiet_mw * step.seconds / 3600))
         apart_mwh, unseen_mwh = self.ahead_mwh + step.by_power_mwh - step.counted_mwh, 0.0
         if self.slow:  # They may have refreshed at any time since the last reading.
             tail_mwh = step.power_mw * min(step.seconds, SLOWEST_S) / 3600
@@ -71,7 +75,7 @@ class Tally:
         self.slow &= not self.is_stuck
         self.ahead_mwh, self.after_gap = unseen_mwh, step.is_gap and self.slow
         self.gross_mwh, self.still_s, self.flowing_s = abs(unseen_mwh), 0.0, 0.0
-        return step.by_power_mwh + correction_mwh, (1 - ours) * correction_mwh
+        return Booked(step.by_power_mwh + correction_mwh, (1 - ours) * correction_mwh)
 
     def _stood(self, step: Step, quiet_mwh: float) -> float:
         self.after_gap |= step.is_gap

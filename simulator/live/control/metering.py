@@ -11,7 +11,7 @@ from controller.plant.envelope import Availability
 from controller.plant.site import Site
 from market.arrays import Floats
 from market.calendar import Timeline
-from simulator.live.control.counters import SLOWEST_S, Step, Tally
+from simulator.live.control.counters import SLOWEST_S, Booked, Step, Tally
 from simulator.live.control.limits import no_limits
 from simulator.live.control.progress import ESTIMATED, MISSED, Interval, Progress
 from simulator.live.modbus.readings import Reading, Resolution, SetPoints
@@ -25,7 +25,7 @@ _DARK = 0.05
 # A flow under this share of the plant's power may be a sensor's offset.
 _QUIET = 0.005
 # By place, the counters of what leaves it and of what enters.
-COUNTERS = {"battery": ("discharged", "charged"), "meter": ("exported", "imported"), "pv": ("pv",)}
+_COUNTERS = {"battery": ("discharged", "charged"), "meter": ("exported", "imported"), "pv": ("pv",)}
 
 
 def is_dark(site: Site, expected_mw: float) -> bool:
@@ -67,8 +67,8 @@ class Metering:
         shape = self._shape(rows, hours, gap)
         output = self._produced(progress, reading, flow, float(shape.sum()), gap)
         shape = shape if shape.any() else hours
-        flow_mwh, pv_shares = flow[0], shape / shape.sum()
-        produced = output[0] * pv_shares
+        flow_mwh, pv_shares = flow.mwh, shape / shape.sum()
+        produced = output.mwh * pv_shares
         shares = _battery_shares(edges, flow_mwh, progress.sent if gap else None)
         ended = []
         for n, row in enumerate(rows):
@@ -76,8 +76,8 @@ class Metering:
             running.produced_mwh += float(produced[n])
             running.battery_mwh += flow_mwh * float(shares[n])
             running.stored_mwh -= drawn_mwh * float(shares[n])
-            progress.unsteered_pv_mwh += output[1] * float(pv_shares[n])
-            progress.unsteered_battery_mwh += flow[1] * float(shares[n])
+            progress.unsteered_pv_mwh += output.unsteered_mwh * float(pv_shares[n])
+            progress.unsteered_battery_mwh += flow.unsteered_mwh * float(shares[n])
             for column, limit_mw in _orders_mw(last, reading, gap).items() if hours[n] else ():
                 running.note_order(column, limit_mw, float(hours[n]) / timeline.step_h)
             if gap and hours[n]:
@@ -131,15 +131,15 @@ class Metering:
         estimates_mwh: tuple[float, float],
         power_mw: float,
         gap: bool,
-    ) -> tuple[float, float] | None:
-        """As `Tally.take`, from a `Step`'s two estimates; None if the place has no counters."""
+    ) -> Booked | None:
+        """From a `Step`'s two estimates; None if the place has no counters."""
         last, timeline = progress.reading, self.timeline
         tally = progress.tallies.get(place, Tally())
         counted = self.counted(last, reading, tally.slow * (SLOWEST_S + tally.flowing_s))
-        if not set(COUNTERS[place]) <= counted.keys():
+        if not set(_COUNTERS[place]) <= counted.keys():
             progress.tallies.pop(place, None)
             return None
-        out_mwh, *in_mwh = moved = [counted[name] for name in COUNTERS[place]]
+        out_mwh, *in_mwh = moved = [counted[name] for name in _COUNTERS[place]]
         net_mwh = out_mwh - sum(in_mwh) if any(moved) else None
         seconds = reading.instant - last.instant
         inside_s = reading.instant - timeline.start(timeline.row_at(int(last.instant)))
@@ -147,15 +147,11 @@ class Metering:
         step = Step(net_mwh, *estimates_mwh, power_mw, seconds, inside_s, gap)
         return progress.tallies.setdefault(place, tally).take(step, quiet_mw)
 
-    def _battery(
-        self, progress: Progress, reading: Reading, gap: bool
-    ) -> tuple[tuple[float, float], float]:
-        """The battery's net AC flow as `_booked` gives it, and the fall in stored energy."""
+    def _battery(self, progress: Progress, reading: Reading, gap: bool) -> tuple[Booked, float]:
+        """The battery's net AC flow, and the fall in stored energy."""
         battery, last, sent = self.site.battery, progress.reading, progress.sent
-        drawn_mwh, hours = (
-            last.stored_mwh - reading.stored_mwh,
-            (reading.instant - last.instant) / 3600,
-        )
+        drawn_mwh = last.stored_mwh - reading.stored_mwh
+        hours = (reading.instant - last.instant) / 3600
         # Set-points change just after a reading, so the later one shows the power in between.
         flow_mwh = battery.flow_mwh(drawn_mwh) if gap else reading.battery_mw * hours
         told_mwh = (sent or last).battery_mw * hours
@@ -169,11 +165,11 @@ class Metering:
         estimates_mwh = flow_mwh, told_mwh
         flow = self._booked(progress, reading, "battery", estimates_mwh, reading.battery_mw, gap)
         if flow is None or progress.tallies["battery"].slow:
-            flow = flow or (flow_mwh, 0.0)
-            return flow, battery.drawn_mwh(flow[0])
+            flow = flow or Booked(flow_mwh)
+            return flow, battery.drawn_mwh(flow.mwh)
         # Counters that keep up also show what went in and out again, and was partly lost.
-        both_mwh = min(self.counted(last, reading).get(name, 0.0) for name in COUNTERS["battery"])
-        return flow, sum(map(battery.drawn_mwh, (flow[0], both_mwh, -both_mwh)))
+        both_mwh = min(self.counted(last, reading).get(name, 0.0) for name in _COUNTERS["battery"])
+        return flow, sum(map(battery.drawn_mwh, (flow.mwh, both_mwh, -both_mwh)))
 
     def _shape(self, rows: range, hours: Floats, gap: bool) -> Floats:
         """How PV's energy divides among the rows. Over a gap, it is the MWh that were expected."""
@@ -183,39 +179,26 @@ class Metering:
         return np.asarray(hours * np.minimum([self.expected_mw(row) for row in rows], limits_mw))
 
     def _produced(
-        self,
-        progress: Progress,
-        reading: Reading,
-        flow: tuple[float, float],
-        gap_mwh: float,
-        gap: bool,
-    ) -> tuple[float, float]:
-        """PV's energy at the meter, as `_booked` gives it. `gap_mwh` is the guess for a gap."""
-        last, sent, flow_mwh = progress.reading, progress.sent, flow[0]
-        hours, pv_mw = (
-            (reading.instant - last.instant) / 3600,
-            reading.meter_mw - reading.battery_mw,
-        )
+        self, progress: Progress, reading: Reading, flow: Booked, gap_mwh: float, gap: bool
+    ) -> Booked:
+        """PV's energy at the meter, beside the battery's `flow`. `gap_mwh` is a gap's guess."""
+        last, sent = progress.reading, progress.sent
+        hours = (reading.instant - last.instant) / 3600
+        pv_mw = reading.meter_mw - reading.battery_mw
         if sent and last.available_mw is not None and reading.available_mw is not None:
             # Like a call, the sun counts as it was when the set-points were made.
-            then_mw, now_mw = (
-                min(r.available_mw or 0.0, sent.pv_limit_mw) for r in (last, reading)
-            )
-            pv_mw += then_mw - now_mw
-        pv_mwh, expected_mwh = (
-            gap_mwh if gap else pv_mw * hours,
-            (last.meter_mw - last.battery_mw) * hours,
-        )
-        estimates_mwh = pv_mwh + flow_mwh, expected_mwh + flow_mwh
-        if sent_out := self._booked(
-            progress, reading, "meter", estimates_mwh, reading.meter_mw, gap
+            pv_mw += min(last.available_mw, sent.pv_limit_mw)
+            pv_mw -= min(reading.available_mw, sent.pv_limit_mw)
+        pv_mwh = gap_mwh if gap else pv_mw * hours
+        expected_mwh = (last.meter_mw - last.battery_mw) * hours
+        for place, power_mw, beside in (
+            ("meter", reading.meter_mw, flow),
+            ("pv", reading.pv_mw, Booked(self.loss_mw(reading) * hours)),
         ):
-            return sent_out[0] - flow_mwh, sent_out[1] - flow[1]
-        loss_mwh = self.loss_mw(reading) * hours
-        estimates_mwh = pv_mwh + loss_mwh, expected_mwh + loss_mwh
-        if made := self._booked(progress, reading, "pv", estimates_mwh, reading.pv_mw, gap):
-            return made[0] - loss_mwh, made[1]
-        return pv_mwh, 0.0
+            estimates_mwh = pv_mwh + beside.mwh, expected_mwh + beside.mwh
+            if both := self._booked(progress, reading, place, estimates_mwh, power_mw, gap):
+                return Booked(both.mwh - beside.mwh, both.unsteered_mwh - beside.unsteered_mwh)
+        return Booked(pv_mwh)
 
     def _add_curtailment(
         self, progress: Progress, reading: Reading, row: int, produced_mwh: float, hours: float

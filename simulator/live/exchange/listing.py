@@ -1,21 +1,22 @@
 """A file of bids or of trades, row by row, through the reader that all data goes through."""
 
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from market.arrays import Floats, Ints
+from market.arrays import Bools, Floats, Ints
 from market.calendar import Timeline
 from market.errors import InputError
 from market.reading.options import Options
 from market.reading.quantities import in_our_unit
 from market.reading.reader import DataFile
 from market.reading.series import Series, utc_text
+from market.reading.sheet import Sheet
 from market.reading.table import CellTable, Column
 from market.reading.text import listed, name_key, quoted
-from market.reading.units import Unit
 from market.stages import Reserve, Round
 from simulator.live.exchange.rounds import product_edges, round_name
 
@@ -63,6 +64,32 @@ class _InTheFile(Options):
 
 def read_listing(path: Path, timeline: Timeline, round_: Round, other_days: bool) -> Listing:
     """Each row must start a product of the round, or with `other_days` lie outside it."""
+    sheet, edges = _sheet(path), product_edges(timeline, round_)
+    table, price = sheet.table, _price_column(sheet)
+    if (volume := _column(table, "volume_mw", "volume")) is None:
+        names = listed([column.name for column in table.columns])
+        raise InputError(f"it has no column volume_mw, but {names}.")
+    volumes, places = sheet.read_rows(volume)
+    kept = (edges[0] <= volumes.start_s) & (volumes.start_s < edges[-1]) | (not other_days)
+    _check_rows(volumes, places, kept, edges, round_)
+    products = np.searchsorted(edges, volumes.start_s[kept])
+    lengths_s, prices = np.diff(edges)[products], sheet.read_rows(price)[0] if price else None
+    # Only reserve is priced by the block. For energy, EUR/MW is a slip for EUR/MWh.
+    priced_s = lengths_s if isinstance(round_.stage, Reserve) else np.full(len(products), 3600)
+    ours = {name: column for name in _OURS if (column := _column(table, name))}
+    read = [*sheet.time_columns.used, volume, price, *ours.values()]
+    return Listing(
+        products,
+        _in_our_unit(volumes, kept, lengths_s, ("power", "energy")),
+        _in_our_unit(prices, kept, priced_s, ("price",)) if prices else np.nan * products,
+        list(compress(places, kept)),
+        "local_start" in ours and "fill" not in ours,
+        prices.currency if prices else None,
+        [*dict.fromkeys(volumes.notes), *_unread([c for c in table.columns if c not in read])],
+    )
+
+
+def _sheet(path: Path) -> Sheet:
     try:
         if path.stat().st_size > _LARGEST_BYTES:
             raise InputError("it is over 10 MB.")
@@ -75,50 +102,31 @@ def read_listing(path: Path, timeline: Timeline, round_: Round, other_days: bool
         raise InputError(str(error).removeprefix(f"{path}: ")) from None
     if others:
         raise InputError("it has several sheets or tables. Keep one.")
-    table, edges = sheet.table, product_edges(timeline, round_)
-    volume, price = _column(table, "volume_mw", "volume"), _column(table, "price")
+    return sheet
+
+
+def _check_rows(
+    volumes: Series, places: list[str], kept: Bools, edges: Ints, round_: Round
+) -> None:
+    name, starts = round_name(round_), volumes.start_s
+    if (stray := kept & ~np.isin(starts, edges[:-1])).any():
+        raise InputError(
+            f"{places[stray.argmax()]} is at {utc_text(starts[stray.argmax()])}, where no product "
+            f"of {name} starts."
+        )
+    if (empty := kept & np.isnan(volumes.values)).any():
+        raise InputError(f"{places[empty.argmax()]} has no volume. Give 0 for none.")
+    if not kept.any():
+        raise InputError(f"none of its times is the start of a product of {name}.")
+    if round_.stage.compulsory and len(absent := np.setdiff1d(edges[:-1], starts)):
+        raise InputError(f"it has no row for {utc_text(absent[0])}. Give 0 for none.")
+
+
+def _price_column(sheet: Sheet) -> Column | None:
+    """By its name, or else the only one in a unit of price."""
     units = {column: sheet.unit_of(column) for column in sheet.value_columns}
     priced = [column for column, unit in units.items() if unit and unit.kind == "price"]
-    price = price or (priced[0] if len(priced) == 1 else None)
-    if volume is None:
-        raise InputError(
-            f"it has no column volume_mw, but {listed([c.name for c in table.columns])}."
-        )
-    volumes, places = sheet.read_rows(volume)
-    inside = np.ones(len(places), bool)
-    if other_days:
-        inside = (edges[0] <= volumes.start_s) & (volumes.start_s < edges[-1])
-    for row in np.flatnonzero(inside & ~np.isin(volumes.start_s, edges[:-1])):
-        raise InputError(
-            f"{places[row]} is at {utc_text(volumes.start_s[row])}, where no product of "
-            f"{round_name(round_)} starts. Correct its time, or market.product_minutes."
-        )
-    for row in np.flatnonzero(inside & np.isnan(volumes.values)):
-        raise InputError(f"{places[row]} has no volume. Give 0 for none.")
-    if not inside.any():
-        raise InputError(f"none of its times is the start of a product of {round_name(round_)}.")
-    products = np.searchsorted(edges, volumes.start_s[inside])
-    for product in np.setdiff1d(range(len(edges) - 1), products) if round_.stage.compulsory else ():
-        raise InputError(f"it has no row for {utc_text(edges[product])}. Give 0 for none.")
-    lengths_s, per_block = np.diff(edges)[products], isinstance(round_.stage, Reserve)
-    prices = (
-        sheet.read_rows(price)[0]
-        if price
-        else replace(volumes, values=volumes.values * np.nan, unit=None)
-    )
-    if prices.unit and prices.unit.per_block and not per_block:  # As in EUR/MW, typed for energy.
-        prices = replace(prices, unit=replace(prices.unit, per_block=False))
-    named = {name for name in _OURS if _column(table, name)}
-    read = [*sheet.time_columns.used, volume, price, *(_column(table, name) for name in named)]
-    return Listing(
-        products,
-        _in_our_unit(volumes, inside, lengths_s, ("power", "energy")),
-        _in_our_unit(prices, inside, lengths_s, ("price",)),
-        [place for place, kept in zip(places, inside, strict=True) if kept],
-        "local_start" in named and "fill" not in named,
-        prices.currency if price else None,
-        [*dict.fromkeys(volumes.notes), *_unread([c for c in table.columns if c not in read])],
-    )
+    return _column(sheet.table, "price") or (priced[0] if len(priced) == 1 else None)
 
 
 def _column(table: CellTable, *names: str) -> Column | None:
@@ -131,11 +139,11 @@ def _column(table: CellTable, *names: str) -> Column | None:
     return None
 
 
-def _in_our_unit(
-    series: Series, kept: np.ndarray, lengths_s: Ints, kinds: tuple[str, ...]
-) -> Floats:
+def _in_our_unit(series: Series, kept: Bools, lengths_s: Ints, kinds: tuple[str, ...]) -> Floats:
     series = replace(series, values=series.values[kept], duration_s=lengths_s)
-    unit: Unit | None = series.unit
+    unit = series.unit
+    if series.strange_unit and "price" in kinds:
+        raise InputError(f"the unit in {quoted(series.strange_unit)} is not understood.")
     if unit and unit.kind not in kinds:
         raise InputError(f"{quoted(series.name)} is in {unit.text}, which is no {kinds[0]}.")
     return in_our_unit(series, unit).values if unit else series.values
