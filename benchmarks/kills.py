@@ -50,7 +50,7 @@ from simulator.live.status.log import iso_utc
 # Controllers are forked from a process that has imported these, which is most of a start.
 PRELOAD = ["simulator.live.operate", "pvlib", "numba.core.cpu", "numba.np.linalg"]
 PRELOAD += ["forecasting.power.analog", "forecasting.price.svr"]
-AT_GATES, MOST_A_GATE, TOLERANCE_MWH = 0.25, 12, 0.003
+AT_GATES, LEAST_AN_AUCTION, MOST_A_GATE, TOLERANCE_MWH = 0.25, 4, 12, 0.003
 Rows = dict[str, set[tuple[Any, ...]]]
 
 
@@ -146,8 +146,10 @@ class Trial:
                 self.kill_at_order(orders.pop(0), min(3, left))
                 continue
             if gates and gates[0].gate <= moment:
-                # With more gates than kills to spare, only some are hit.
-                if random.random() < AT_GATES * kills / len(rounds) or gates[0].number == 0:
+                # Of the many gates of continuous trading, only some are hit.
+                if gates[0].stage.takes_price_limits:
+                    self.kill_at_gate(gates[0], min(max(most, LEAST_AN_AUCTION), left))
+                elif random.random() < AT_GATES * kills / len(rounds):
                     self.kill_at_gate(gates[0], min(most, left))
                 del gates[0]
                 continue

@@ -68,9 +68,9 @@ DEVICES: dict[str, tuple[list[str], dict[str, object]]] = {
     "`function-6`": (["function-6"], {}),
     "A hybrid inverter": ([], {"units": {"pv": 1, "battery": 1}}),
     "Three inverters and two batteries": ([], {"units": {"pv": [1, 4, 5], "battery": [2, 6]}}),
-    "`slow-counters`": (["slow-counters"], {"cycle_seconds": 20}),
+    "`slow-counters`, read every 20 s": (["slow-counters"], {"cycle_seconds": 20}),
     "The map of `mapped`": ([], {"map": MAP}),
-    "That map, and `slow-counters`": (["slow-counters"], {"map": MAP, "cycle_seconds": 20}),
+    "That map, and `slow-counters`": (["slow-counters"], {"map": MAP}),
 }
 
 

@@ -37,8 +37,8 @@ class Booked(NamedTuple):
 class Tally:
     """For the counters of one place: what has been booked since they last moved.
 
-    They are `slow` once they have stood still under a flow, and `lost` while the last thing that
-    they showed could not be believed.
+    They are `slow` once they have not kept up with a flow that two readings agree on, and `lost`
+    while the last thing that they showed could not be believed.
     """
 
     ahead_mwh: float = 0.0
@@ -53,11 +53,14 @@ class Tally:
     def is_stuck(self) -> bool:
         return self.flowing_s > SLOWEST_S
 
-    def take(self, step: Step, quiet_mw: float) -> Booked:
-        """A flow under `quiet_mw` may be a sensor's offset, and is left to the counters."""
+    def take(self, step: Step, rounding_mw: float, quiet_mw: float) -> Booked:
+        """A flow under `quiet_mw` may be a sensor's offset, which no counter need show."""
         self.still_s += step.seconds
+        hours, doubt_mwh = step.seconds / 3600, abs(step.by_power_mwh - step.expected_mwh)
+        behind_mwh = abs(step.by_power_mwh - (step.counted_mwh or 0.0))
+        self.slow |= not step.is_gap and behind_mwh > 2 * doubt_mwh + rounding_mw * hours
         if step.counted_mwh is None:
-            return Booked(self._stood(step, quiet_mw * step.seconds / 3600))
+            return Booked(self._stood(step, quiet_mw * hours))
         apart_mwh, unseen_mwh = self.ahead_mwh + step.by_power_mwh - step.counted_mwh, 0.0
         if self.slow:  # They may have refreshed at any time since the last reading.
             tail_mwh = step.power_mw * min(step.seconds, SLOWEST_S) / 3600
@@ -65,7 +68,7 @@ class Tally:
             unseen_mwh = min(max(apart_mwh, least), most)
         correction_mwh = unseen_mwh - apart_mwh
         allowed_mwh = APART * (self.gross_mwh + abs(step.by_power_mwh))
-        allowed_mwh += abs(step.by_power_mwh - step.expected_mwh) + quiet_mw * self.still_s / 3600
+        allowed_mwh += doubt_mwh + quiet_mw * self.still_s / 3600
         unwatched = (self.after_gap or step.is_gap) and not self.is_stuck
         borne_out = unwatched or abs(correction_mwh) <= allowed_mwh
         self.lost = bool(self.flowing_s) and not borne_out
@@ -79,11 +82,11 @@ class Tally:
 
     def _stood(self, step: Step, quiet_mwh: float) -> float:
         self.after_gap |= step.is_gap
-        foretold = self.slow or abs(step.expected_mwh) > quiet_mwh
-        if abs(step.by_power_mwh) <= quiet_mwh or not foretold:
+        flows = abs(step.by_power_mwh) > quiet_mwh
+        self.slow |= flows and abs(step.expected_mwh) > quiet_mwh
+        if not self.slow:
             return 0.0
-        self.slow = True
         self.ahead_mwh += step.by_power_mwh
         self.gross_mwh += abs(step.by_power_mwh)
-        self.flowing_s += step.seconds
+        self.flowing_s += flows * step.seconds
         return step.by_power_mwh

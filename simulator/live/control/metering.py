@@ -145,7 +145,9 @@ class Metering:
         inside_s = reading.instant - timeline.start(timeline.row_at(int(last.instant)))
         quiet_mw = _QUIET * max(self.site.capacity_mw, self.site.battery.power_mw)
         step = Step(net_mwh, *estimates_mwh, power_mw, seconds, inside_s, gap)
-        return progress.tallies.setdefault(place, tally).take(step, quiet_mw)
+        return progress.tallies.setdefault(place, tally).take(
+            step, 3 * self.resolution.power_mw, quiet_mw
+        )
 
     def _battery(self, progress: Progress, reading: Reading, gap: bool) -> tuple[Booked, float]:
         """The battery's net AC flow, and the fall in stored energy."""

@@ -41,7 +41,7 @@ def delivered(sold_mw, shown, gain=1.0):
 
 
 @given(
-    st.lists(st.floats(0.5, 2), min_size=3, max_size=3), st.integers(61, 900), st.integers(0, 899)
+    st.lists(st.floats(0.5, 2), min_size=3, max_size=3), st.integers(20, 900), st.integers(0, 899)
 )
 @example([2, 0, 1], 300, 137)
 def test_however_slow_the_counters_what_was_sold_is_delivered_and_booked(sold_mw, every_s, late_s):
@@ -49,9 +49,8 @@ def test_however_slow_the_counters_what_was_sold_is_delivered_and_booked(sold_mw
         return out_mwh[max(now - (now - late_s) % every_s, 0)]
 
     true, booked, alarms = delivered(sold_mw, slow)
-    # Until they have once stood still, they are believed, and may be a cycle's energy behind.
-    assert true == pytest.approx(sold_mw, abs=2 * CYCLE_S / 3600)
-    assert booked == pytest.approx(true, abs=2 * CYCLE_S / 3600)
+    assert true == pytest.approx(sold_mw, abs=1e-3)
+    assert booked == pytest.approx(true, abs=1e-3)
     assert not alarms
 
 
