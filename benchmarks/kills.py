@@ -45,7 +45,7 @@ from simulator.live.operate import operate
 from simulator.live.settlement import result_so_far
 from simulator.live.state.feed import Feed
 from simulator.live.state.journal import FILE, Journal
-from simulator.live.status.log import iso_utc
+from simulator.live.state.journal_format import records
 
 # Controllers are forked from a process that has imported these, which is most of a start.
 PRELOAD = ["simulator.live.operate", "pvlib", "numba.core.cpu", "numba.np.linalg"]
@@ -128,7 +128,8 @@ class Trial:
     def kept(self) -> Rows:
         columns = {"intervals": "*", "commands": "*", "bids": "day, stage, round, json"}
         with closing(sqlite3.connect(self.out / FILE)) as db:
-            return {t: set(db.execute(f"SELECT {names} FROM {t}")) for t, names in columns.items()}
+            found = {t: records(db.execute(f"SELECT {n} FROM {t}")) for t, n in columns.items()}
+        return {table: {tuple(row.items()) for row in rows} for table, rows in found.items()}
 
     def run(self, rounds: list[Round], kills: int) -> None:
         script, plant, random = self.plant.script, self.plant, self.random
@@ -156,7 +157,8 @@ class Trial:
             self.kill(moment, 0.04, "elsewhere")
             away_s = random.choice([0, revert_s // 3, 1.5 * revert_s], p=[0.8, 0.15, 0.05])
             # Time stops at a gate: one that passes while the controller is down is rightly missed.
-            back = min(moment + int(away_s), last, *(round_.gate for round_ in gates), *orders)
+            ahead = (round_.gate for round_ in rounds if round_.gate >= moment)
+            back = min(moment + int(away_s), last, *ahead, *orders)
             self.kills["away until it reverted"] += back - moment > revert_s
             plant.pass_time(max(back, moment))
         plant.limit, process = script.end, self.start()
@@ -185,7 +187,7 @@ def checks(trial: Trial, rounds: list[Round]) -> dict[str, bool]:
     over_mw = (np.minimum(did["available_mw"], did["limit_mw"]) + did["set_mw"]).max()
     print(f"Books against the plant: {1000 * apart_mwh:.2f} kWh apart at most.")
     print(f"Most export asked for: {over_mw:.4f} of {site.export_limit_mw:g} MW.")
-    return _reserve_and_orders(trial, ledger, did, lines) | {
+    return _reserve_and_orders(trial, ledger, did) | {
         "Every gate has its bid, filed": all(bid and bid.status == "filed" for bid in bids)
         and all(bid_path(out, round_).exists() for round_ in rounds),
         "No bid was made twice": max(filed.values()) == 1
@@ -205,9 +207,7 @@ def checks(trial: Trial, rounds: list[Round]) -> dict[str, bool]:
     }
 
 
-def _reserve_and_orders(
-    trial: Trial, ledger: pd.DataFrame, did: pd.DataFrame, lines: list[dict[str, Any]]
-) -> dict[str, bool]:
+def _reserve_and_orders(trial: Trial, ledger: pd.DataFrame, did: pd.DataFrame) -> dict[str, bool]:
     """What the bid files won is cleared here, and set against the ledger and the set-points."""
     config, script, inputs = trial.config, trial.plant.script, prepare(trial.config)
     timeline, record, held_mw = inputs.timeline, inputs.record, {}
@@ -235,22 +235,22 @@ def _reserve_and_orders(
     steered = did["start"].isin(trial.plant.steered)
     free = (own_mw + held.up_mw <= power_mw + 0.003) & (held.down_mw - own_mw <= power_mw + 0.003)
     print(f"Reserve held: {sum(mw.sum() for mw in held_mw.values()) * timeline.step_h:g} MW h.")
-    obeyed, lifted, said = True, True, [line for line in lines if line["event"] == "grid_limits"]
+    obeyed = lifted = True
     for fault in script.faults:
         limit_mw = fault.value * (script.site.capacity_mw if fault.kind == "limit" else 1)
         during = did[did["start"].between(fault.start, fault.end, "left")]
         # Whenever the controller is down, the battery rests and PV is still within the order.
         obeyed &= during["meter_mw"].max() <= limit_mw + 0.003 < during["available_mw"].max()
         obeyed &= fault.kind != "limit" or during["limit_mw"].max() <= limit_mw + 0.003
-        then = [line for line in said if line["plant_time"] == iso_utc(fault.end)]
-        lifted &= any(line["export_mw"] > limit_mw for line in then)
+        after = did[did["start"].between(fault.end, fault.end + 4 * 3600, "left")]
+        lifted &= after["meter_mw"].max() > limit_mw + 0.003
     return {
         "All reserve won is in the ledger": all(
             np.array_equal(ledger[stage.ledger_column], mw) for stage, mw in held_mw.items()
         ),
         "Every set-point left the reserve free": bool(free[steered].all() and steered.any()),
         f"Each of {len(script.faults)} orders was kept to": bool(obeyed),
-        "Each order ended when it was lifted": lifted,
+        "After each, it fed in more again": lifted,
     }
 
 

@@ -43,6 +43,10 @@ class Control:
         value = self.device.value(self.value)
         return None if value is None else value / self.per_mw
 
+    @property
+    def step_mw(self) -> float:
+        return self.device.step(self.value) / self.per_mw
+
     def stands_at(self, power_mw: float) -> bool:
         written = self.device.nearest(self.value, power_mw * self.per_mw)
         return self.held_mw != math.inf and self._holds(self.value, written)

@@ -30,12 +30,14 @@ class PvLimit:
         ample = held_mw > self.usual_mw or self.control.stands_at(self.usual_mw)
         record.theirs_mw = None if free or (raised and ample) else held_mw
         record.ours_mw = [min(held_mw, record.rated_mw)]
+        record.safe_mw = [mw for mw in record.safe_mw if mw > held_mw]
 
     def intend(self, power_mw: float, safe_mw: float) -> None:
         """Put on record what `put` will write, so that a restart knows it as ours."""
         record = self.record
         theirs_mw = math.inf if record.theirs_mw is None else record.theirs_mw
-        self._wanted_mw, self._safe_mw = min(power_mw, theirs_mw), min(safe_mw, theirs_mw)
+        self._safe_mw = min(safe_mw, theirs_mw)
+        self._wanted_mw = self._told_apart(min(power_mw, theirs_mw))
         record.ours_mw = [*{*(record.ours_mw or [record.rated_mw]), self._wanted_mw}]
         record.safe_mw = [*{*record.safe_mw, self._safe_mw}]
 
@@ -45,16 +47,29 @@ class PvLimit:
         known_mw = record.theirs_mw
         control.refresh()
         self.look(instant)
-        if record.theirs_mw != known_mw:
+        if changed := record.theirs_mw != known_mw:
             # That is not on disk yet, so the register must go on showing it.
             self._wanted_mw = record.ours_mw[0]
             self._safe_mw = min(self._safe_mw, self._wanted_mw)
         control.fall_back_to(self._safe_mw)
-        # With no value to fall back to, a timer that ran out would lift an order.
+        # A timer would lift an order if it has no fallback, and bring back one that they lift.
         lasting = self._safe_mw < self.usual_mw and not control.has_fallback
+        lasting |= changed or (record.theirs_mw is not None and self._wanted_mw <= self._safe_mw)
         self._fresh_until = -math.inf
         foreign = control.send(self._wanted_mw, 0 if lasting else revert_s)
         self._fresh_until = instant + revert_s / 2
-        record.ours_mw, record.safe_mw = [self._wanted_mw], [self._safe_mw]
+        record.ours_mw, record.safe_mw = [self._wanted_mw], [] if lasting else [self._safe_mw]
         was_theirs, self._was_theirs = self._was_theirs, record.theirs_mw is not None
         return foreign and not (was_theirs or self._was_theirs)
+
+    def _told_apart(self, power_mw: float) -> float:
+        """Orders come in tenths of the rating, and would not show over the same value of ours.
+
+        So ours is a step lower, or for zero a step higher, unless the grid's limit is there anyway.
+        """
+        step_mw, tenth_mw = self.control.step_mw, self.record.rated_mw / 10
+        tenths = round(power_mw / tenth_mw)
+        is_round = -1e-6 * step_mw <= power_mw - tenths * tenth_mw < step_mw < tenth_mw / 5
+        if not is_round or tenths >= 10 or abs(power_mw - self._safe_mw) < step_mw:
+            return power_mw
+        return tenths * tenth_mw - step_mw if tenths else step_mw

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from controller.plant.envelope import Availability
@@ -109,7 +109,7 @@ def test_with_more_reserve_than_the_grid_takes_it_buys_nothing_to_make_room():
 class Register:
     """A limit of a 10 MW inverter that others can write too."""
 
-    has_fallback, held_mw, fallback_mw = True, 10.0, 6.0
+    has_fallback, held_mw, fallback_mw, step_mw, timer_s = True, 10.0, 6.0, 0.001, 30
 
     def stands_at(self, power_mw):
         return self.held_mw == power_mw
@@ -121,17 +121,21 @@ class Register:
         """It is always as it stands."""
 
     def send(self, power_mw, revert_s):
-        self.held_mw = power_mw
+        self.held_mw, self.timer_s = power_mw, revert_s
         return False
 
 
 @given(
     st.lists(
-        st.tuples(st.sampled_from("rwkodl"), st.sampled_from([0.5, 2.5, 6.0, 8.5])), max_size=40
+        st.tuples(st.sampled_from("rwkodl"), st.sampled_from([0.0, 3.0, 6.0, 8.5])), max_size=40
     )
 )
+@example([("w", 0.0), ("o", 0.0), ("w", 3.0), ("l", 0.0), ("r", 0), ("w", 3.0), ("o", 3.0)])
 def test_whenever_we_are_killed_their_limit_is_neither_raised_nor_kept_once_lifted(steps):
-    """We read, write, or are killed before a write; they order, or lift; or our timer runs out."""
+    """We read, write, or are killed before a write; they order, or lift; or our timer runs out.
+
+    A timer that runs out under an order that we have not answered cannot be told from a lift.
+    """
     register, kept, ordered_mw = Register(), LimitRecord(), None
 
     def started():
@@ -151,10 +155,10 @@ def test_whenever_we_are_killed_their_limit_is_neither_raised_nor_kept_once_lift
                 continue
             limit.put(0, 30)
             assert ordered_mw is None or max(register.held_mw, register.fallback_mw) <= ordered_mw
-        elif step == "d" and ordered_mw is None:
+        elif step == "d" and register.timer_s and ordered_mw is kept.theirs_mw is None:
             register.held_mw, limit = register.fallback_mw, started()
         elif step == "o":
-            register.held_mw = ordered_mw = power_mw / 2
+            register.held_mw = ordered_mw = power_mw % 6
         elif step == "l":
             register.held_mw, ordered_mw = 10.0, None
     assert limit.record.theirs_mw == ordered_mw
