@@ -116,7 +116,7 @@ class Trial:
 
     def kill_at_gate(self, round_: Round, most: int) -> None:
         for attempt in range(most):
-            self.kill(round_.gate, 0.02 * 1.8**attempt, "at gates")
+            self.kill(round_.gate, 0.02 * 640 ** (attempt / max(most - 1, 1)), "at gates")
             if bid_path(self.out, round_).exists():
                 return
             self.kills["before the bid was filed"] += 1

@@ -73,8 +73,13 @@ def acme(deaf=(), battery=BATTERY):
         block = SimData(base, values=registers, datatype=DataType.REGISTERS)
         return SimDevice(unit, simdata=[block], action=hook)
 
+    with serving([device(7, 50000, PV), device(9, 0, battery)]) as port:
+        yield port, writes
+
+
+@contextmanager
+def serving(devices):
     async def start():
-        devices = [device(7, 50000, PV), device(9, 0, battery)]
         server = ModbusTcpServer(devices, address=("127.0.0.1", 0))
         await server.serve_forever(background=True)
         return server
@@ -84,7 +89,7 @@ def acme(deaf=(), battery=BATTERY):
     thread.start()
     server = asyncio.run_coroutine_threadsafe(start(), loop).result()
     try:
-        yield server.transport.sockets[0].getsockname()[1], writes
+        yield server.transport.sockets[0].getsockname()[1]
     finally:
         asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result()
         loop.call_soon_threadsafe(loop.stop)
@@ -179,3 +184,36 @@ def test_a_restart_with_the_plant_away_says_so_and_still_bids(tmp_path, monkeypa
     operate(config, tmp_path, status=status, stopped=until(lambda: status.last_bid))
     assert (tmp_path / "bids" / "2025-05-04.csv").exists()
     assert "no answer from unit 9" in status.problems["link"]
+
+
+def test_a_plant_controller_with_registers_of_its_own_is_steered_and_watched(tmp_path):
+    """Low words first. PV gives 70,000 × 0.1 kW, and the meter counts it as −7,000.0 kW."""
+    held, writes, status = [0x1170, 1, 0, 0, 0xC000, 0xC5DA, 500, 0, 0, 1000, 41], [], Status()
+
+    async def hook(function, first, address, count, registers, values):
+        writes.extend([(address, list(values))] if values else [])
+
+    points = {
+        "pv_power": {"address": 0, "type": "uint32", "scale": "0.1 kW"},
+        "battery_power": {"address": 2, "type": "int32", "scale": "1 W", "sign": -1},
+        "meter_power": {"address": 4, "type": "float32", "scale": "1 kW", "sign": -1},
+        "soc": {"address": 6, "scale": "0.1 %"},
+        "set_point": {"address": 7, "type": "int32", "scale": "1 W", "sign": -1},
+        "pv_limit": {"address": 9, "scale": "0.1 %"},
+        "watchdog": {"address": 10},
+    }
+    thinking.set()
+    block = SimData(0, values=held, datatype=DataType.REGISTERS)
+    with serving([SimDevice(5, simdata=[block], action=hook)]) as port:
+        mapped = {"unit": 5, "words": "low_first", "points": points}
+        config = today_at(port, scada__units={}, scada__meter_positive="export", scada__map=mapped)
+        # Charging at 4 MW is 0x003D0900.
+        operate(
+            config, tmp_path, status=status, stopped=until(lambda: (7, [0x900, 0x3D]) in writes)
+        )
+    reading = status.reading
+    assert (reading.pv_mw, reading.meter_mw, reading.stored_mwh) == pytest.approx((7, 7, 5))
+    counts = [values[0] for address, values in writes if address == 10]
+    assert counts == list(range(42, 42 + len(counts)))
+    assert [dict(writes)[address] for address in (7, 9)] == [[0, 0], [600]]
+    assert writes[-1][0] == 10
