@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simulator.config.root import Config
 
 _ENERGY = "-energy"
+_SYNTHETIC = "SYNTHETIC DATA: these bids are for a made-up plant and market."
 
 
 def bid(
@@ -92,7 +93,7 @@ def bid(
             write_order(settled, for_exchange, made.timeline, made.round, made.order)
         write_bids(path, made.table)
     if settled.synthetic:
-        say("SYNTHETIC DATA: these bids are for a made-up plant and market.", "yellow")
+        say(_SYNTHETIC, "yellow")
     for warning in made.warnings:
         warn(warning)
     say(made.basis)
@@ -131,6 +132,8 @@ def _bid_energy(
     path = _destination(out, name := round_name(round_))
     with _writing({(path := path if path == out else energy_path(path)): is_order_file}):
         write_durably(path, text)
+    if config.synthetic:
+        say(_SYNTHETIC, "yellow")
     for warning in warnings:
         warn(warning)
     say(f"{path} has {counted(len(text.splitlines()) - 1, 'energy bid')} for {name}.", "bold")
