@@ -14,14 +14,29 @@ _LABELS = {"month": (r"\d{4}-(0[1-9]|1[0-2])", "2025-06"), "year": (r"\d{4}", "2
 Label = Annotated[str, BeforeValidator(str)]
 
 
-class _Metered(Section):
-    share: Fraction = 1.0
+class _Lapsing(Section):
     negative_hours: NonNegative | None = None
+    calendar_hours: bool | None = None
+
+    @model_validator(mode="after")
+    def _has_hours_to_count(self) -> Self:
+        if self.calendar_hours and not self.negative_hours:
+            raise ValueError("calendar_hours counts whole hours; give negative_hours of 1 or more")
+        return self
+
+    def lapse(self, calendar_hours: bool = False) -> dict[str, Any]:
+        """`calendar_hours` holds unless the key is given."""
+        chosen = calendar_hours if self.calendar_hours is None else self.calendar_hours
+        return {"negative_hours": self.negative_hours, "calendar_hours": chosen}
+
+
+class _Metered(_Lapsing):
+    share: Fraction = 1.0
     metered: Literal["grid", "plant"] | None = None
 
     def terms(self, grid_charging: bool) -> dict[str, Any]:
         on_output = grid_charging or self.metered == "plant"
-        return {"share": self.share, "negative_hours": self.negative_hours, "on_output": on_output}
+        return {"share": self.share, "on_output": on_output, **self.lapse()}
 
 
 class _Referenced(Section):
@@ -58,7 +73,7 @@ class CfdSection(_Metered, _Referenced):
     pass
 
 
-class SlidingPremiumSection(_Referenced):
+class SlidingPremiumSection(_Lapsing, _Referenced):
     reference: Term = "month"
     weighted_by: str | None = "power_mw"
     negative_hours: NonNegative | None = 0.0
@@ -119,7 +134,8 @@ class ContractsSection(Section):
             value, terms = cfd.market_value(), cfd.terms(grid_charging)
             contracts.append(Contract("cfd", cfd.strike_per_mwh, reference=value, **terms))
         if premium := self.sliding_premium:
-            terms = {"negative_hours": premium.negative_hours, "one_sided": True}
-            terms["reference"] = premium.market_value()
+            # As in the EEG, § 100 (45).
+            terms = premium.lapse(calendar_hours=(premium.negative_hours or 0) >= 1)
+            terms |= {"one_sided": True, "reference": premium.market_value()}
             contracts.append(Contract("sliding_premium", premium.strike_per_mwh, **terms))
         return tuple(contracts)
