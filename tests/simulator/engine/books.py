@@ -30,6 +30,12 @@ class Books:
         for negative, run in groupby(self.data, lambda time: self.data[time]["price_da"] < 0):
             run = list(run)
             self.negative_h |= dict.fromkeys(run, len(run) * self.hours * negative)
+        hourly, self.negative_clock_h = {}, {}
+        for time, row in self.data.items():
+            hourly.setdefault(time.replace(minute=0), []).append(row["price_da"])
+        for negative, run in groupby(hourly, lambda hour: round(sum(hourly[hour]), 6) < 0):
+            run = list(run)
+            self.negative_clock_h |= dict.fromkeys(run, len(run) * negative)
         self.values = {
             name: self.market_values(terms)
             for name, terms in self.contracts.items()
@@ -121,8 +127,10 @@ class Books:
         return part
 
     def support(self, time, line):
-        def runs(terms):
+        def runs(terms, by_the_clock=False):
             needed_h, negative_h = terms["negative_hours"], self.negative_h[time]
+            if by_the_clock and needed_h:
+                negative_h = self.negative_clock_h[time.replace(minute=0)]
             return needed_h is None or not negative_h or negative_h < needed_h
 
         price, exported = self.data[time]["price_da"], max(line["delivered_mwh"], 0)
@@ -138,7 +146,7 @@ class Books:
                 fixed = terms["price_per_mwh" if name == "ppa" else "strike_per_mwh"]
                 paid[name] = terms["share"] * mwh * (fixed - reference) * runs(terms)
             elif name == "sliding_premium":
-                paid[name] = max(terms["strike_per_mwh"] - reference, 0) * green * runs(terms)
+                paid[name] = max(terms["strike_per_mwh"] - reference, 0) * green * runs(terms, True)
             elif name == "import_charges":
                 paid[name] = -terms["per_mwh"] * line["_imported"]
         return paid
