@@ -45,6 +45,7 @@ class Config(Section):
     forecast: ForecastSection = ForecastSection()
     controller: ControllerSection = ControllerSection()
     strategies: Annotated[tuple[str, ...], Field(min_length=1)] = BUILT_IN[:-1]
+    without_battery: bool = False
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
     economics: EconomicsSection = EconomicsSection()
     value: ValueSection = ValueSection()
