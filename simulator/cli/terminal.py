@@ -37,6 +37,14 @@ def show_table(
     (console if console.is_terminal else Console(width=160)).print(table)
 
 
+def without_small_print(rows: Iterable[Sequence[str]]) -> list[list[str]]:
+    """A report's rows would not fit with it, but for that which tells them apart."""
+    return [
+        [first.replace("\n", ", "), *(cell.partition("\n")[0] for cell in rest)]
+        for first, *rest in rows
+    ]
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal, and a function to tell it how much is done of how much."""
