@@ -14,3 +14,4 @@ market:
     solar_forecast_mw: "18:00"
     wind_forecast_mw: "18:00"
 strategies: [S0, S1, S2, S3, S4, S5, oracle]
+without_battery: true # also run them with no battery, to tell what it adds

@@ -24,3 +24,4 @@ market:
     afrr_up: {gate: "09:00", direction: up, pay_as_bid: true, lot_mw: 1}
     afrr_down: {gate: "09:00", direction: down, pay_as_bid: true, lot_mw: 1}
 strategies: [S0, S5, oracle]
+without_battery: true # also run them with no battery, to tell what it adds

@@ -109,13 +109,16 @@ class OptimiserShare:
     above_floor: bool = False
     term: Term = "year"
 
+    def floor(self, hours: float) -> float:
+        return (self.floor_per_year or 0.0) * hours / _HOURS_PER_YEAR
+
     def settle(self, timeline: Timeline, rows: range, earned: Floats) -> Floats:
         """What the owner has beyond `earned`. Each interval bears its share, and equal parts."""
         paid = np.empty(len(rows))
         for period in periods(timeline, rows, self.term):
             own = earned[period.part]
             revenue = float(own.sum())
-            floor = (self.floor_per_year or 0.0) * len(own) * timeline.step_h / _HOURS_PER_YEAR
+            floor = self.floor(len(own) * timeline.step_h)
             kept = revenue - self.share * max(revenue - floor * self.above_floor, 0.0)
             if self.floor_per_year is not None:
                 kept = max(kept, floor)

@@ -16,6 +16,13 @@ def run(
     out: Out = Path("out"),
     strategy: Strategies = None,
     settings: Settings = None,
+    without_battery: Annotated[
+        bool,
+        typer.Option(
+            "--without-battery",
+            help="Also run each strategy with no battery, to tell what it adds.",
+        ),
+    ] = False,
 ) -> None:
     """Backtest strategies on a plant's data."""
     from simulator.cli.terminal import progress_bar, say, warn
@@ -23,6 +30,7 @@ def run(
     from simulator.engine.backtest import simulate
     from simulator.results.folder import check_destination
 
+    settings = [*(settings or ()), *["without_battery=true"] * without_battery]
     settled = configured(config or EXAMPLES / "demo.yaml", settings, strategy)
     check_destination(out)
     inputs = prepare(settled)
@@ -39,11 +47,11 @@ def run(
 
 def show_backtest(summary: dict[str, Any], folder: Path) -> None:
     """Print the backtest that was written to a folder, for a plant's owner."""
-    from simulator.cli.terminal import say, show_table, warn
-    from simulator.results.report import markets
+    from simulator.cli.terminal import say, show_table, warn, without_small_print
+    from simulator.results.report import confidence, markets
     from simulator.results.report.ledgers import NET, Ledgers
     from simulator.results.report.phrases import described
-    from simulator.results.report.run import best_strategy, market_cautions
+    from simulator.results.report.run import answer, best_strategy, market_cautions
     from simulator.wording import number, site_size
 
     config, money, strategies = summary["config"], summary["currency"], summary["strategies"]
@@ -79,11 +87,13 @@ def show_backtest(summary: dict[str, Any], folder: Path) -> None:
     bidders = markets.bidders(ledgers)
     tables = [markets.income_table(ledgers, [best])] if markets.has_sources(ledgers) else []
     tables += [markets.reserve_table(ledgers, [best])] if best in bidders else []
-    for table in tables:
-        show_table(table.headings, table.rows)
+    tables += confidence.best_days_table(ledgers, best) if ledgers.further else ()
+    for table in (*tables, *confidence.differences_table(ledgers, best)):
+        show_table(table.headings, without_small_print(table.rows))
         if table.note:
             say(table.note, "dim")
-    for caution in market_cautions(ledgers):
+    say(answer(ledgers, best), "bold")
+    for caution in market_cautions(ledgers, best):
         warn(caution)
     for name, figures in strategies.items():
         for fallback, count in figures["fallback_counts"].items():

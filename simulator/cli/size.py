@@ -38,12 +38,13 @@ def size(
 
     from simulator.cli.terminal import progress_bar, warn
     from simulator.config.loading import parse_overrides
+    from simulator.results.report import lender
     from simulator.studies.sizing import study
     from simulator.sweep.runner import Execution
 
     base = configured(config, settings, strategy)
     named = strategy or "strategies" in parse_overrides(settings)
-    with progress_bar("Sizes") as progress:
+    with progress_bar("Backtests") as progress:
         result = study.size(
             base,
             out,
@@ -53,7 +54,7 @@ def size(
             refine=refine,
             execution=Execution(workers, scheduler, progress, warn),
         )
-    show_study(out, result.summary)
+    show_study(out, result.summary, lender.tables(out, result.summary))
 
 
 def _numbers(text: str | None, option: str) -> list[float] | None:

@@ -1,12 +1,15 @@
 """`pvbess sweep`, and what it has in common with `pvbess size`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from simulator.cli.options import ConfigPath, Out, Settings, Strategies, configured
+
+if TYPE_CHECKING:
+    from simulator.results.report.page import Table
 
 Workers = Annotated[
     int | None,
@@ -51,9 +54,9 @@ def sweep(
     show_study(out, result.summary)
 
 
-def show_study(out: Path, summary: Mapping[str, Any]) -> None:
-    """Print the head of the report. Exits with 1 if a point failed."""
-    from simulator.cli.terminal import complain, say, show_table, warn
+def show_study(out: Path, summary: Mapping[str, Any], further: Iterable["Table"] = ()) -> None:
+    """Print the head of the report, and `further` tables. Exits with 1 if a point failed."""
+    from simulator.cli.terminal import complain, say, show_table, warn, without_small_print
     from simulator.results.report.build import page_of
     from simulator.results.report.page import Table
 
@@ -61,14 +64,12 @@ def show_study(out: Path, summary: Mapping[str, Any]) -> None:
     if summary["synthetic"]:
         say("SYNTHETIC DATA: these figures say nothing about a real plant.", "yellow")
     table = next(part for part in page.parts if isinstance(part, Table))
-    # Small print would not fit a terminal, but for that which tells the rows apart.
-    rows = [
-        [first.replace("\n", ", "), *(cell.partition("\n")[0] for cell in rest)]
-        for first, *rest in table.rows[:_MOST_ROWS]
-    ]
-    show_table(table.headings, rows)
+    show_table(table.headings, without_small_print(table.rows[:_MOST_ROWS]))
     if len(table.rows) > _MOST_ROWS:
         say(f"... and {len(table.rows) - _MOST_ROWS} more rows.", "dim")
+    for more in further:
+        say(more.title, "bold")
+        show_table(more.headings, more.rows)
     say(page.answer, "bold")
     for item in page.headlines:
         say(f"  {item.label}: {item.value.strip()}" + f" ({item.detail})" * bool(item.detail))
@@ -76,7 +77,8 @@ def show_study(out: Path, summary: Mapping[str, Any]) -> None:
         warn(caution)
     counts = summary["points"]
     say(f"{counts['computed']} points computed, {counts['reused']} kept from before.", "dim")
-    say(f"Open {out / 'report.html'} for the charts; results.csv is beside it.")
+    beside = "results.csv and finance.xlsx are" if "best" in summary else "results.csv is"
+    say(f"Open {out / 'report.html'} for the charts; {beside} beside it.")
     if counts["failed"]:
         complain(
             f"{counts['failed']} failed; see results.csv. The same command retries only those."

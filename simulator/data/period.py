@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,46 @@ import pandas as pd
 from market.calendar import DAY, Calendar, Timeline
 from market.errors import InputError
 from market.table import MEASURED, fill_short_holes, runs, timeline_of
+from simulator.config.economics import LEAST_DAYS
 from simulator.config.market import MarketSection
 from simulator.config.root import Config
 
 HISTORY_DAYS = 28
+# A file that is cut at midnight UTC lacks a local day, and is still a whole year.
+WHOLE_YEAR_DAYS = 360
+
+
+class Year(NamedTuple):
+    """Up to twelve months of delivery days."""
+
+    label: str
+    first: date
+    last: date
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+
+def price_years(first: date, last: date) -> list[Year]:
+    """The years among these days, of at least `LEAST_DAYS` each.
+
+    They are calendar years, unless counting back from the last day makes more of them.
+    """
+
+    def ending_before(day: date) -> list[Year]:
+        years = []
+        for back in range(day.year - first.year, -1, -1):
+            start, stop = ((day - pd.DateOffset(years=n)).date() for n in (back + 1, back))
+            label = f"{start.year}" + f"/{stop:%y}" * (f"{start:%m%d}" != "0101")
+            years.append(Year(label, max(start, first), min(stop - DAY, last)))
+        return [year for year in years if year.days >= LEAST_DAYS]
+
+    def merit(years: list[Year]) -> tuple[int, int]:
+        parts = [year.days for year in years if year.days < WHOLE_YEAR_DAYS]
+        return len(years) - len(parts), sum(parts)
+
+    return max(map(ending_before, (date(last.year + 1, 1, 1), last + DAY)), key=merit)
 
 
 def chosen_period(
@@ -68,7 +105,10 @@ def check_coverage(
 
 
 def runnable_period(table: pd.DataFrame, timezone: str) -> tuple[date, date] | None:
-    """The most whole days in a row that have every measured column, less some history."""
+    """The most whole days in a row that have every measured column, less some history.
+
+    No day of a year is spent as history: a sizing needs every season.
+    """
     timeline = timeline_of(table, Calendar(timezone), {})
     measured = table[[name for name in MEASURED if name in table]]
     filled, _ = fill_short_holes(measured, timeline, MarketSection().max_hole_hours, set(measured))
@@ -80,5 +120,6 @@ def runnable_period(table: pd.DataFrame, timezone: str) -> tuple[date, date] | N
     earlier_days = int(np.sum(whole[: rows.start])) // timeline.rows_per_day
     history_days = min(HISTORY_DAYS - earlier_days, (last - first).days // 3)
     # Even after a hole, the first bid needs a day or two to look back on.
-    first += max(history_days, min(2, (last - first).days // 3), 0) * DAY
+    later = first + max(history_days, min(2, (last - first).days // 3), 0) * DAY
+    first = min([later, *(year.first for year in price_years(first, last))])
     return (first, last) if first <= last else None

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from controller.strategy import Strategy
 from market.calendar import DAY, days
 from market.errors import InputError
+from market.tariff import Tariff
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
@@ -25,11 +26,14 @@ from simulator.engine.processes import usable_cores
 from simulator.engine.recorded import RecordedWorld, SimulatedPlant
 from simulator.engine.strategies import label, oracle, strategy_named
 from simulator.engine.terminals import Terminals
+from simulator.results.confidence import Days, confidence
 from simulator.results.reliability import opening_caution
 from simulator.results.result import Result
 
 _NAME = re.compile(r"\w[\w .-]{0,63}(?<![ .])")
 _CAUTIOUS = "<S5 without deliberate imbalance>"
+_TWIN = "<{} without the battery>"
+WITHOUT_BATTERY = "without_battery"
 
 
 class Backtest:
@@ -43,11 +47,15 @@ class Backtest:
     ) -> None:
         config = inputs.config
         self._inputs, self._forecasts = inputs, forecasts or Forecasts(forecast_settings(config))
-        site, terminals, self._traders = config.site(), cache(partial(Terminals, config)), {}
-        for name, strategy in _line_up(inputs, own or {}).items():
-            models = self._forecasts.models(strategy.paper_forecasts)
-            desk = Desk(name, strategy, site, config.market.ticks, models, terminals(models))
-            self._traders[name] = desk, SimulatedPlant(site, inputs.record, inputs.rows)
+        self._traders: dict[str, tuple[Desk, SimulatedPlant]] = {}
+        self._tariffs: dict[str, Tariff] = {}
+        for keys, strategies in ((config, _line_up(inputs, own or {})), *_twins(config, own or {})):
+            site, terminals = keys.site(), cache(partial(Terminals, keys))
+            for name, strategy in strategies.items():
+                models = self._forecasts.models(strategy.paper_forecasts)
+                desk = Desk(name, strategy, site, keys.market.ticks, models, terminals(models))
+                self._traders[name] = desk, SimulatedPlant(site, inputs.record, inputs.rows)
+                self._tariffs[name] = keys.tariff()
         self._reached: int | None = None
         self._seconds = self._ahead_seconds = 0.0
 
@@ -90,9 +98,9 @@ class Backtest:
 
     def result(self) -> Result:
         inputs, config = self._inputs, self._inputs.config
-        battery, timeline = config.site().battery, inputs.timeline
-        ledgers, totals = {}, {}
+        timeline, ledgers, totals, daily = inputs.timeline, {}, {}, {}
         for name, (desk, plant) in self._traders.items():
+            battery = desk.site.battery
             ledgers[name] = accounts.ledger(
                 inputs.record,
                 inputs.rows,
@@ -100,10 +108,13 @@ class Backtest:
                 plant.offers,
                 plant.deliveries,
                 battery,
-                config.tariff(),
+                self._tariffs[name],
             )
             totals[name] = accounts.totals(ledgers[name], battery, timeline.step_h, desk.fallbacks)
+            wear = totals[name]["ageing_cost"]
+            daily[name] = Days.of(inputs, ledgers[name], battery.initial_mwh, wear)
         shown = {name: pair for name, pair in self._traders.items() if _NAME.fullmatch(name)}
+        twins = {name: twin for name in shown if (twin := _TWIN.format(name)) in totals}
         if benchmark := totals.get("S0"):
             for name in shown:
                 totals[name] |= accounts.against(totals[name], benchmark)
@@ -118,6 +129,12 @@ class Backtest:
         change_mwh = min(totals[name]["stored_change_mwh"] for name in shown)
         figures = {
             "strategies": {name: totals[name] for name in shown},
+            WITHOUT_BATTERY: {name: totals[twin] for name, twin in twins.items()},
+            "confidence": confidence(
+                inputs,
+                {name: daily[name] for name in shown},
+                {name: daily[twin] for name, twin in twins.items()},
+            ),
             "seconds": seconds | {"total": self._seconds},
             "warnings": [
                 *inputs.warnings,
@@ -134,7 +151,11 @@ class Backtest:
         if models := min(used, key=lambda models: models.paper, default=None):
             figures["forecast_models"] = dict(zip(("power", "price"), models.names, strict=True))
             tables["forecasts"] = models.issued(inputs)
-        return Result("run", inputs, figures, tables, accounts.decimals(tables), failures)
+        decimals = accounts.decimals(tables)
+        for name, twin in twins.items():
+            path = f"{name}/{WITHOUT_BATTERY}"
+            tables[path], decimals[path] = ledgers[twin], decimals[f"{name}/ledger"]
+        return Result("run", inputs, figures, tables, decimals, failures)
 
 
 def backtest(
@@ -223,6 +244,17 @@ def _line_up(inputs: Inputs, own: Mapping[str, Strategy]) -> dict[str, Strategy]
         cautious = load_config(config, {"market.deliberate_imbalance": False})
         strategies[_CAUTIOUS] = strategy_named("S5", cautious)
     return strategies
+
+
+def _twins(
+    config: Config, own: Mapping[str, Strategy]
+) -> Iterator[tuple[Config, dict[str, Strategy]]]:
+    """If asked for: the site with no battery, and the strategies that would have used it."""
+    if config.without_battery and config.battery.energy_mwh and config.site().capacity_mw:
+        bare = load_config(config, {"battery.energy_mwh": 0, "battery.power_mw": 0})
+        names = [name for name in config.strategies if name not in ("S0", "oracle")]
+        strategies = {label(name): strategy_named(name, bare) for name in names} | dict(own)
+        yield bare, {_TWIN.format(name): strategy for name, strategy in strategies.items()}
 
 
 def missed_endings(config: Config, ledgers: Mapping[str, pd.DataFrame]) -> Iterator[str]:

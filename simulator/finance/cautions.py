@@ -5,14 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from simulator.config.economics import LEAST_DAYS
 from simulator.config.root import Config
-from simulator.finance.discounting import npv
 from simulator.finance.funding import returns_to_owner
 from simulator.finance.project import Project
 from simulator.wording import battery_price, counted, number, rough
-
-# About ten months: any less leaves out most of a season.
-LEAST_DAYS = 300
 
 
 def costs_used(config: Config) -> str:
@@ -27,14 +24,13 @@ def too_short(days: int) -> str:
     return f"A period of {counted(days, 'day')} is no basis for buying: use a whole year."
 
 
-def cautions(project: Project, years: pd.DataFrame, currency: str) -> Iterator[str]:
-    """Cautions on a project, given its cash-flow table."""
-    terms = project.terms
-    worth, owner = years["present_value"].sum(), returns_to_owner(years, terms.discount_rate)
-    values = np.array([npv(terms.discount_rate, years[s.column]) for s in project.sources])
-    is_reserve = np.array([source.kind == "reserve" for source in project.sources])
-    lasting = values[is_reserve & (project.paths[:, -1] >= 1)].sum()
-    if lasting > max(worth if worth > 0 else values.sum(), 0) / 2:
+def cautions(project: Project, currency: str) -> Iterator[str]:
+    """On a battery's project."""
+    terms, worth = project.terms, project.npv
+    owner = returns_to_owner(project.table(), terms.discount_rate)
+    values = np.array([project.present_value(row) for row in project.income])
+    lasts = [s.kind == "reserve" and project.paths[s.name][-1] >= 1 for s in project.all_sources]
+    if (lasting := values[lasts].sum()) > max(worth if worth > 0 else values.sum(), 0) / 2:
         yield (
             f"Most of this result rests on reserve paying as it does today: that income is worth "
             f"{rough(lasting)} {currency}, against an NPV of {rough(worth)}. Reserve prices fall "
@@ -43,13 +39,23 @@ def cautions(project: Project, years: pd.DataFrame, currency: str) -> Iterator[s
         )
     if worth > 0 >= owner.get("npv_after_tax", worth):
         yield f"After tax it does not pay: the NPV is {rough(owner['npv_after_tax'])} {currency}."
-    if owner.get("lowest_debt_cover", 1) < 1:
+    if terms.capacity_fade or (terms.warranty_capacity and not terms.warranty_cycles_per_year):
+        key = "capacity_fade" if terms.capacity_fade else "warranty_cycles_per_year: null"
         yield (
-            f"In year {years['debt_cover'].idxmin()}, cash does not cover the loan's payment: "
-            f"the cover is {number(owner['lowest_debt_cover'], 2)}."
-        )
-    if terms.capacity_fade:
-        yield (
-            "economics.capacity_fade fixes the fade however the battery is used, so wear costs "
+            f"economics.{key} fixes the fade however the battery is used, so wear costs "
             "nothing until it shortens the cells' life. Remove it for fade by time and use."
+        )
+
+
+def debt_cautions(project: Project) -> Iterator[str]:
+    if not project.terms.debt_fraction:
+        return
+    cover = pd.Series(project.funding.cover())
+    whose = "the whole project's" if project.plant_mw else "the battery's"
+    if not project.funding.loan.any():
+        yield f"No loan can be served from {whose} cash."
+    elif cover.min() < 1:
+        yield (
+            f"In year {cover.idxmin()}, {whose} cash does not cover the loan's "
+            f"payment: the cover is {number(cover.min(), 2)}."
         )

@@ -5,6 +5,7 @@ doi:10.1016/j.est.2023.109042), at 25 °C, half charged at rest, in cycles of de
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,33 @@ def full_cycle_loss(battery: Battery) -> float:
     return life_loss(battery, [battery.min_mwh, battery.max_mwh, battery.min_mwh])
 
 
+class Cells(NamedTuple):
+    """By year from 0, as parts of the first set of cells."""
+
+    capacity: Floats  # the year's mean
+    replaced: Floats
+    added: Floats
+    unused: Floats  # the life that the last replacement has left
+
+
+def cells_by_year(
+    battery: Battery, terms: EconomicsSection, loss_per_year: float, life_years: float
+) -> Cells:
+    """Cells are added just before a year that would fall below `augment_below`, to make it whole.
+
+    Each batch fades on its own, and goes when the first cells are replaced.
+    """
+    capacity = mean_capacity(battery, terms, loss_per_year, life_years)
+    fresh, added = capacity.copy(), np.zeros(terms.project_years + 1)
+    for year in range(1, terms.project_years) if terms.augment_below else ():
+        until = min(int((year // life_years + 1) * life_years), terms.project_years)
+        if year < until and fresh[0] > 0 and capacity[year] < (terms.augment_below or 0):
+            added[year] = (1 - capacity[year]) / fresh[0]
+            capacity[year:until] += added[year] * fresh[: until - year]
+    replaced, unused = _replacements(life_years, terms.project_years)
+    return Cells(np.append(1.0, capacity), replaced, added, unused)
+
+
 def mean_capacity(
     battery: Battery, terms: EconomicsSection, loss_per_year: float, life_years: float
 ) -> Floats:
@@ -37,8 +65,12 @@ def mean_capacity(
     else:
         lost = published_loss(grid, loss_per_year)
     if terms.warranty_capacity:
-        warranted = published_loss(grid, terms.warranty_cycles_per_year * full_cycle_loss(battery))
-        lost = _warranty_loss(grid, terms.warranty_capacity) * lost / np.maximum(warranted, 1e-12)
+        harder: Floats | float = 1.0
+        if cycles := terms.warranty_cycles_per_year:
+            warranted = published_loss(grid, cycles * full_cycle_loss(battery))
+            # Nobody warrants that gentler use loses less.
+            harder = np.maximum(lost / np.maximum(warranted, 1e-12), 1)
+        lost = _warranty_loss(grid, terms.warranty_capacity) * harder
     so_far = _integral(np.maximum(1 - lost, 0), grid)
     return np.diff(sets * so_far[-1] + np.interp(ages, grid, so_far))
 
@@ -67,3 +99,18 @@ def _warranty_loss(age_years: Floats, capacity: tuple[float, ...]) -> Floats:
 
 def _integral(values: Floats, grid: Floats) -> Floats:
     return np.append(0.0, np.cumsum(np.diff(grid) * (values[1:] + values[:-1]) / 2))
+
+
+def _replacements(life_years: float, years: int) -> tuple[Floats, Floats]:
+    """By year, the sets of cells bought after the first, and the last one's unused life.
+
+    A purchase between two years' ends is split between them, so NPV has no jump as life varies.
+    """
+    lives = years / life_years
+    count = int(np.ceil(lives - 1e-9)) - 1
+    whole, part = np.divmod(np.maximum(life_years * np.arange(1, count + 1), 1), 1)
+    replaced, unused = np.zeros(years + 2), np.zeros(years + 1)
+    np.add.at(replaced, whole.astype(int), 1 - part)
+    np.add.at(replaced, whole.astype(int) + 1, part)
+    unused[-1] = max(count + 1 - lives, 0) if count > 0 else 0.0
+    return replaced[:-1], unused

@@ -41,8 +41,3 @@ def penalty(ledger: pd.DataFrame) -> pd.Series:
 
 def extras(ledger: pd.DataFrame) -> pd.DataFrame:
     return ledger[[name for name in EXTRAS if name in ledger]]
-
-
-def cash(ledger: pd.DataFrame) -> pd.Series:
-    """All that each interval paid, before wear."""
-    return ledger["revenue"] + extras(ledger).sum(axis=1)

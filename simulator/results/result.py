@@ -19,7 +19,8 @@ from simulator.results.folder import csv_text, result_folder, summary_of, write_
 class Result:
     """`tables` and `arrays` go by their paths in the folder, without the suffix.
 
-    A table is written with its number of `decimals`, or exactly if it has none.
+    A table is written with its number of `decimals`, or exactly if it has none. `files` are
+    written as they are.
     """
 
     command: str
@@ -28,6 +29,7 @@ class Result:
     tables: Mapping[str, pd.DataFrame]
     decimals: Mapping[str, int] = field(default_factory=dict)
     arrays: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -79,6 +81,8 @@ class Result:
                 write_text(folder / f"{name}.csv", csv_text(table, self.decimals.get(name)))
             for name, arrays in self.arrays.items():
                 np.savez(folder / f"{name}.npz", allow_pickle=False, **arrays)
+            for name, content in self.files.items():
+                (folder / name).write_bytes(content)
             write_summary(folder, self.command, self.source, self.figures)
             write_report(folder)
 

@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from market.errors import InputError
 from simulator.config.loading import ConfigLike, load_config
+from simulator.config.plant import PeriodSection
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.engine.digests import backtest_key, code_digest, forecast_key
@@ -21,6 +23,9 @@ from simulator.sweep.store import Outcomes, Store
 from simulator.sweep.workers import Task, Workers, check_choice, open_workers
 
 Settings = Mapping[str, Any]
+Period = tuple[date, date]
+# Sets of forecasts. A quarter-hourly year's takes a quarter of a gigabyte.
+_MOST_KEPT = 5
 
 
 def _ignore(*_: object) -> None:
@@ -39,16 +44,21 @@ class Execution:
 
 @dataclass
 class Variant:
-    """One variant: it has `outcomes` by strategy, or else an `error`."""
+    """One variant: it has `outcomes` by strategy, or else an `error`.
+
+    A `period` stands in for the config's, on the same table.
+    """
 
     settings: Settings
+    period: Period | None = None
     config: Config | None = None
     outcomes: Outcomes = field(default_factory=dict)
     error: str = ""
     bad_input: bool = False
 
     def __str__(self) -> str:
-        return ", ".join(f"{key}={value}" for key, value in self.settings.items())
+        settings = ", ".join(f"{key}={value}" for key, value in self.settings.items())
+        return settings + (" from {} to {}".format(*self.period) if self.period else "")
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Its rows of results.csv."""
@@ -101,9 +111,15 @@ class Runner:
                     self._execution.warn(warning)
         return self._read[key]
 
-    def run(self, variants: Sequence[Settings], common: Settings) -> list[Variant]:
-        """Backtest each variant, on top of `common`. One that fails does not stop the others."""
-        points = [Variant(settings) for settings in variants]
+    def run(
+        self, variants: Sequence[Settings], common: Settings, periods: Sequence[Period] = ()
+    ) -> list[Variant]:
+        """Backtest each variant on top of `common`, and in each of any `periods`.
+
+        One that fails does not stop the others.
+        """
+        spans: Sequence[Period | None] = periods or [None]
+        points = [Variant(settings, span) for settings in variants for span in spans]
         self.points += points
         groups: dict[str, dict[str, _Job]] = {}
         refused = []
@@ -118,7 +134,7 @@ class Runner:
             self._fail([point], refusal)
         self._tell()
         if groups:
-            self._compute(deque(groups.items()))
+            self._compute(deque(groups.items()), keep=min(len(spans), _MOST_KEPT))
         return points
 
     def record(self) -> dict[str, Any]:
@@ -143,16 +159,20 @@ class Runner:
         point.config = config
         inputs = self.inputs(config)
         config.site()
-        resolved = inputs.config.model_copy(update={"battery": config.battery})
+        own: dict[str, Any] = {"battery": config.battery, "without_battery": False}
+        if point.period:
+            own["period"] = PeriodSection(start=point.period[0], end=point.period[1])
+        resolved = inputs.config.model_copy(update=own)
         key = backtest_key(resolved, inputs.sha256)
         if kept := self._store.get(key):
             point.outcomes = kept
             self.counts["reused"] += 1
         else:
-            jobs = groups.setdefault(forecast_key(inputs), {})
+            jobs = groups.setdefault(forecast_key(replace(inputs, config=resolved)), {})
             jobs.setdefault(key, _Job(key, resolved, inputs.table, [])).points.append(point)
 
-    def _compute(self, groups: deque[tuple[str, dict[str, _Job]]]) -> None:
+    def _compute(self, groups: deque[tuple[str, dict[str, _Job]]], keep: int) -> None:
+        """The latest `keep` sets of forecasts stay for the next call."""
         if self._workers is None:
             where = open_workers(self._execution.workers, self._execution.scheduler)
             self._workers = self._stack.enter_context(where)
@@ -187,7 +207,7 @@ class Runner:
                 if error := task.exception():
                     self._fail([point for job in jobs for point in job.points], error)
                 else:
-                    self._latest = {key: task}
+                    self._latest = dict([*self._latest.items(), (key, task)][-keep:])
                     self.counts["forecast_sets"] += 1
                     start(jobs, task)
             self._tell()
@@ -218,7 +238,13 @@ class Runner:
 def require_any(points: Sequence[Variant]) -> None:
     """With nothing to show, stop before an earlier result is replaced."""
     if not any(point.outcomes for point in points):
-        raise (InputError if points[0].bad_input else RuntimeError)(points[0].error)
+        require_all(points)
+
+
+def require_all(points: Sequence[Variant]) -> None:
+    for point in points:
+        if point.error:
+            raise (InputError if point.bad_input else RuntimeError)(point.error)
 
 
 def results_table(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

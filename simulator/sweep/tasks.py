@@ -10,8 +10,8 @@ from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.engine.backtest import make_forecasts, missed_endings, simulate
 from simulator.engine.digests import code_digest
-from simulator.results.cash import cash
-from simulator.sweep.income import net_income
+from simulator.results.days import by_day
+from simulator.sweep.legs import legs_of
 from simulator.sweep.store import Outcome, Outcomes
 
 
@@ -46,19 +46,13 @@ def _outcome(
     inputs: Inputs, ledger: pd.DataFrame, figures: dict[str, Any], notices: list[str]
 ) -> Outcome:
     battery = inputs.config.site().battery
-    day, _ = pd.factorize(inputs.timeline.local_times(inputs.rows).date)
-    moved_mwh = np.abs(np.diff(ledger["stored_mwh"], prepend=battery.initial_mwh))
+    income, moved_mwh = by_day(inputs, ledger, battery.initial_mwh)
     change_mwh = figures["stored_change_mwh"]
     saleable_mwh = np.sign(change_mwh) * battery.flow_mwh(abs(change_mwh))
     price = max((price_da := ledger["price_da"].to_numpy()).mean(), 0.0)
     if not battery.grid_charging:  # With it, what is discharged earns no support.
         tariff = inputs.config.tariff().settled(inputs.record.in_hindsight(), inputs.rows)
         price += tariff.support(price_da, 0 * price_da, inputs.timeline.step_h).on_export.mean()
-    return Outcome(
-        figures,
-        cash=np.bincount(day, cash(ledger)).tolist(),
-        moved_mwh=np.bincount(day, moved_mwh).tolist(),
-        income=net_income(inputs, ledger),
-        stock_gain=float(saleable_mwh * price),
-        notices=notices,
-    )
+    income.iloc[:, 0] += saleable_mwh * price / len(income)
+    legs = legs_of(inputs, ledger)
+    return Outcome(figures, income.to_dict("list"), legs, float(moved_mwh.sum()), notices)

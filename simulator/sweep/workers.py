@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in a pool of processes, or on a Dask cluster."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -72,6 +73,8 @@ class _Pool(_Here):
     def __init__(self, slots: int) -> None:
         super().__init__()
         self.slots = slots
+        # A worker that has grown by a few years of forecasts is renewed, and no task is lost.
+        warnings.filterwarnings("ignore", "A worker was restarted", UserWarning, "loky")
         self._idle: list[Any] = []
         self._busy: dict[Future[Any], tuple[Task, Any]] = {}
 

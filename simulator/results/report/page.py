@@ -69,7 +69,7 @@ BACKTEST_SETTINGS = ("period", "plant", "battery", "market", "contracts", "forec
 
 @dataclass(frozen=True)
 class Page:
-    """`answer` is one sentence, and the first of `parts` is the table that backs it.
+    """`answer` is a sentence or two, and the first of `parts` is the table that backs it.
 
     `cautions` stand right under the answer: keep them for what could change a decision. The frame
     adds the synthetic label, the summary's data warnings and the config's sections in `settings`.

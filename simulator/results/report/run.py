@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simulator.results.reliability import estimate_caution, unreliable
-from simulator.results.report import markets, phrases, run_charts
+from simulator.results.report import confidence, markets, phrases, run_charts
 from simulator.results.report.explorer import day_explorer
 from simulator.results.report.ledgers import BENCHMARK, NET, Ledgers
 from simulator.results.report.page import BACKTEST_SETTINGS, Headline, Page, Part, Table
@@ -22,9 +22,9 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
     return Page(
         title="Backtest",
         subtitle=phrases.subtitle(summary, with_battery=True),
-        answer=_answer(ledgers, best),
+        answer=answer(ledgers, best),
         headlines=list(_headlines(ledgers, best)),
-        cautions=[*_cautions(summary, best), *market_cautions(ledgers)],
+        cautions=[*_cautions(summary, best), *market_cautions(ledgers, best)],
         parts=list(_parts(ledgers, folder, best)),
         assumptions=list(_assumptions(ledgers)),
         settings=(*BACKTEST_SETTINGS, "seed"),
@@ -41,7 +41,22 @@ def best_strategy(summary: Mapping[str, Any]) -> str:
     return str(max(strategies, key=lambda n: (not _objection(summary, n), strategies[n][NET])))
 
 
-def _answer(ledgers: Ledgers, best: str) -> str:
+def answer(ledgers: Ledgers, best: str) -> str:
+    """What the battery adds comes first, where that is known."""
+    summary, verdict = ledgers.summary, _verdict(ledgers, best)
+    if battery := confidence.of_battery(summary, best):
+        adds = "an estimated " * ledgers.is_estimate(best) + money(
+            battery["total"], ledgers.currency
+        )
+        doubt = ", which may be luck" * confidence.is_unclear(battery)
+        return f"With {best}, the battery adds {adds}{doubt}. {verdict}"
+    if ledgers.alone or not ledgers.battery["energy_mwh"] or best in (BENCHMARK, "oracle"):
+        return verdict
+    cure = "" if "live" in summary else ": --without-battery tells what the battery adds"
+    return f"{verdict} Some of that needs no battery{cure}."
+
+
+def _verdict(ledgers: Ledgers, best: str) -> str:
     summary, currency = ledgers.summary, ledgers.currency
     strategies, about = summary["strategies"], "an estimated " * ledgers.is_estimate(best)
     net, days = strategies[best][NET], counted(phrases.period_days(summary), "day")
@@ -50,6 +65,13 @@ def _answer(ledgers: Ledgers, best: str) -> str:
         return f"{best}, which {objection}, nets {nets}."
     if len(strategies) == 1:
         return f"{best} nets {nets}, after wear."
+    rivals = [name for name in strategies if name != best and not _objection(summary, name)]
+    second = max(rivals, key=lambda name: strategies[name][NET], default="")
+    if (lead := confidence.between(summary, best, second)) and confidence.is_unclear(lead):
+        return (
+            f"There is no clear winner: {best} nets {about}{money(lead['total'], currency)} more "
+            f"than {second} in {days}, after wear ({confidence.interval(summary, lead)})."
+        )
     if best == BENCHMARK:
         return f"No permitted strategy beats S0, which leaves the battery idle and nets {nets}."
     barred = any(name != "oracle" and other[NET] > net for name, other in strategies.items())
@@ -70,7 +92,14 @@ def _headlines(ledgers: Ledgers, best: str) -> Iterator[Headline]:
         return f"{percent(figures[key] / benchmark[key] - 1, signed=True)} on S0"
 
     mark = ", estimate" * ledgers.is_estimate(best)
-    yield Headline(f"Net with {best}{mark}", money(figures[NET], ledgers.currency), against(NET))
+    if battery := confidence.of_battery(ledgers.summary, best):
+        adds = money(battery["total"], ledgers.currency)
+        yield Headline(
+            f"The battery adds{mark}", adds, confidence.interval(ledgers.summary, battery)
+        )
+    has_both = ledgers.battery["energy_mwh"] and not ledgers.alone
+    detail = "plant and battery together" if has_both else against(NET)
+    yield Headline(f"Net with {best}{mark}", money(figures[NET], ledgers.currency), detail)
     if benchmark and (oracle := strategies.get("oracle")) and oracle[NET] > benchmark[NET]:
         closed = (figures[NET] - benchmark[NET]) / (oracle[NET] - benchmark[NET])
         yield Headline(f"Gap closed{mark}", percent(closed, 0), "from S0 to the oracle's foresight")
@@ -100,7 +129,8 @@ def _cautions(summary: Mapping[str, Any], best: str) -> Iterator[str]:
     yield from phrases.fallback_caution([n for n in strategies if strategies[n]["fallbacks"]])
 
 
-def market_cautions(ledgers: Ledgers) -> Iterator[str]:
+def market_cautions(ledgers: Ledgers, best: str) -> Iterator[str]:
+    yield from confidence.cautions(ledgers, best)
     if any(map(ledgers.is_estimate, ledgers.by_strategy)):
         yield from estimate_caution(ledgers.indices)
     for name, figures in ledgers.summary["strategies"].items():
@@ -114,12 +144,15 @@ def market_cautions(ledgers: Ledgers) -> Iterator[str]:
 
 def _parts(ledgers: Ledgers, folder: Path, best: str) -> Iterator[Part]:
     yield _strategies(ledgers, best)
+    yield from confidence.differences_table(ledgers, best)
+    yield from confidence.differences_table(ledgers, best, others=True)
     if ledgers.gains:
         yield run_charts.cumulative_gain(ledgers)
         yield run_charts.sources(ledgers)
     if markets.has_sources(ledgers):
         idle = BENCHMARK if ledgers.alone and best != BENCHMARK else None
         yield markets.income_table(ledgers, [name for name in ledgers.by_strategy if name != idle])
+    yield from confidence.best_days_table(ledgers, best)
     yield from markets.reserve_parts(ledgers, best)
     yield day_explorer(ledgers, best)
     months = _months(ledgers)
@@ -194,8 +227,7 @@ def _assumptions(ledgers: Ledgers) -> Iterator[str]:
             f"Wear is the share of {number(battery['cycle_life'])} full cycles that was used, by "
             f"rainflow counting, at {number(battery['cost_per_kwh'])} {ledgers.currency} per kWh. "
             "Days and months bear it in proportion to the energy moved. The battery's purchase is "
-            f"not charged{', and some gains need no battery' * (not ledgers.alone)}: the size "
-            "command says if one pays."
+            "not charged: the size command says if one pays."
         )
     if not any(figures["fallbacks"] for figures in ledgers.summary["strategies"].values()):
         yield "No strategy had to use a fallback."

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simulator.finance.appraisal import BLOCK_DAYS, CONFIDENCE, DRAWS
 from simulator.finance.discounting import present_values
-from simulator.results.report import cash_flows, look, phrases
+from simulator.finance.intervals import CONFIDENCE
+from simulator.results.report import cash_flows, lender, look, phrases
 from simulator.results.report.page import BACKTEST_SETTINGS, Chart, Headline, Page, Part, Table
 from simulator.results.report.sweep import read_results, troubles
 from simulator.wording import battery_size, money, number, percent, rough
@@ -37,10 +37,6 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
     )
 
 
-def _years(value: float | None) -> str:
-    return number(value, 1) if value is not None and math.isfinite(value) else "never"
-
-
 def _span(row: Mapping[str, Any], key: str, written: Callable[[Any], str]) -> str:
     if pd.isna(row["npv_low"]):
         return ""
@@ -59,7 +55,7 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[Headline]:
         (
             "Payback, undiscounted",
             "payback_years",
-            _years,
+            cash_flows.years_to_pay,
             "years" * (best["payback_years"] is not None),
         ),
         ("Break-even cost", "break_even_cost_per_kwh", number, f"{currency}/kWh"),
@@ -77,10 +73,14 @@ def _parts(folder: Path, sizes: pd.DataFrame, summary: Mapping[str, Any]) -> Ite
         chosen=sizes["strategy"] == best["strategy"],
         allowed=sizes["excluded_because"] == "",
         nearness=nearness,
-    ).sort_values(["allowed", "chosen", "nearness", "npv"], ascending=False, kind="stable")
+        first=np.isclose(sizes[list(_SIZE.values())], [best[key] for key in _SIZE.values()]).all(1),
+    )
+    order = ["allowed", "chosen", "first", "nearness", "npv"]
+    sizes = sizes.sort_values(order, ascending=False, kind="stable")
     few = len(sizes) <= _TOP_ROWS + 2
     title = "The best sizes" if best["npv"] > 0 else "The sizes that come nearest to paying"
     yield _table(title, sizes if few else sizes[:_TOP_ROWS], summary, colours)
+    yield from lender.tables(folder, summary)
     for strategy, own in sizes.groupby("strategy", sort=False):
         yield _npv_map(own, str(strategy), summary)
     yield _gain_per_mwh(sizes, phrases.total_unit(summary), colours)
@@ -100,13 +100,17 @@ def _table(
         f"Gain a year\n{unit}": ("gain_per_year", rough),
         f"NPV\n{unit}": ("npv", rough),
         "IRR\n": ("irr", cash_flows.rate_of_return),
-        "Payback\nyears": ("payback_years", _years),
+        "Payback\nyears": ("payback_years", cash_flows.years_to_pay),
         f"Break-even\n{currency}/kWh": ("break_even_cost_per_kwh", number),
     }
+
+    def tie(row: Mapping[str, Any]) -> str:
+        return "ties for best" if summary.get("ties") and row["ties_for_best"] else ""
+
     rows = [
         [
             f"{battery_size(row['energy_mwh'], row['power_mw'])}\n"
-            + ", ".join(filter(None, (row["strategy"], row["excluded_because"]))),
+            + ", ".join(filter(None, (row["strategy"], row["excluded_because"], tie(row)))),
             rough(row["investment"]),
             *(f"{text(row[key])}\n{_span(row, key, text)}" for key, text in columns.values()),
         ]
@@ -157,7 +161,7 @@ def _npv_map(sizes: pd.DataFrame, strategy: str, summary: Mapping[str, Any]) -> 
         x, y = npv.columns.get_loc(best["energy_mwh"]), npv.index.get_loc(best["power_mw"])
         frame = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
         figure.add_shape(type="rect", line={"color": look.INK, "width": 3}, **frame)
-        note += " The best size is framed."
+        note += " The chosen size is framed."
     return Chart(f"Net present value with {strategy}", figure, note)
 
 
@@ -216,9 +220,9 @@ def _assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{money(price, summary['currency'])} per kWh. Unless battery.wear_cost_per_kwh was "
             "given, that is what more use costs the NPV, in fade and earlier replacements."
         )
+    basis = "how the price years differ" if "gain_p90" in summary["best"] else "the period's luck"
     yield (
-        f"The {_INTERVAL}s come from {DRAWS} resamplings of the backtest, in blocks of up to "
-        f"{BLOCK_DAYS} days. They show the luck of the period. They do not cover a change in the "
-        "market, which over a battery's life is the larger risk."
+        f"The {_INTERVAL}s show {basis}. They do not cover a change in the market, which over a "
+        "battery's life is the larger risk."
     )
     yield from phrases.backtest_assumptions(summary)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simulator.config.economics import LEAST_DAYS
 from simulator.config.studies import SystemSection
-from simulator.finance.cautions import LEAST_DAYS
 from simulator.results.report import look, phrases
 from simulator.results.report.page import Chart, Headline, Page, Table
 from simulator.wording import counted, number, percent

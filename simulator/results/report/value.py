@@ -68,9 +68,8 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
     yield Headline("Return a year", amount("return_per_year"), "before wear")
     if summary.get("euro_defaults"):
         return
-    yield Headline(
-        "Net present value", amount("npv"), f"{amount('npv_sdp')} on the policy's return"
-    )
+    detail = f"not a figure to buy on; {amount('npv_sdp')} on the policy's return"
+    yield Headline("NPV, each day's prices known", amount("npv"), detail)
     yield Headline("ROI", percent(summary["roi"]), f"a year, on {amount('investment')}")
     if "npv_with_plant" in summary:
         yield Headline("NPV with the plant", amount("npv_with_plant"))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,39 +10,58 @@ import numpy as np
 from market.arrays import Floats
 from simulator.config.currency import PURCHASE, euro_costs
 from simulator.config.root import Config
-from simulator.data.inputs import Inputs
-from simulator.finance.appraisal import CONFIDENCE
-from simulator.finance.cautions import cautions, costs_used, too_short
-from simulator.finance.discounting import DAYS_PER_YEAR
+from simulator.finance.appraisal import Appraisal
+from simulator.finance.cautions import cautions, costs_used, debt_cautions, too_short
+from simulator.finance.intervals import CONFIDENCE
+from simulator.results.confidence import share_of_best
 from simulator.results.reliability import estimate_caution
-from simulator.studies.sizing.candidates import Candidate, best_of
+from simulator.studies.sizing.candidates import Candidate, highest, tied
 from simulator.studies.sizing.grid import Size, edges
-from simulator.wording import counted, number, percent, rough
+from simulator.studies.sizing.trials import Trials
+from simulator.wording import counted, listed, number, percent, rough
+
+_NAMED_TIES = 4
 
 
-def advise(
-    candidates: Sequence[Candidate], inputs: Inputs, failed: int, ruled_out: Sequence[Size]
-) -> dict[str, Any]:
+def advise(trials: Trials, config: Config, ruled_out: Sequence[Size]) -> dict[str, Any]:
     """The summary's verdict. `recommendation` is None unless a battery can be said to pay.
 
     `ruled_out` are the sizes that a search found no reason to try.
     """
-    best, config = best_of(candidates), inputs.config
+    best, *ties = tied(trials.candidates)
     described = {**best.size._asdict(), "strategy": best.strategy, **best.figures()}
-    described["life_years"] = best.project.life_years(best.appraisal.loss_per_year)
+    described["life_years"] = best.project.life_years
     pays = best.npv > 0 and not best.objection and not euro_costs(config, PURCHASE)
     return {
         "answer": _answer(best, config),
         "recommendation": described if pays else None,
-        "best": described | {"cash_flows": best.appraisal.years["cash_flow"].to_numpy()},
-        "cautions": list(_cautions(best, candidates, inputs, failed, ruled_out)),
+        "best": described | {"cash_flows": best.project.cash_flow},
+        "ties": [
+            {**tie.size._asdict(), "investment": tie.project.investment, "npv": tie.npv}
+            for tie in ties
+        ],
+        "cautions": [*_ties(ties), *_cautions(best, trials, config, ruled_out)],
     }
 
 
+def _ties(ties: Sequence[Candidate]) -> Iterator[str]:
+    if ties:
+        named = [
+            f"{tie.size.energy_mwh:g} MWh with {tie.size.power_mw:g} MW (NPV {rough(tie.npv)})"
+            for tie in sorted(ties, key=lambda tie: -tie.npv)
+        ]
+        if len(named) > _NAMED_TIES:
+            named[_NAMED_TIES - 1 :] = [f"{len(named) - _NAMED_TIES + 1} more"]
+        yield (
+            f"This size ties with {listed(named)}. The backtests cannot tell them apart, so the "
+            "least investment is chosen."
+        )
+
+
 def _answer(best: Candidate, config: Config) -> str:
-    currency, worth, costs = config.market.currency, best.appraisal.worth, costs_used(config)
+    currency, worth, costs = config.market.currency, best.project, costs_used(config)
     battery = f"{best.size.energy_mwh:g} MWh and {best.size.power_mw:g} MW"
-    short = too_short(len(best.daily_gain))
+    short = too_short(len(best.appraisal.years[0].daily_gain))
     if euro_costs(config, PURCHASE):
         verdict = (
             f"No size is recommended: costs of {costs} rest on defaults in EUR. "
@@ -53,7 +73,7 @@ def _answer(best: Candidate, config: Config) -> str:
             f"so a purchase cannot rest on its figures, which are at {costs}."
         )
     elif best.npv > 0:
-        caveat = "" if best.appraisal.low.npv > 0 else ", but a loss cannot be ruled out"
+        caveat = "" if best.appraisal.npv.low > 0 else ", but a loss cannot be ruled out"
         estimate = "estimated " * any(source.estimate for source in best.project.sources)
         verdict = (
             f"The {'best' if short else 'recommended'} battery is {battery}, run with "
@@ -74,35 +94,30 @@ def _answer(best: Candidate, config: Config) -> str:
 
 
 def _cautions(
-    best: Candidate,
-    candidates: Sequence[Candidate],
-    inputs: Inputs,
-    failed: int,
-    ruled_out: Sequence[Size],
+    best: Candidate, trials: Trials, config: Config, ruled_out: Sequence[Size]
 ) -> Iterator[str]:
-    config, chance = inputs.config, best.appraisal.chance_of_profit
+    candidates, npv = trials.candidates, best.appraisal.npv
     if in_euros := euro_costs(config, PURCHASE):
         yield in_euros
-    if failed:
-        yield f"{failed} of the sizes failed, and one of them may be better."
+    if trials.failed:
+        yield f"{trials.failed} of the sizes failed, and one of them may be better."
     tried = [candidate.size for candidate in candidates if candidate.strategy == best.strategy]
-    if directions := edges(best.size, [*tried, *ruled_out], config.site()):
+    if directions := edges(highest(candidates).size, [*tried, *ruled_out], config.site()):
         yield (
             f"The best size is at the edge of the grid: nothing with {' or '.join(directions)} "
             "was tried. Widen --energy-mwh and --power-mw."
         )
-    days = (inputs.last_day - inputs.first_day).days + 1
-    years, spare_days = divmod(days, DAYS_PER_YEAR)
-    if spare_days > years:  # Each whole year may bring a leap day.
-        yield _part_year(days)
-    yield from cautions(best.project, best.appraisal.years, config.market.currency)
+    yield from trials.years.cautions()
+    yield from cautions(best.project, config.market.currency)
+    yield from debt_cautions(best.project)
     yield from estimate_caution([source.name for source in best.project.sources if source.estimate])
-    if best.npv > 0 and (lucky := windfall(best.daily_gain)):
-        yield lucky
-    if best.appraisal.low.npv < 0 < best.appraisal.high.npv:
+    if best.npv > 0:
+        yield from _one_good_year(best.appraisal, config.market.currency)
+        yield from filter(None, [windfall(np.hstack([y.daily_gain for y in best.appraisal.years]))])
+    if npv.low < 0 < npv.high:
         yield (
             f"It is a close call: the {percent(CONFIDENCE, 0)} interval of NPV includes zero, and "
-            f"{percent(chance, 0)} of resampled periods show a profit."
+            f"the chance of a profit is {percent(npv.chance_above(0), 0)}."
         )
     for strategy, reason in {c.strategy: c.objection for c in candidates if c.objection}.items():
         cure = " If your market allows that, set market.deliberate_imbalance: true."
@@ -122,25 +137,22 @@ def _cautions(
         )
 
 
+def _one_good_year(appraisal: Appraisal, currency: str) -> Iterator[str]:
+    years = list(appraisal.years)
+    best = years.pop(int(np.argmax([alike.npv for alike in appraisal.by_year])))
+    if years and (npv := replace(appraisal, years=years).project.npv) <= 0:
+        yield (
+            f"It pays only thanks to the prices of {best.label}: without that year, the NPV is "
+            f"{rough(npv)} {currency}. economics.price_years can weight it or leave it out."
+        )
+
+
 def windfall(daily_gain: Floats) -> str:
     """A caution if the best 1 % of days bring over a quarter of the gain, and thrice their part."""
-    few, total = math.ceil(len(daily_gain) / 100), daily_gain.sum()
-    share = np.sort(daily_gain)[-few:].sum() / total if total > 0 else 0.0
-    if share <= max(0.25, 3 * few / len(daily_gain)):
+    few = math.ceil(len(daily_gain) / 100)
+    if not (share := share_of_best(daily_gain, few)) > max(0.25, 3 * few / len(daily_gain)):
         return ""
     return (
         f"{percent(share, 0)} of the gain came on {counted(few, 'day')} of {len(daily_gain)}. "
         "Such price spikes may not come back."
-    )
-
-
-def _part_year(days: int) -> str:
-    if days < DAYS_PER_YEAR:
-        return (
-            f"Part of a year, {days} of its 365 days, was backtested and scaled up. Seasons "
-            "differ, and the intervals do not allow for that: use a whole year."
-        )
-    return (
-        f"The {days} days are not whole years but are scaled to one, "
-        "so some seasons count more than others."
     )

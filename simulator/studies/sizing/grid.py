@@ -21,6 +21,9 @@ class Size(NamedTuple):
     def hours(self) -> float:
         return self.energy_mwh / self.power_mw
 
+    def settings(self) -> dict[str, float]:
+        return {"battery.energy_mwh": self.energy_mwh, "battery.power_mw": self.power_mw}
+
 
 NO_BATTERY = Size(0.0, 0.0)
 

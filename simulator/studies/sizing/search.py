@@ -54,7 +54,15 @@ def lattice(site: Site) -> list[Size]:
 
 def first_size(site: Site) -> Size:
     """An hour of the plant's output, as a two-hour battery, or the nearest that is allowed."""
-    wanted = np.array([1, 0.5]) * plant_scale_mw(site)
+    return _nearest(site, np.array([1, 0.5]) * plant_scale_mw(site))
+
+
+def a_step_from(site: Site, size: Size, steps: int) -> Size:
+    """A larger or, with negative `steps`, a smaller battery of about the same hours."""
+    return _nearest(site, np.multiply(size, 2 ** (steps / 2)))
+
+
+def _nearest(site: Site, wanted: Floats) -> Size:
     return min(lattice(site), key=lambda size: np.abs(np.log(size / wanted)).sum())
 
 

@@ -1,9 +1,10 @@
 """The price of wear for a sizing's backtests: what a cycle costs the NPV, not the cells' price."""
 
+from dataclasses import replace
+
 from simulator.finance.discounting import DAYS_PER_YEAR
 from simulator.finance.fade import full_cycle_loss
 from simulator.finance.project import Project
-from simulator.studies.sizing.candidates import Candidate
 
 # NPV is flat around the right price, so an error of this part of the cells' price is let stand.
 _TOLERANCE = 0.25
@@ -11,19 +12,18 @@ _TOLERANCE = 0.25
 
 def expected_price(project: Project) -> float:
     """Before any backtest: for a battery that cycles once a day and just pays for itself."""
-    loss_per_year = DAYS_PER_YEAR * full_cycle_loss(project.battery)
-    return _price(project, project.break_even_gain(loss_per_year), loss_per_year)
+    project = replace(project, loss_per_year=DAYS_PER_YEAR * full_cycle_loss(project.battery))
+    return _price(project.with_gain(project.break_even_gain))
 
 
-def corrected_price(expected: float, first: Candidate) -> float:
+def corrected_price(expected: float, first: Project) -> float:
     """At the gain and use that the first backtest showed, if that is far from what was expected."""
-    project, found = first.project, first.appraisal
-    price = _price(project, max(found.worth.gain_per_year, 0), found.loss_per_year)
-    is_far = abs(price - expected) > _TOLERANCE * max(project.battery.cost_per_kwh, expected)
+    price = _price(first)
+    is_far = abs(price - expected) > _TOLERANCE * max(first.battery.cost_per_kwh, expected)
     return price if is_far else expected
 
 
-def _price(project: Project, gain_per_year: float, loss_per_year: float) -> float:
+def _price(project: Project) -> float:
     """In tenths of the cells' price, so that a small change of the economics keeps the points."""
     step = project.battery.cost_per_kwh / 10 or 1.0
-    return round(round(project.wear_cost_per_kwh(gain_per_year, loss_per_year) / step) * step, 6)
+    return round(round(project.wear_cost_per_kwh / step) * step, 6)

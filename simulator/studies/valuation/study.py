@@ -18,11 +18,12 @@ from market.arrays import Floats
 from market.stages import DAY_AHEAD
 from simulator.config.currency import PURCHASE, euro_costs
 from simulator.config.root import Config
-from simulator.finance.cautions import cautions, costs_used, too_short
-from simulator.finance.discounting import DAYS_PER_YEAR, annuity_factor, irr
+from simulator.finance.cautions import cautions, costs_used, debt_cautions, too_short
+from simulator.finance.discounting import DAYS_PER_YEAR, irr
 from simulator.finance.fade import full_cycle_loss
 from simulator.finance.funding import returns_to_owner
-from simulator.finance.project import Project, Source
+from simulator.finance.income import Basis, Leg, Source
+from simulator.finance.project import Project
 from simulator.results.result import Result
 from simulator.studies.valuation.case import Case, build_case, needs_lp
 from simulator.studies.valuation.methods import ON_PATHS, Methods
@@ -33,6 +34,11 @@ _SCORED_PATHS = 30
 _TOLERATED_BIAS = 0.1
 _TREE, _FRESH = 0, 1
 _ALWAYS_LISTED = ("sales", "purchases", "premium", "reserve_positive", "reserve_negative")
+_NOT_TO_BUY_ON = (
+    "Do not buy on this NPV, but on that of `pvbess size`, which bids on forecasts as a plant "
+    "must. Here each day's prices and output are known when it starts, and imbalance costs "
+    "nothing. A little more income can make an NPV many times as large."
+)
 _MONEY = ("return_per_year", "investment", "npv", "roi", "irr", "life_years")
 
 
@@ -69,7 +75,8 @@ def value(
 
     figures: dict[str, Any] = {name: float(returns(found)) for name, found in accounts.items()}
     figures |= {key: sizes[battery.energy_mwh][key] for key in _MONEY}
-    figures |= _plant(case, float(returns(methods.plant)), figures["npv"])
+    project = _project(case, battery, accounts["sdp_tree"])
+    figures |= _plant(case, project, methods.plant)
     figures |= {
         "confidence_intervals": {name: _interval(by_path[name].to_numpy()) for name in ON_PATHS},
         "policy_gain_interval": _interval((by_path["sdp"] - by_path["day_by_day"]).to_numpy()),
@@ -86,17 +93,18 @@ def value(
         figures["prices"] |= duration_errors(sample.reshape(len(sample), -1), prices[0])
         figures["prices"]["recorded"] = moments(prices)
     figures["engine"] = "lp" if needs_lp(config) else "fast"
-    project, gain, loss = _project(case, battery, accounts["sdp_tree"])
-    years, in_euros = project.table(gain, loss), euro_costs(config, PURCHASE)
+    years, in_euros = project.table(), euro_costs(config, PURCHASE)
     figures |= returns_to_owner(years, config.economics.discount_rate)
     figures["euro_defaults"] = bool(in_euros)
     figures |= {
         "answer": _answer(case, figures),
         "cautions": [
             *filter(None, [in_euros]),
+            _NOT_TO_BUY_ON,
             *_cautions(case, figures),
             *_idle_paths(project),
-            *cautions(project, years, config.market.currency),
+            *cautions(project, config.market.currency),
+            *debt_cautions(project),
         ],
         "seconds": {"total": perf_counter() - started},
     }
@@ -118,48 +126,62 @@ def _hours(accounts: Floats, battery: Battery) -> dict[str, float]:
     return dict(zip(VOLUMES, (accounts[-len(VOLUMES) :] / battery.power_mw).tolist(), strict=True))
 
 
-def _project(case: Case, battery: Battery, accounts: Floats) -> tuple[Project, float, float]:
-    """The horizon, repeated: with its gain before wear, and the life that it uses, each year."""
-    years, streams = case.days / DAYS_PER_YEAR, _streams(case, accounts)
+def _sources(case: Case, accounts: Floats, basis: Basis) -> list[Source]:
+    """The horizon's streams before wear, scaled to a year."""
+    streams = {
+        n: total * DAYS_PER_YEAR / case.days for n, total in _streams(case, accounts).items()
+    }
     del streams["wear"]
     streams = {DAY_AHEAD.name: streams.pop("sales") + streams.pop("purchases"), **streams}
     # A market goes by its own name, as in a sizing, so that one income path serves both.
     own = {RESERVE + name: name for name in case.config.market.reserve or ()}
-    sources = [
-        Source(own.get(name, name), amount / years, "reserve" * name.startswith("reserve"))
+    return [
+        Source(
+            own.get(name, name),
+            amount,
+            "reserve" * name.startswith("reserve"),
+            legs=(Leg(1.0, amount),) * (name == "premium"),
+            basis=basis,
+        )
         for name, amount in streams.items()
     ]
+
+
+def _project(case: Case, battery: Battery, accounts: Floats) -> Project:
+    """The horizon, repeated."""
     drawn_mwh = battery.drawn_mwh(_hours(accounts, battery)["discharged"] * battery.power_mw)
-    loss = drawn_mwh / battery.usable_mwh * full_cycle_loss(battery)
-    project = Project(battery, case.config.economics, sources)
-    return project, sum(streams.values()) / years, loss / years
+    loss = drawn_mwh / battery.usable_mwh * full_cycle_loss(battery) * DAYS_PER_YEAR / case.days
+    sources, site = _sources(case, accounts, "battery"), case.terms.site
+    return Project(battery, case.config.economics, sources, loss, site.export_limit_mw)
 
 
 def _appraisal(case: Case, battery: Battery, accounts: Floats) -> dict[str, float]:
-    project, gain, loss = _project(case, battery, accounts)
-    hours, investment = _hours(accounts, battery), project.investment
+    project = _project(case, battery, accounts)
+    gain, investment = project.gain_per_year, project.investment
     return {
         "ratio": battery.energy_mwh / battery.power_mw,
         "energy_mwh": battery.energy_mwh,
         "sdp_tree": float(returns(accounts)),
         "return_per_year": gain,
         "investment": investment,
-        "npv": project.npv(gain, loss),
+        "npv": project.npv,
         "roi": gain / investment if investment else np.nan,
-        "irr": irr(project.table(gain, loss)["cash_flow"].to_numpy()),
-        "life_years": project.life_years(loss),
-    } | {f"{name}_h": amount for name, amount in hours.items()}
+        "irr": irr(project.cash_flow),
+        "life_years": project.life_years,
+    } | {f"{name}_h": amount for name, amount in _hours(accounts, battery).items()}
 
 
-def _plant(case: Case, plant_return: float, battery_npv: float) -> dict[str, float]:
+def _plant(case: Case, battery: Project, accounts: Floats) -> dict[str, float]:
     """What the plant earns alone and, given its cost, the NPV of both (Keles, 6.4)."""
-    economics, cost_per_kw = case.config.economics, case.config.value.plant_cost_per_kw
-    if cost_per_kw is None:
-        return {"plant_return": plant_return}
-    cost = 1000 * cost_per_kw * case.terms.site.capacity_mw
-    yearly = plant_return * DAYS_PER_YEAR / case.days - economics.running_cost_fraction * cost
-    npv = yearly * annuity_factor(economics.discount_rate, economics.project_years) - cost
-    return {"plant_return": plant_return, "npv_with_plant": npv + battery_npv}
+    figures, terms = {"plant_return": float(returns(accounts))}, battery.terms
+    if (own := case.config.value.plant_cost_per_kw) is not None:
+        terms = terms.model_copy(update={"plant_cost_per_kw": own})
+    if terms.plant_cost_per_kw is None:
+        return figures
+    sources = [*_sources(case, accounts, "plant"), *battery.sources]
+    plant_mw = case.config.plant.capacity_mw if case.config.plant else 0.0
+    whole = replace(battery, terms=terms, sources=sources, plant_mw=plant_mw)
+    return figures | {"npv_with_plant": whole.npv}
 
 
 def _interval(by_path: Floats) -> list[float]:
@@ -187,11 +209,14 @@ def _answer(case: Case, figures: dict[str, Any]) -> str:
     if figures["euro_defaults"]:
         worth = f". Whether it pays cannot be said: costs of {costs} rest on defaults in EUR"
     earned = f"{rough(figures['return_per_year'])} {currency}"
-    return f"The battery returns {earned} a year before wear{worth}. {too_short(case.days)}".strip()
+    return (
+        f"Knowing each day's prices in advance, the battery returns {earned} a year before "
+        f"wear{worth}. {too_short(case.days)}"
+    ).strip()
 
 
 def _idle_paths(project: Project) -> Iterator[str]:
-    known = {name for source in project.sources for name in (source.name, source.kind)}
+    known = {name for source in project.all_sources for name in (source.name, source.kind)}
     if idle := [name for name in project.terms.income_path if name not in known]:
         yield f"economics.income_path has no effect on {', '.join(idle)}: there is no such income."
 
@@ -221,6 +246,8 @@ def _cautions(case: Case, figures: dict[str, Any]) -> list[str]:
         cautions += _misfit(
             figures["perfect_foresight"], recorded["perfect_foresight"], case.config.market.currency
         )
+    if case.config.economics.scenarios or case.config.economics.price_years:
+        cautions.append("economics.scenarios and price_years count in `pvbess size` only.")
     if case.config.market.intraday or case.config.market.fee_per_mwh:
         cautions.append(
             "Intraday markets and fees count in a backtest. These figures leave them out."

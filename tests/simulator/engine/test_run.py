@@ -36,7 +36,7 @@ def test_the_demo_is_labelled_and_its_kept_config_repeats_it_to_the_byte(tmp_pat
     assert main(["run", *SHORT, "--out", str(first)]) == 0
     assert "SYNTHETIC" in capsys.readouterr().out
     assert main(["run", str(first / "config.yaml"), "--out", str(second)]) == 0
-    assert len(contents(first)) == 2 * 7 + 2
+    assert len(contents(first)) == 2 * 7 + 5 + 2
     assert contents(first) == contents(second)
     summaries = [json.loads((folder / "summary.json").read_text()) for folder in (first, second)]
     assert summaries[0]["input_sha256"] == summaries[1]["input_sha256"]

@@ -8,21 +8,20 @@ from pytest import approx
 
 from controller.plant.battery import Battery
 from simulator.config.economics import EconomicsSection
-from simulator.finance.appraisal import appraise, block_draws
+from simulator.finance.appraisal import Appraisal, PriceYear
+from simulator.finance.income import Leg, Source
 from simulator.finance.project import Project
 
 BATTERY = Battery(energy_mwh=1, power_mw=0.5, cost_per_kwh=100, calendar_life_years=4)
 PLAIN = {"cost_per_kw": 0, "running_cost_fraction": 0, "capacity_fade": 0, "project_years": 4}
-NO_DRAWS = block_draws(1, 0)
 
 
 def appraised(gain, life_loss=0.0, battery=BATTERY, **terms):
-    project = Project(battery, EconomicsSection(**PLAIN | terms))
-    return appraise(project, np.array([gain / 365]), np.array([life_loss / 365]), NO_DRAWS)
+    return Project(battery, EconomicsSection(**PLAIN | terms), [Source("total", gain)], life_loss)
 
 
 def flows_of(*arguments, **terms):
-    return list(appraised(*arguments, **terms).years["cash_flow"])
+    return list(appraised(*arguments, **terms).table()["cash_flow"])
 
 
 def test_investment_running_cost_and_fade():
@@ -47,7 +46,7 @@ def test_new_cells_restore_capacity_and_none_are_bought_as_the_project_ends():
 def test_cells_that_end_with_year_ten_are_paid_for_then(life_years):
     battery = replace(BATTERY, calendar_life_years=life_years)
     found = appraised(0, battery=battery, project_years=20, discount_rate=0.06)
-    assert found.worth.npv == approx(-100_000 * (1 + 1.06**-10), abs=20)
+    assert found.npv == approx(-100_000 * (1 + 1.06**-10), abs=20)
 
 
 def test_the_first_cells_get_no_credit_for_outliving_the_project():
@@ -57,43 +56,59 @@ def test_the_first_cells_get_no_credit_for_outliving_the_project():
 @given(st.floats(5e4, 1e6), st.floats(0, 3), st.floats(0, 0.2), st.integers(1, 30))
 def test_npv_is_zero_at_the_break_even_cost(gain, life_loss, rate, years):
     terms = {"discount_rate": rate, "project_years": years, "running_cost_fraction": 0.02}
-    cost = appraised(gain, life_loss, cost_per_kw=10, **terms).worth.break_even_cost_per_kwh
+    cost = appraised(gain, life_loss, cost_per_kw=10, **terms).break_even_cost_per_kwh
     at_cost = appraised(
         gain, life_loss, replace(BATTERY, cost_per_kwh=cost), cost_per_kw=10, **terms
     )
-    assert at_cost.worth.npv == approx(0, abs=1e-4)
+    assert at_cost.npv == approx(0, abs=1e-4)
 
 
 @given(st.floats(0.25, 3), st.floats(0, 1))
 def test_more_wear_never_helps(life_loss, more):
-    gentle, harsh = (appraised(5e4, loss).worth.npv for loss in (life_loss, life_loss + more))
+    gentle, harsh = (appraised(5e4, loss).npv for loss in (life_loss, life_loss + more))
     assert harsh <= gentle + 1e-6
 
 
-def interval_width(daily_gain):
-    project = Project(BATTERY, EconomicsSection(**PLAIN))
-    found = appraise(project, daily_gain, 0 * daily_gain, block_draws(len(daily_gain), 1))
-    assert all(
-        low <= mid <= high
-        for low, mid, high in zip(found.low, found.worth, found.high, strict=True)
-    )
-    return found.high.gain_per_year - found.low.gain_per_year
+def year_of(daily, legs=None, label="2024"):
+    sources = [
+        Source(name, 365 * float(np.mean(days)), legs=(legs or {}).get(name, ()))
+        for name, days in daily.items()
+    ]
+    return PriceYear(label, 1.0, sources, daily, 0.0)
+
+
+def figures_of(*years, **terms):
+    return Appraisal(appraised(0, **terms), years).figures()
 
 
 def test_the_interval_matches_normal_theory_and_widens_when_days_persist():
+    def width(daily):
+        found = figures_of(year_of({"total": daily}), discount_rate=0)
+        for key in ("irr", "payback_years", "break_even_cost_per_kwh"):
+            assert found[f"{key}_low"] < found[key] < found[f"{key}_high"]
+        gain = found["gain_per_year_high"] - found["gain_per_year_low"]
+        assert found["npv_high"] - found["npv_low"] == approx(4 * gain)
+        return gain
+
     noise = np.random.default_rng(0).normal(0, 30, 1400)
     # 90 % of a normal mean lies within 1.645 standard errors.
     theory = 2 * 1.645 * 30 / np.sqrt(1400) * 365
-    assert interval_width(100 + noise) == approx(theory, rel=0.2)
-    assert interval_width(100 + np.repeat(noise[:200], 7)) > 1.8 * theory
+    assert width(100 + noise) == approx(theory, rel=0.2)
+    assert width(100 + np.repeat(noise[:200], 7)) > 1.8 * theory
 
 
-def test_draws_are_whole_weeks_that_wrap_around():
-    draws = block_draws(30, 1)
-    assert draws.shape[1] == 30
-    assert (np.diff(draws[:, :28].reshape(-1, 7)) % 30 == 1).all()
-    assert set(draws.ravel()) == set(range(30))
+def test_the_years_after_a_contract_are_as_uncertain_as_the_market():
+    market = 100 + np.random.default_rng(0).normal(0, 30, 365)
+    legs = {"ppa": (Leg(-365 * market.mean(), 0, (("day_ahead", 1),)),)}
+    terms = {"discount_rate": 0, "income_path": {"ppa": [1, 1, 1, 0]}}
+    hedged = figures_of(year_of({"day_ahead": market, "ppa": -market}, legs), **terms)
+    merchant = figures_of(year_of({"day_ahead": market}), discount_rate=0)
+    assert hedged["gain_per_year_high"] == approx(0, abs=1e-6)
+    widths = [found["npv_high"] - found["npv_low"] for found in (hedged, merchant)]
+    assert widths[0] == approx(widths[1] / 4)
 
 
-def test_one_day_gives_no_interval():
-    assert np.isnan(appraised(50_000).low).all()
+def test_one_day_gives_no_interval_and_one_year_no_p90():
+    found = figures_of(year_of({"total": np.array([100.0])}))
+    assert np.isnan([value for key, value in found.items() if key.endswith("_low")]).all()
+    assert not any("p90" in key for key in found)

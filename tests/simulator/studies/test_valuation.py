@@ -76,6 +76,14 @@ def test_the_answer_has_its_costs_and_no_npv_on_euro_defaults_in_another_currenc
     assert [headline.label for headline in page_of(tmp_path).headlines] == ["Return a year"]
 
 
+def test_the_npv_says_what_it_knows_and_which_figure_to_buy_on(tmp_path):
+    valued().write(tmp_path)
+    page = page_of(tmp_path)
+    assert page.answer.startswith("Knowing each day's prices in advance")
+    assert "not a figure to buy on" in page.headlines[1].detail
+    assert "on that of `pvbess size`" in page.cautions[0]
+
+
 def test_paths_that_earn_where_the_record_earned_nothing_get_a_caution():
     figures = value(load_config(ALONE), hourly_table([30] * 96 + CHEAP_NIGHT * 16)).figures
     assert figures["recorded"]["perfect_foresight"] == pytest.approx(0, abs=1e-6)
@@ -114,7 +122,7 @@ def test_only_the_sdp_carries_sun_over_midnight_and_the_plant_is_counted_apart()
     )
     assert figures["sdp_tree"] == pytest.approx(three_mornings, rel=0.02)
     assert figures["plant_return"] == pytest.approx(4 * 40)
-    plant_npv = 365 * 40 * (1 / 1.1 + 1 / 1.21) - 50_000
+    plant_npv = 365 * 40 * (1 / 1.1 + 0.995 / 1.21) - 50_000
     assert figures["npv_with_plant"] == pytest.approx(figures["npv"] + plant_npv)
 
 

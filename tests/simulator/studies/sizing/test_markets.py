@@ -9,7 +9,6 @@ from controller.plant.site import Command
 from controller.strategy import Strategy
 from market.bids import Curve
 from simulator.config.loading import load_config
-from simulator.finance import appraisal
 from simulator.results.report.build import page_of
 from simulator.studies.sizing.study import size
 from simulator.sweep.study import sweep
@@ -36,9 +35,8 @@ def stacker():
 
 
 @pytest.fixture
-def config(tmp_path, monkeypatch):
+def config(tmp_path):
     """The index is 1 under day-ahead. Reserve pays 10, and half is called at 03:00 for 100."""
-    monkeypatch.setattr(appraisal, "DRAWS", 20)
     world = write_world(tmp_path)
     table = pd.read_csv(tmp_path / "t.csv", index_col="time", parse_dates=True)
     table.assign(

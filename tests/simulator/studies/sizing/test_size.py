@@ -1,4 +1,5 @@
 import json
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,10 @@ from simulator.cli.main import main
 from simulator.cli.options import EXAMPLES
 from simulator.config.loading import load_config
 from simulator.data.inputs import prepare
+from simulator.data.period import Year
 from simulator.engine.backtest import simulate
-from simulator.finance import appraisal
+from simulator.finance.appraisal import Appraisal, PriceYear
+from simulator.finance.income import Source
 from simulator.results.report.build import page_of
 from simulator.studies.sizing import advice, candidates
 from simulator.studies.sizing.study import size
@@ -20,6 +23,7 @@ from simulator.sweep.store import Outcome
 from tests.simulator.sweep.world import CLOCKWORK, HERE, HOARDER, RAISES_MWH, write_world
 
 ENERGY, POWER = "battery.energy_mwh", "battery.power_mw"
+ONE_MWH = {"plant": {"capacity_mw": 1}, "battery": {"energy_mwh": 1, "power_mw": 1}}
 PLAIN = {
     "cost_per_kw": 10,
     "running_cost_fraction": 0,
@@ -27,11 +31,6 @@ PLAIN = {
     "discount_rate": 0,
     "project_years": 10,
 }
-
-
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    monkeypatch.setattr(appraisal, "DRAWS", 20)
 
 
 def sized(folder, energies, powers, overrides=None, strategies=(CLOCKWORK,), refine=0):
@@ -164,15 +163,16 @@ def test_a_path_for_no_known_income_is_refused(tmp_path):
 
 
 def test_s5_is_judged_by_its_imbalance_like_any_strategy():
-    config = load_config({"battery": {"energy_mwh": 1, "power_mw": 1}})
+    config = load_config(ONE_MWH)
 
     def point(cash, **figures):
-        outcome = Outcome(figures | {"life_loss": 0}, [cash], [50], {"day_ahead": cash}, 0, [])
-        return Variant({}, config, {"S5": outcome})
+        outcome = Outcome(figures | {"life_loss": 0}, {"day_ahead": [cash]}, {}, 50, [])
+        return Variant({}, None, config, {"S5": outcome})
 
     alone = point(0, imbalance_mwh=10, penalty=100)
     gambler = point(500, imbalance_mwh=30, penalty=-50)
-    (found,) = candidates.appraised([gambler], alone, appraisal.block_draws(1, 0))
+    day = Year("2025", date(2025, 5, 5), date(2025, 5, 5))
+    (found,) = candidates.appraised([gambler], [alone], {day: 1})
     assert found.objection == "earns from added imbalance"
 
 
@@ -229,15 +229,15 @@ def test_a_gain_that_hangs_on_a_few_days_is_told():
 
 
 def test_a_poor_baseline_does_not_make_a_strategy_win():
-    def candidate(strategy, npv, plant_value):
-        worth = appraisal.Worth(0, npv, 0, 0, 0)
-        found = appraisal.Appraisal(worth, *[None] * 5)
-        return candidates.Candidate(None, strategy, found, plant_value, "", None, None)
+    def candidate(strategy, gain, plant):
+        year = PriceYear("", 1, [Source("day_ahead", gain)], {}, 0)
+        found = Appraisal(candidates.design_of(load_config(ONE_MWH)), [year])
+        alone = [Source("day_ahead", plant, basis="plant")]
+        return candidates.Candidate(None, strategy, found, [alone], "")
 
-    assert (
-        candidates.best_of([candidate("S3", 500, 1000), candidate("S5", 100, 2000)]).strategy
-        == "S5"
-    )
+    rivals = [candidate("S3", 5e5, 1e6), candidate("S5", 1e5, 2e6)]
+    assert rivals[0].npv > rivals[1].npv > 0
+    assert candidates.highest(rivals).strategy == "S5"
 
 
 def test_the_command_uses_s5_and_each_point_equals_a_plain_run(tmp_path, capsys):

@@ -1,10 +1,11 @@
-"""A backtest's money by source, in parts that can rise or fall apart from one another.
+"""A backtest's money by day and by source, in parts that can rise or fall apart from one another.
 
 The summary's `income` is gross: energy sold day-ahead and bought back intraday is a large sum in
 both. Here day-ahead has all that was delivered, at its price, and every other market has only what
 it paid beyond that price. Scaling one part is then scaling one spread, with the dispatch unchanged.
 """
 
+import numpy as np
 import pandas as pd
 
 from controller.reserve import activation
@@ -13,8 +14,8 @@ from simulator.data.inputs import Inputs
 from simulator.results.cash import added, extras
 
 
-def net_income(inputs: Inputs, ledger: pd.DataFrame) -> dict[str, float]:
-    """The parts add up to revenue and extras."""
+def by_source(inputs: Inputs, ledger: pd.DataFrame) -> pd.DataFrame:
+    """A row an interval. The parts add up to revenue and extras."""
     markets = inputs.config.markets()
     traded_mwh = {stage.name: ledger[stage.ledger_column] for stage in markets.further}
     for stage in markets.reserves:
@@ -22,5 +23,13 @@ def net_income(inputs: Inputs, ledger: pd.DataFrame) -> dict[str, float]:
         traded_mwh[stage.name] = traded_mwh[stage.name] * called * inputs.timeline.step_h
     parts = added(ledger, traded_mwh)
     first = [DAY_AHEAD.name, *traded_mwh]
-    parts = pd.concat([parts[first], parts.drop(columns=first), extras(ledger)], axis=1)
-    return {name: float(column.sum()) for name, column in parts.items()}
+    return pd.concat([parts[first], parts.drop(columns=first), extras(ledger)], axis=1)
+
+
+def by_day(
+    inputs: Inputs, ledger: pd.DataFrame, initial_mwh: float
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Each local day's cash by source, and the MWh that went in and out of storage."""
+    days = inputs.timeline.local_times(inputs.rows).tz_localize(None).normalize()
+    moved_mwh = pd.Series(np.abs(np.diff(ledger["stored_mwh"], prepend=initial_mwh)))
+    return by_source(inputs, ledger).groupby(days).sum(), moved_mwh.groupby(days).sum()
