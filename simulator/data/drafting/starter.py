@@ -110,7 +110,7 @@ def starter_config(
             entry("cycle_life", battery.cycle_life, "full cycles"),
         ],
         [
-            "# For `pvbess size`: the rest of a supplier's quote. docs/sizing.md has the defaults.",
+            "# For `pvbess size`: the rest of a supplier's quote. docs/finance.md has defaults.",
             "# economics: {cost_per_kw: 250, fixed_cost: 0}",
         ],
         [
@@ -126,6 +126,7 @@ def starter_config(
         [
             "# S0 is the plant with the battery idle, and S5 the strategy that we recommend.",
             "strategies: [S0, S5]",
+            entry("without_battery", True, "also run S5 with none, to tell what it adds", 0),
         ],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
