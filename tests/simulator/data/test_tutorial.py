@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from openpyxl import load_workbook
+from pytest import approx
 
 from market.sun import clear_sky
 from simulator.cli.main import main
@@ -22,6 +24,8 @@ def follow(part, shown, config, capsys):
         if kind == "sh":
             assert main(shlex.split(block.replace("\\\n", ""))[1:]) == 0
             shown, commands = "".join(capsys.readouterr()), commands + 1
+        elif block.startswith("economics:"):
+            Path(config).write_text(f"{Path(config).read_text('utf-8')}{block}\n", "utf-8")
         elif kind == "yaml":
             assert block in Path(config).read_text("utf-8")
         else:
@@ -42,7 +46,7 @@ def test_the_tutorial_goes_from_three_raw_files_to_a_result(raw_files, truth, ca
     assert strategies["S5"]["net"] > strategies["S0"]["net"] > 0
 
 
-def test_the_tutorial_goes_from_a_simulated_year_to_a_sizing(raw_files, capsys):
+def test_the_tutorial_goes_from_a_simulated_year_to_a_workbook(raw_files, capsys):
     hours = pd.date_range("1990-01-01 00:00+01:00", periods=8760, freq="h")
     clearness = np.random.default_rng(1).uniform(0.3, 1, 365).repeat(24)
     sun = (clear_sky(hours.tz_convert("UTC"), 3600, 48.4, 11.7) * clearness).round()
@@ -52,7 +56,7 @@ def test_the_tutorial_goes_from_a_simulated_year_to_a_sizing(raw_files, capsys):
         for time, w_m2 in zip(hours, sun, strict=True)
     ]
     Path("pvsyst.csv").write_text("\n".join(lines), "cp1252")
-    assert follow(PARTS[1], "\n".join(lines), "plan.yaml", capsys) == 3
+    assert follow(PARTS[1], "\n".join(lines), "plan.yaml", capsys) == 2
 
     summary = json.loads(Path("sizing/summary.json").read_text("utf-8"))
     assert not any("sun" in warning for warning in summary["warnings"])
@@ -60,5 +64,11 @@ def test_the_tutorial_goes_from_a_simulated_year_to_a_sizing(raw_files, capsys):
     assert {5, 10} <= set(pd.read_csv("sizing/results.csv")["battery.energy_mwh"])
     cautions = Path("sizing/report.html").read_text("utf-8").split('class="cautions">')[1]
     assert "typical year" in cautions.split("</ul>")[0]
-    assert main(["run", "trial/config.yaml", "--out", "again"]) == 0
-    assert Path("again/S5/ledger.csv").read_bytes() == Path("trial/S5/ledger.csv").read_bytes()
+    results = dict(
+        row[:2] for row in load_workbook("sizing/finance.xlsx", data_only=True).active.values
+    )
+    assert results["NPV before tax and debt"] == approx(summary["best"]["npv"])
+    assert summary["project"]["npv"] > summary["scenarios"]["low"]["project"]["npv"]
+    assert main(["run", "sizing/config.yaml", "--out", "again"]) == 0
+    again = json.loads(Path("again/summary.json").read_text("utf-8"))["strategies"]["S5"]
+    assert approx(again["net"]) in list(pd.read_csv("sizing/results.csv")["net"])
