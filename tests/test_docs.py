@@ -21,7 +21,7 @@ TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
 SECTION_PAGES = {
     "intraday": "markets.md", "reserve": "markets.md",
     "contracts": "contracts.md",
-    "data": "data.md", "economics": "sizing.md", "value": "value.md", "scada": "operate.md",
+    "data": "data.md", "economics": "finance.md", "value": "value.md", "scada": "operate.md",
     "hedge": "hedge.md", "income_loss": "income-loss.md", "system": "system.md",
 }  # fmt: skip
 EXAMPLES = {
