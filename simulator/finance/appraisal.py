@@ -108,8 +108,7 @@ class Appraisal:
 
     def outcome(self, other: Project) -> dict[str, float]:
         """The figures of `other` prices. The loan stays the one that was raised on ours."""
-        figures = {"gain_per_year": other.gain_per_year, "npv": other.npv}
-        figures["irr"] = irr(other.cash_flow)
+        figures = {"npv": other.npv, "irr": irr(other.cash_flow)}
         if self.design.terms.debt_fraction:
             figures["lowest_debt_cover"] = self.project.lowest_cover_with(other)
         return figures

@@ -47,7 +47,7 @@ def cautions(project: Project, currency: str) -> Iterator[str]:
         )
 
 
-def debt_cautions(project: Project) -> Iterator[str]:
+def debt_cautions(project: Project, bad_year: Project | None = None) -> Iterator[str]:
     if not project.terms.debt_fraction:
         return
     cover = pd.Series(project.funding.cover())
@@ -58,4 +58,9 @@ def debt_cautions(project: Project) -> Iterator[str]:
         yield (
             f"In year {cover.idxmin()}, {whose} cash does not cover the loan's "
             f"payment: the cover is {number(cover.min(), 2)}."
+        )
+    elif bad_year and (lowest := project.lowest_cover_with(bad_year)) < 1:
+        yield (
+            f"In a P90 year, {whose} cash does not cover the loan's payment: the cover is "
+            f"{number(lowest, 2)}."
         )

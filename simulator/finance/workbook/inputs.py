@@ -82,7 +82,7 @@ def write_income(sheet: Sheet, project: Project, currency: str) -> dict[Source, 
     for name in dict.fromkeys([*(source.name for source in sources), *followed]):
         paths[name], path = f"path{len(paths)}", project.paths.get(name, project.price_index**0)
         sheet.line(f"Path of {name}", path.tolist(), "percent", paths[name], shaded=True)
-    sheet.heading(f"Income a year when new, {currency} of today", ["Besides terms", "Indexed: 1"])
+    sheet.heading("Income a year when new, besides any terms below", [currency, "Indexed: 1"])
     cells = {}
     for source in sources:
         rest = source.per_year - sum(float(leg.pays({})) for leg in source.legs)

@@ -12,7 +12,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "note": {"text_wrap": True, "valign": "top", "font_color": "#566270"},
     "title": {"bold": True, "bg_color": "#10293F", "font_color": "#FFFFFF"},
     "money": {"num_format": "#,##0;-#,##0;0", "align": "right"},
-    "percent": {"num_format": "0.0%", "align": "right"},
+    "percent": {"num_format": "0.0#%", "align": "right"},
     "ratio": {"num_format": "0.00", "align": "right"},
     "plain": {"align": "right"},
 }

@@ -30,23 +30,23 @@ def _cells(figures: Mapping[str, Any], columns: Columns) -> list[str]:
     return [written(figures[key]) if key in figures else "" for key, written in columns.values()]
 
 
-def _outcome(summary: Mapping[str, Any]) -> Columns:
-    currency = summary["currency"]
+def _outcome(summary: Mapping[str, Any], whose: str = "") -> Columns:
     columns: Columns = {
-        f"Gain a year\n{currency}": ("gain_per_year", rough),
-        f"NPV\n{currency}": ("npv", rough),
-        "IRR\n": ("irr", rate_of_return),
+        f"{whose}NPV\n{summary['currency']}": ("npv", rough),
+        f"{whose}IRR\n": ("irr", rate_of_return),
     }
     if "lowest_debt_cover" in summary["best"]:
-        columns["Lowest\ncover"] = "lowest_debt_cover", _cover
+        columns[f"{whose or 'Debt '}cover\nlowest"] = "lowest_debt_cover", _cover
     return columns
 
 
 def _price_years(folder: Path, summary: Mapping[str, Any]) -> Table:
-    best, columns = (
-        summary["best"],
-        {"Weight\n": ("weight", lambda part: percent(part, 0))} | _outcome(summary),
-    )
+    best = summary["best"]
+    columns: Columns = {
+        "Weight\n": ("weight", lambda part: percent(part, 0)),
+        f"Gain a year\n{summary['currency']}": ("gain_per_year", rough),
+        **_outcome(summary),
+    }
     years = pd.read_csv(folder / "price_years.csv", dtype={"year": str, "strategy": str})
     sizes = years[["battery.energy_mwh", "battery.power_mw"]]
     is_best = ((sizes - [best["energy_mwh"], best["power_mw"]]).abs() < 1e-9).all(axis=1)
@@ -73,10 +73,7 @@ def _price_years(folder: Path, summary: Mapping[str, Any]) -> Table:
 
 def _scenarios(summary: Mapping[str, Any]) -> Table:
     columns = _outcome(summary)
-    of_project = {f"Project's {heading}": it for heading, it in [*columns.items()][1:]}
-    of_project = {
-        k.replace("Lowest", "lowest"): it for k, it in of_project.items() if "project" in summary
-    }
+    of_project = _outcome(summary, "Project ") if "project" in summary else {}
     base = summary["best"] | {"project": summary.get("project")}
     rows = [
         [name, *_cells(figures, columns), *_cells(figures.get("project") or {}, of_project)]

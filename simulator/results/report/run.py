@@ -53,7 +53,7 @@ def answer(ledgers: Ledgers, best: str) -> str:
     if ledgers.alone or not ledgers.battery["energy_mwh"] or best in (BENCHMARK, "oracle"):
         return verdict
     cure = "" if "live" in summary else ": --without-battery tells what the battery adds"
-    return f"{verdict} Some of that needs no battery{cure}."
+    return f"{verdict} Some of that may need no battery{cure}."
 
 
 def _verdict(ledgers: Ledgers, best: str) -> str:

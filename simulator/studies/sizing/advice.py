@@ -109,15 +109,15 @@ def _cautions(
         )
     yield from trials.years.cautions()
     yield from cautions(best.project, config.market.currency)
-    yield from debt_cautions(best.project)
+    yield from debt_cautions(best.project, best.appraisal.bad_year)
     yield from estimate_caution([source.name for source in best.project.sources if source.estimate])
     if best.npv > 0:
         yield from _one_good_year(best.appraisal, config.market.currency)
         yield from filter(None, [windfall(np.hstack([y.daily_gain for y in best.appraisal.years]))])
     if npv.low < 0 < npv.high:
         yield (
-            f"It is a close call: the {percent(CONFIDENCE, 0)} interval of NPV includes zero, and "
-            f"the chance of a profit is {percent(npv.chance_above(0), 0)}."
+            f"It could go either way: the {percent(CONFIDENCE, 0)} interval of NPV includes zero, "
+            f"and the chance of a profit is {percent(npv.chance_above(0), 0)}."
         )
     for strategy, reason in {c.strategy: c.objection for c in candidates if c.objection}.items():
         cure = " If your market allows that, set market.deliberate_imbalance: true."

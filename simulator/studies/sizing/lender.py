@@ -67,7 +67,8 @@ def by_price_year(candidates: Sequence[Candidate], years: Years) -> pd.DataFrame
             row = {**candidate.size.settings(), "strategy": candidate.strategy}
             row |= {"year": year.label, "start": str(year.first), "end": str(year.last)}
             used = replace(alike, loss_per_year=own.loss_per_year)
-            rows.append(row | {"weight": weight} | appraisal.outcome(used))
+            row |= {"weight": weight, "gain_per_year": used.gain_per_year}
+            rows.append(row | appraisal.outcome(used))
     return pd.DataFrame(rows)
 
 

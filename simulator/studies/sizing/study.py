@@ -77,7 +77,7 @@ def size(
     }
     if whole := lender.whole_project(best, base.plant.capacity_mw if base.plant else 0.0):
         figures |= lender.project_figures(whole)
-        figures["cautions"] += debt_cautions(whole.project)
+        figures["cautions"] += debt_cautions(whole.project, whole.bad_year)
         tables["project_cash_flows"] = whole.project.table()
     figures["scenarios"] = lender.under_scenarios(scenarios, best, wear, out / POINTS, execution)
     figures["cautions"] += lender.scenario_cautions(scenarios, years)

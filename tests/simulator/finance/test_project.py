@@ -87,6 +87,7 @@ def test_debt_is_sized_to_the_target_cover_and_capped():
     capped = project(44_000, 0, found.sources, **terms | {"debt_fraction": 0.15}).table()
     assert (capped["loan"][0], *capped["debt_cover"][1:3]) == approx([15_000, 4, 4])
     assert found.lowest_cover_with(found.with_gain(33_000)) == approx(1.5)
+    assert "In a P90 year" in next(debt_cautions(found, found.with_gain(20_000)))
     assert "No loan can be served" in cautions_of(found.with_gain(-1))
 
 
