@@ -90,14 +90,14 @@ def advice(out: Path, settings: list[str]) -> bool:
 
 
 def paths(out: Path, settings: list[str]) -> bool:
-    """A path keeps the dispatch, so it should give a little less than S5 does at those prices."""
+    """A path keeps the dispatch, and S5 does not. With no grid charging, contracts bind it most."""
     scenarios = {f"run {factor}": {"price_scale": factor} for factor in FACTORS}
     path = {f"path {factor}": {"income_path": {"day_ahead": factor}} for factor in FACTORS}
     options = [
         "--energy-mwh=10",
         "--power-mw=5",
         "--refine=0",
-        "--set=battery.wear_cost_per_kwh=60",
+        "--set=battery.grid_charging=false",
     ]
     options += [f"--set=economics.scenarios={json.dumps(scenarios | path)}", *settings]
     gaps = []

@@ -79,13 +79,14 @@ class Trials:
     def results(self) -> pd.DataFrame:
         ties = [(c.size, c.strategy) for c in tied(self.candidates) if c.npv > 0]
         found = {(c.size, c.strategy): c.figures() for c in self.candidates}
+        found = {key: figures | {"ties_for_best": key in ties} for key, figures in found.items()}
         rows: list[dict[str, Any]] = []
         for size, points in sorted(self._points.items()):
             nothing = {"npv": 0.0} if size == NO_BATTERY else {}
             for row in self._over_all_years(points):
                 key = size, row["strategy"]
                 row = {name: value for name, value in row.items() if name != WEAR}
-                rows.append(row | found.get(key, nothing) | {"ties_for_best": key in ties})
+                rows.append(row | found.get(key, nothing))
         return results_table(rows)
 
     def _backtests(self, variants: Sequence[Settings], common: Settings) -> list[list[Variant]]:
