@@ -1,9 +1,17 @@
 """What all sections of the config have in common."""
 
 from datetime import date, time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    field_validator,
+)
 
 from market.reading.dates import typed_day
 
@@ -12,6 +20,15 @@ class Section(BaseModel):
     """Unknown keys, infinities and NaN are errors, and nothing changes after loading."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str) or info.field_name not in cls.model_fields:
+            return value
+        kind = cls.model_fields[info.field_name].annotation
+        choices = (choice for each in (kind, *get_args(kind)) for choice in get_args(each))
+        return value.lower() if value.lower() in choices else value
 
 
 def _not_a_flag(value: Any) -> Any:
