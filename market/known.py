@@ -4,7 +4,7 @@ import copy
 import hashlib
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, time
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from market.arrays import Floats, Ints, window
 from market.calendar import DAY, Calendar, Timeline, days
+from market.issues import Issues, forecast_of, stacked
 
 # The part of the battery's power that is out of service.
 OUTAGE, PLANNED_OUTAGE = "battery_outage", "battery_outage_planned"
@@ -19,7 +20,9 @@ OUTAGE, PLANNED_OUTAGE = "battery_outage", "battery_outage_planned"
 ORDERS = ("export_limit_mw", "import_limit_mw")
 PLANNED_LIMITS = ("export_limit_planned_mw", "import_limit_planned_mw")
 LIMITS = (*ORDERS, *PLANNED_LIMITS)
-_HASHED_ROWS = 256
+_HASHED_ROWS, _ALL = 256, 2**62
+# After the gate, leads are told apart by this many hours, since models are fitted for each.
+_LEAD_STEP_H = 3
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,15 @@ class Publication:
 
     Either `delay_hours` after each interval ends, or a whole delivery day at once, at the local
     time `at`, `days_before` that day, and `delay_hours` after that. `from_start` counts the
-    delay from each interval's start.
+    delay from each interval's start. `from_issue` counts it from each of a forecast's issues, of
+    which none is then known before `at`.
     """
 
     delay_hours: float = 0.0
     at: time | None = None
     days_before: int = 1
     from_start: bool = False
+    from_issue: bool = False
 
     def instants(self, timeline: Timeline, count: int) -> Ints:
         """When each of the first `count` rows becomes known."""
@@ -54,6 +59,9 @@ class Publication:
         return published + round(self.delay_hours * 3600)
 
     def __str__(self) -> str:
+        if self.from_issue:
+            earliest = f", from {replace(self, from_issue=False)}" if self.at else ""
+            return f"{self.delay_hours:g} h after each issue{earliest}"
         if self.at is None:
             edge = "starts" if self.from_start else "ends"
             return f"{self.delay_hours:g} h after the interval {edge}"
@@ -65,7 +73,7 @@ class Publication:
 
 
 def is_forecast(column: str) -> bool:
-    return "_forecast" in column
+    return "_forecast" in column and forecast_of(column) == column
 
 
 def usual_publication(column: str, calendar: Calendar, imbalance_delay_hours: float) -> Publication:
@@ -90,12 +98,23 @@ class Record:
         self, table: pd.DataFrame, timeline: Timeline, publications: Mapping[str, Publication]
     ) -> None:
         self.timeline = timeline
-        self.publications = {column: publications[column] for column in table.columns}
+        self.publications = {c: publications[c] for c in table.columns if forecast_of(c) == c}
         self._values = {column: table[column].to_numpy(float, copy=True) for column in table}
         for values in self._values.values():
             values.flags.writeable = False
         schedules = {p: p.instants(timeline, len(table)) for p in set(self.publications.values())}
-        self._published = {column: schedules[p] for column, p in self.publications.items()}
+        self._published: dict[str, np.ndarray] = {
+            column: schedules[p] for column, p in self.publications.items()
+        }
+        self._issues: dict[str, Issues] = {}
+        for column, rule in self.publications.items():
+            if rule.from_issue:
+                values, issued_s = stacked(column, self._values)
+                earliest_s = schedules[rule] if rule.at else 0
+                arrival_s = np.maximum(issued_s + round(rule.delay_hours * 3600), earliest_s)
+                self._issues[column] = Issues(values, arrival_s)
+                self._published[column] = self._issues[column].reached_s
+        self._cutoffs: dict[Publication, Ints] = {}
         self._hashes: dict[str, list[bytes]] = {column: [b""] for column in self._values}
         self._source: Record | None = None
         self._news: dict[date, tuple[object, list[int]]] = {}
@@ -105,8 +124,12 @@ class Record:
         return tuple(self.publications)
 
     def values(self, column: str, rows: range) -> Floats:
-        """What really happened; NaN outside the table."""
+        """What really happened, or a forecast's last issue; NaN outside the table."""
         return window(self._values[column], rows)
+
+    def table(self, rows: range) -> pd.DataFrame:
+        """Some rows of the table that it was made from, earlier issues included."""
+        return pd.DataFrame({column: self.values(column, rows) for column in self._values})
 
     def renamed(self, sources: Mapping[str, str]) -> "Record":
         """Some of the columns, each under its key in `sources`. The values are shared."""
@@ -115,12 +138,19 @@ class Record:
         record._values = {new: self._values[old] for new, old in sources.items()}
         record._published = {new: self._published[old] for new, old in sources.items()}
         record._hashes = {new: self._hashes[old] for new, old in sources.items()}
+        record._issues = {n: self._issues[old] for n, old in sources.items() if old in self._issues}
         record._source, record._news = self._source or self, {}
         return record
 
+    def _cutoffs_s(self, lead: Publication) -> Ints:
+        if lead not in self._cutoffs:
+            self._cutoffs[lead] = lead.instants(self.timeline, max(map(len, self._values.values())))
+        return self._cutoffs[lead]
+
     def _digest(self, column: str, count: int) -> bytes:
-        """Of a column's first rows. Each whole block is hashed once, onto those before it."""
-        values, hashes = self._values[column][:count], self._hashes[column]
+        """Of a column's first rows, or first entries. Each whole block is hashed once."""
+        values = self._issues[column].log if column in self._issues else self._values[column]
+        values, hashes = values[:count], self._hashes[column]
 
         def onto(block: int) -> bytes:
             part = values[block * _HASHED_ROWS : (block + 1) * _HASHED_ROWS]
@@ -143,7 +173,9 @@ class Record:
             self._news[today] = object(), sorted(instants)
         token, news = self._news[today]
         prices = self.publications.get("price_da")
-        return token, instant if prices and prices.at is None else bisect_right(news, instant)
+        issued = [issues.arrived(instant) for issues in self._issues.values()]
+        published = instant if prices and prices.at is None else bisect_right(news, instant)
+        return token, published, *issued
 
     def as_of(self, instant: int) -> "Known":
         return Known(self, instant)
@@ -156,13 +188,14 @@ class Known:
     """The data as of one instant: the only way that a forecaster or strategy reaches data.
 
     Values that are not yet published, or are missing, read as NaN. `power_mw` and
-    `power_forecast_mw` are already scaled to the plant.
+    `power_forecast_mw` are already scaled to the plant. A forecast with several issues reads as
+    the latest that has arrived or, with a `lead`, that had arrived by that time for its own day.
     """
 
-    __slots__ = ("__record", "_counts", "_edition", "_now", "_today", "timeline")
+    __slots__ = ("__record", "_counts", "_edition", "_now", "_today", "lead", "timeline")
 
-    def __init__(self, record: Record, now: int) -> None:
-        self.__record = record
+    def __init__(self, record: Record, now: int, lead: Publication | None = None) -> None:
+        self.__record, self.lead = record, lead
         self._now = now
         self.timeline = record.timeline
         # One decision asks for each of these many times.
@@ -196,7 +229,7 @@ class Known:
         """Equal for views of one record that differ only in values that come out one by one.
 
         It changes at midnight, at the day-ahead gate, with any day-ahead price, and whenever a
-        whole day's values come out.
+        whole day's values or an issue come out.
         """
         self._edition = self._edition or self.__record._edition(self._now)
         return self._edition
@@ -221,19 +254,54 @@ class Known:
 
     def values(self, column: str, rows: range) -> Floats:
         """A copy of some rows of a column."""
-        return window(self.__record._values[column][: self.count(column)], rows)
+        record, count = self.__record, self.count(column)
+        if column not in record._issues:
+            return window(record._values[column][:count], rows)
+        part = slice(first := max(rows.start, 0), max(min(rows.stop, count), first))
+        by_s = np.minimum(record._cutoffs_s(self.lead)[part], self._now) if self.lead else self._now
+        values = record._issues[column].latest(part, by_s)
+        return window(values, range(rows.start - first, rows.stop - first))
+
+    def last_issue(self, columns: Iterable[str], day: date) -> int:
+        """When the latest issue of some columns arrived that can count up to `day`; or else 0."""
+        by_s, issues = self._issued_by(day), self.__record._issues
+        arrivals = (issues[c].arrivals_s[: issues[c].arrived(by_s)] for c in columns if c in issues)
+        return int(max((each[-1] for each in arrivals if len(each)), default=0))
+
+    def _issued_by(self, day: date) -> int:
+        if self.lead is None:
+            return self._now
+        return min(self._now, self.lead.instant(self.timeline.calendar, day))
+
+    def lead_of(self, day: date) -> Publication:
+        """How far ahead of `day` it is: its gate until that has passed, then by the clock."""
+        calendar, hours = self.timeline.calendar, range(0, 24, _LEAD_STEP_H)
+        leads = [Publication(at=calendar.gate_closure)]
+        leads += [Publication(at=time(h), days_before=n) for n in (1, 0, -1) for h in hours]
+        return next((lead for lead in leads if lead.instant(calendar, day) >= self._now), leads[-1])
+
+    def at_lead_of(self, day: date) -> "Known":
+        """The view to learn from for `day`: earlier days' forecasts are as old as its own."""
+        return Known(self.__record, self._now, self.lead_of(day)) if self.__record._issues else self
 
     def frame(self, rows: range) -> pd.DataFrame:
         """A copy of some rows of every column, indexed by UTC time."""
         columns = {column: self.values(column, rows) for column in self.columns}
         return pd.DataFrame(columns, index=self.timeline.times(rows))
 
-    def digest(self, columns: Iterable[str] | None = None, stop: int = 2**62) -> str:
+    def digest(self, columns: Iterable[str] | None = None, stop: int = _ALL) -> str:
         """A hash of all that is known, or of what is known of some columns before row `stop`."""
         digest = hashlib.sha256(repr(self.timeline).encode())
         for column in self.columns if columns is None else columns:
             digest.update(repr((column, self.publication(column))).encode())
-            digest.update(self.__record._digest(column, max(min(self.count(column), stop), 0)))
+            count = max(min(self.count(column), stop), 0)
+            if issues := self.__record._issues.get(column):
+                by_s = (
+                    self._now if stop == _ALL else self._issued_by(self.timeline.day_of(stop - 1))
+                )
+                count = issues.arrived(by_s)
+                digest.update(repr(self.lead).encode())
+            digest.update(self.__record._digest(column, count))
         return digest.hexdigest()
 
     def shares_record(self, other: "Known") -> bool:
@@ -243,8 +311,8 @@ class Known:
 
     def earlier(self, instant: int) -> "Known":
         """The view as it was at an earlier instant. Asking for a later one gives this view."""
-        return Known(self.__record, min(instant, self._now))
+        return Known(self.__record, min(instant, self._now), self.lead)
 
     def renamed(self, sources: Mapping[str, str]) -> "Known":
         """The same instant's view of some of the columns, each under its key in `sources`."""
-        return Known(self.__record.renamed(sources), self._now)
+        return Known(self.__record.renamed(sources), self._now, self.lead)

@@ -11,6 +11,7 @@ from market.arrays import Bools
 from market.calendar import Calendar, Timeline
 from market.errors import InputError
 from market.generators import stem_of
+from market.issues import as_columns, forecast_of, value_columns
 from market.known import LIMITS, OUTAGE, PLANNED_OUTAGE, is_forecast
 
 IMBALANCE_PRICES = ("price_surplus", "price_shortfall")
@@ -18,6 +19,9 @@ SINGLE_PRICE = "price_imbalance"
 PRICES = ("price_da", *IMBALANCE_PRICES)
 POWERS = ("power_mw", "power_forecast_mw")
 MEASURED = ("power_mw", *PRICES)
+# For each column that is forecast, the names under which users supply a forecast of their own.
+SUPPLIED = {"power_mw": ("power_forecast_mw",), "price_da": ("price_da_forecast", "price_forecast")}
+NAMED = (*MEASURED, SINGLE_PRICE, OUTAGE, PLANNED_OUTAGE, *LIMITS)
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 _LARGEST = 1e12
 _Column = TypeVar("_Column")
@@ -25,9 +29,14 @@ _Column = TypeVar("_Column")
 
 def in_layout(frame: pd.DataFrame, where: str) -> pd.DataFrame:
     """Float columns on a gapless UTC index, from a frame with a `time` column or a time index."""
+    if "issued" in (*frame.columns, *frame.index.names):
+        return _with_issues(frame.reset_index(), where)
     if "time" in frame.columns:
         frame = frame.set_index("time")
     times = _utc_times(frame.index, where)
+    if times.has_duplicates:
+        repeated = times[times.duplicated()][0]
+        raise InputError(f"{where}: {repeated:{TIME_FORMAT}} appears twice. Keep one row a time.")
     if frame.columns.has_duplicates:
         raise InputError(f"{where}: a column name appears twice. Keep one of each.")
     columns = {}
@@ -45,10 +54,36 @@ def in_layout(frame: pd.DataFrame, where: str) -> pd.DataFrame:
     return table.reindex(_regular_times(table.index, where))
 
 
+def _with_issues(frame: pd.DataFrame, where: str) -> pd.DataFrame:
+    """From a row for each issue and time. Forecasts with no time of issue come out as usual."""
+    frame = frame.rename(columns={} if "time" in frame else {"index": "time"})
+    issued = frame.pop("issued")
+    times = _utc_times(pd.Index(frame.pop("time") if "time" in frame else []), where)
+    frame, timed = frame.drop(columns="index", errors="ignore"), issued.notna().to_numpy()
+    names = [name for name in frame if is_forecast(str(name)) and frame[name][timed].notna().any()]
+    by_time = frame.drop(columns=names).groupby(times)
+    if differing := [name for name, count in by_time.nunique().max().items() if count > 1]:
+        raise InputError(
+            f"{where}: {differing[0]} has several values for one time. Only a column with "
+            "_forecast in its name may have several issues."
+        )
+    table = in_layout(by_time.first(), where)
+    for name in names:
+        keys = {
+            "issued": _utc_times(pd.Index(issued[timed]), where).asi8,
+            "time": times[timed].asi8,
+        }
+        rows = pd.DataFrame(keys).assign(value=pd.to_numeric(frame[name][timed], "coerce").array)
+        rows = rows.dropna().drop_duplicates()
+        if rows.duplicated(list(keys)).any() or frame[name][~timed].notna().any():
+            raise InputError(f"{where}: give {name} one number for each time and time of issue.")
+        table = table.assign(**as_columns(name, rows, table.index))
+    return in_order(table)
+
+
 def is_ours(name: str) -> bool:
     """Whether a column has a meaning by its name alone, and so must be readable."""
-    named = (*MEASURED, SINGLE_PRICE, OUTAGE, PLANNED_OUTAGE, *LIMITS)
-    return name in named or is_forecast(name) or bool(stem_of(name))
+    return name in NAMED or is_forecast(forecast_of(name)) or bool(stem_of(name))
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
@@ -80,9 +115,6 @@ def _utc_times(index: pd.Index, where: str) -> pd.DatetimeIndex:
         raise InputError(f"{where}: the times cannot be read. {cure}") from error
     if not zoned or times.hasnans:
         raise InputError(f"{where}: the times are missing or have no time zone. {cure}")
-    if times.has_duplicates:
-        repeated = times[times.duplicated()][0]
-        raise InputError(f"{where}: {repeated:{TIME_FORMAT}} appears twice. Keep one row a time.")
     return times.as_unit("s")
 
 
@@ -172,4 +204,6 @@ def scale_prices(table: pd.DataFrame, price_scale: float, spread_scale: float) -
         for column in PRICES
         if column in table
     }
+    for name in SUPPLIED["price_da"]:
+        scaled |= {c: table[c] * price_scale for c in value_columns(name, table) if c in table}
     return table.assign(**scaled)

@@ -81,3 +81,14 @@ def reward_of(revenue, delivered_mwh):
         drop * (np.minimum(delivered_mwh, at) - np.minimum(0, at)) for at, drop in revenue.kinks
     )
     return revenue.price * delivered_mwh + sum(bends)
+
+
+def issues_of(power_mw, error_per_hour=0.01):
+    """Rows of a vendor who forecasts two days ahead every six hours, worse with the lead."""
+    first = power_mw.index[0].floor("D") - pd.Timedelta("22h 50min")
+    issued, lead_h = np.meshgrid(range(len(power_mw) // 6 + 4), range(1, 49), indexing="ij")
+    issued = first + pd.to_timedelta(6 * issued.ravel(), "h")
+    times = issued.floor("h") + pd.to_timedelta(lead_h.ravel(), "h")
+    error = np.random.default_rng(1).normal(0, error_per_hour * lead_h.ravel())
+    values = (power_mw.reindex(times).to_numpy() * (1 + error)).clip(0).round(4)
+    return pd.DataFrame({"issued": issued, "time": times, "power_forecast_mw": values}).dropna()

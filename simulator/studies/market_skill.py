@@ -117,9 +117,9 @@ def _with_imbalance_prices(inputs: Inputs) -> Record:
     record = inputs.record
     if not (missing := [column for column in IMBALANCE_PRICES if column not in record.columns]):
         return record
-    table = record.in_hindsight().frame(range(len(inputs.table)))
+    table = record.table(range(len(inputs.table)))
     publications = record.publications | dict.fromkeys(missing, Publication())
-    return Record(table.reindex(columns=list(publications)), inputs.timeline, publications)
+    return Record(table.reindex(columns=[*table, *missing]), inputs.timeline, publications)
 
 
 def _intraday(
