@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
 
+from forecasting.by_lead import ByLead
 from forecasting.fitting.disk_cache import DiskCache
 from forecasting.model import Model
 from forecasting.power.analog import AnalogEnsemble
@@ -11,9 +14,11 @@ from forecasting.power.curve import CurvePower
 from forecasting.power.hybrid import HybridPower
 from forecasting.price.ensemble import PriceEnsemble
 from forecasting.price.svr import PriceSvr
+from forecasting.supplied import Supplied
 from market.generators import SOLAR, Generator, Kind
 from market.markets import DAY_AHEAD_ALONE, Markets
 
+TRUSTED = "supplied"
 POWER_MODELS: dict[str, Callable[["ForecastSettings", DiskCache | None], Model]] = {
     "analog": lambda plant, _: AnalogEnsemble(plant.capacity_mw, plant.position, plant.kind),
     "boosted": lambda plant, disk_cache: BoostedPower(
@@ -33,7 +38,10 @@ PRICE_MODELS: dict[str, Callable[[DiskCache | None], Model]] = {
 
 @dataclass(frozen=True)
 class ForecastSettings:
-    """`auto` is the paper's model for the paper's strategies, and else the best for the plant."""
+    """`auto` is the paper's model for the paper's strategies, and else the best for the plant.
+
+    `supplied` is the user's own forecast as it stands.
+    """
 
     power: str
     price: str
@@ -54,16 +62,45 @@ class ForecastSettings:
 
     def model_names(self, paper: bool = False) -> tuple[str, str]:
         """Of power and of price."""
-        single = "boosted" if self.kind == "solar" else "curve"
-        best = "hybrid" if len(self.generators) > 1 else single
-        power, price = ("analog", "svr") if paper else (best, "ensemble")
+        power, price = ("analog", "svr") if paper else self._best
         return (
             power if self.power == "auto" else self.power,
             price if self.price == "auto" else self.price,
         )
 
+    @property
+    def _best(self) -> tuple[str, str]:
+        single = "boosted" if self.kind == "solar" else "curve"
+        return "hybrid" if len(self.generators) > 1 else single, "ensemble"
+
     def power_model(self, paper: bool = False, disk_cache: DiskCache | None = None) -> Model:
-        return POWER_MODELS[self.model_names(paper)[0]](self, disk_cache)
+        return ByLead(partial(self._power_model, paper, disk_cache))
 
     def price_model(self, paper: bool = False, disk_cache: DiskCache | None = None) -> Model:
-        return PRICE_MODELS[self.model_names(paper)[1]](disk_cache)
+        return ByLead(partial(self._price_model, paper, disk_cache))
+
+    def _power_model(self, paper: bool, disk_cache: DiskCache | None) -> Model:
+        name = self._best[0] if self.power == TRUSTED else self.model_names(paper)[0]
+        model, bounds = POWER_MODELS[name](self, disk_cache), (0, self.capacity_mw)
+        return self._with_supplied(model, "power_mw", self.power, paper, bounds, disk_cache)
+
+    def _price_model(self, paper: bool, disk_cache: DiskCache | None) -> Model:
+        name = self._best[1] if self.price == TRUSTED else self.model_names(paper)[1]
+        model, bounds = PRICE_MODELS[name](disk_cache), (-inf, inf)
+        return self._with_supplied(model, "price_da", self.price, paper, bounds, disk_cache)
+
+    def _with_supplied(
+        self,
+        model: Model,
+        outcome: str,
+        choice: str,
+        paper: bool,
+        bounds: tuple[float, float | None],
+        disk_cache: DiskCache | None,
+    ) -> Model:
+        """A model that is chosen by name, or for the paper, is not mixed with the user's own."""
+        if choice != TRUSTED and (paper or choice != "auto"):
+            return model
+        plant = self.capacity_mw, self.position, self.generators
+        own = (disk_cache or DiskCache()).within("supplied", outcome, choice, plant)
+        return Supplied(model, outcome, bounds, choice == TRUSTED, own)

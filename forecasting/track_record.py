@@ -30,9 +30,9 @@ class TrackRecord:
         """The gate's forecast, or a new one if forecast columns have come out since."""
         calendar = known.timeline.calendar
         rules = map(known.publication, known.forecast_columns)
-        instants = [calendar.gate(day)]
+        instants = [calendar.gate(day), known.last_issue(known.forecast_columns, day)]
         instants += [rule.instant(calendar, day) for rule in rules if rule.at is not None]
-        issued = max((instant for instant in instants if instant <= known.now), default=known.now)
+        issued = max(instant for instant in instants if instant <= known.now)
         return self._issue(known.earlier(max(issued, instants[0])), day)
 
     def best_known(self, known: Known, day: date) -> Floats:

@@ -35,7 +35,7 @@ class FitCache:
 
     def follow(self, known: Known, columns: tuple[str, ...]) -> None:
         """Forget the results that rest on any value which `known` shows differently."""
-        layout = (known.timeline, [(name, known.publication(name)) for name in columns])
+        layout = (known.timeline, known.lead, [(name, known.publication(name)) for name in columns])
         if layout != self._layout:
             self._results, self._seen, self._layout = {}, {}, layout
         for name in columns:
@@ -59,7 +59,8 @@ class FitCache:
 def published_rows(known: Known, day: date, columns: tuple[str, ...]) -> Hashable:
     """A key for how much of each column is out, up to the end of `day`."""
     stop = known.timeline.rows(day).stop
-    return tuple([(name, min(known.count(name), stop)) for name in columns])
+    counts = [(name, min(known.count(name), stop)) for name in columns]
+    return known.last_issue(columns, day), *counts
 
 
 @cache

@@ -85,7 +85,7 @@ class TreeForecaster:
 
     def _build(self, known: Known, day: date) -> TreeOutlook:
         then = refit_view(known, day, _REFIT_DAYS)
-        fit = self._fits.get(then.now, lambda: self._fitted(then))
+        fit = self._fits.get(then.now, lambda: self._fitted(then.at_lead_of(then.today + DAY)))
         past, drivers = self._history(known, day, _RECENT_DAYS)
         if fit is None or whole_days(past.price).sum() < _LEAST_DAYS:
             return _mean_day(past)

@@ -64,7 +64,7 @@ class AnalogEnsemble:
         timeline = known.timeline
         rows = timeline.rows(day)
         midnight = timeline.start(rows.start)
-        issued = midnight if known.now >= midnight else known.now
+        issued = min(max(midnight, known.last_issue(known.forecast_columns, day)), known.now)
         if (day, issued) not in self._days:
             self._days = {key: value for key, value in self._days.items() if key[0] >= known.today}
             self._days[day, issued] = self._prepare(known.earlier(issued), rows)

@@ -11,12 +11,12 @@ from market.arrays import Floats
 from market.generators import quantile_level, stem_of
 
 
-def quantile_columns(columns: Iterable[str]) -> dict[float, str]:
-    """The plant's own, by rising level. Its point forecast stands in for a missing median."""
-    own = [name for name in columns if stem_of(name) == "power"]
+def quantile_columns(columns: Iterable[str], point: str = "power_forecast_mw") -> dict[float, str]:
+    """Those of a forecast of output, by rising level. It stands in for a missing median."""
+    own = [name for name in columns if stem_of(name) == stem_of(point)]
     found = {level: name for name in own if (level := quantile_level(name))}
-    if found and "power_forecast_mw" in own:
-        found.setdefault(0.5, "power_forecast_mw")
+    if found and point in own:
+        found.setdefault(0.5, point)
     return dict(sorted(found.items())) if len(found) > 1 else {}
 
 

@@ -13,8 +13,8 @@ from simulator.config.section import (
 
 
 class ForecastSection(Section):
-    power: Literal["auto", "analog", "boosted", "curve"] = "auto"
-    price: Literal["auto", "svr", "ensemble"] = "auto"
+    power: Literal["auto", "analog", "boosted", "curve", "supplied"] = "auto"
+    price: Literal["auto", "svr", "ensemble", "supplied"] = "auto"
 
 
 class ControllerSection(Section):

@@ -92,7 +92,8 @@ class Models:
         models = settings.power_model(paper, on_disk), settings.price_model(paper, on_disk)
         power, price = (
             self._records.setdefault(
-                name, TrackRecord(model, column, disk_cache.within(name, plant))
+                f"{column} {name}",
+                TrackRecord(model, column, disk_cache.within(column, name, plant)),
             )
             for name, model, column in zip(
                 self.names, models, ("power_mw", "price_da"), strict=True
