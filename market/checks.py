@@ -8,20 +8,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from market.arrays import Bools, Floats
+from market.arrays import Floats
 from market.generators import SOLAR, Generator, Kind, quantile_level
 from market.known import is_forecast
+from market.markets import DAY_AHEAD_ALONE, Markets
+from market.price_checks import check_prices, repeats, stuck
 from market.reading.series import utc_text
 from market.sun import clear_sky
-from market.table import PRICES, runs
+from market.table import runs
 
 _NIGHT_SHARE, _SUNLESS_SHARE = 0.02, 0.2
 _SHIFT_H = 0.65
 _FEWEST_DAYS, _FEWEST_WIND_DAYS = 5, 28
 _MOST_DAYS = 370
-_STUCK_H, _STUCK_PRICE_H = 4, 36
+_STUCK_H = 4
 _DARK_DAYS = 7
-_PRICE_LIMIT = 15_000
 
 
 def check_table(
@@ -31,6 +32,7 @@ def check_table(
     latitude: float | None,
     longitude: float | None,
     generators: Sequence[Generator] = SOLAR,
+    markets: Markets = DAY_AHEAD_ALONE,
 ) -> list[str]:
     """Warnings about a table on a regular UTC index. Power is scaled, but not yet clipped."""
     if len(table) < 2:
@@ -47,10 +49,7 @@ def check_table(
             warnings += _size(power, capacity_mw if whole else generator.capacity_mw, step_s, key)
         warnings += _by_kind(table, generator, step_s, latitude, longitude)
         warnings += _quantiles(table, generator)
-    for name in PRICES:
-        if name in table:
-            warnings += _stuck(table[name], _repeats(table[name]), _STUCK_PRICE_H, step_s)
-    return warnings + _price_sizes(table) + _swapped(table)
+    return warnings + check_prices(table, markets, step_s)
 
 
 def _powers(table: pd.DataFrame, generator: Generator) -> list[pd.Series]:
@@ -209,13 +208,8 @@ def _daily_shifts_h(power: pd.Series, sun: Floats, longitude: float) -> pd.Serie
     return pd.Series(np.angle(angles[0] * np.conj(angles[1]))[usable] * 12 / np.pi, days[usable])
 
 
-def _repeats(column: pd.Series) -> Bools:
-    values = column.to_numpy()
-    return np.append(False, values[1:] == values[:-1])
-
-
 def _stuck_output(column: pd.Series, kind: Kind, step_s: int) -> list[str]:
-    values, same, peak, warnings = column.to_numpy(), _repeats(column), column.quantile(0.999), []
+    values, same, peak, warnings = column.to_numpy(), repeats(column), column.quantile(0.999), []
     dark = [r for r in runs(values <= 0) if len(r) * step_s >= _DARK_DAYS * 86400]
     if dark and peak > 0:
         warnings.append(
@@ -229,51 +223,4 @@ def _stuck_output(column: pd.Series, kind: Kind, step_s: int) -> list[str]:
     for run in runs(same & (values > top * peak)):
         flat_top[run.start : run.stop] = len(run) * step_s < longest_h * 3600
     same &= (values > 0.01 * peak) & ~flat_top
-    return warnings + _stuck(column, same, _STUCK_H, step_s)
-
-
-def _stuck(column: pd.Series, same: Bools, longest_h: int, step_s: int) -> list[str]:
-    stuck = [run for run in runs(same) if (len(run) + 1) * step_s > longest_h * 3600]
-    if not stuck:
-        return []
-    run = max(stuck, key=len)
-    others = f", and is as flat {len(stuck) - 1} more time(s)" if len(stuck) > 1 else ""
-    return [
-        f"{column.name} stays at {column.iloc[run.start]:g} for {(len(run) + 1) * step_s / 3600:g} "
-        f"hours from {utc_text(column.index[run.start - 1])}{others}. Is the value stuck?"
-    ]
-
-
-def _price_sizes(table: pd.DataFrame) -> list[str]:
-    typical = {name: table[name].abs().quantile(0.75) for name in PRICES if name in table}
-    warnings = []
-    for name, size in typical.items():
-        ratio = size / (typical.get("price_da") or np.nan)
-        if 0 < size < 1:
-            warnings.append(f"{name} is mostly below {size:.2g}. Is it per kWh, not per MWh?")
-        elif typical.get("price_da", 0) >= 1 and (ratio > 5 or ratio < 0.1):
-            warnings.append(
-                f"{name} is typically {ratio:.2g} times price_da. Are both in one currency "
-                "and unit?"
-            )
-        # Limits are set in euros, and a large typical price shows a smaller currency.
-        elif (largest := table[name].abs().max()) > _PRICE_LIMIT and largest > 100 * size:
-            warnings.append(
-                f"{name} reaches {largest:,.0f} in size at {utc_text(table[name].abs().idxmax())}, "
-                f"beyond the usual limit of {_PRICE_LIMIT:,}. Check that it is a price."
-            )
-    return warnings
-
-
-def _swapped(table: pd.DataFrame) -> list[str]:
-    if "price_surplus" not in table or "price_shortfall" not in table:
-        return []
-    spread = table["price_surplus"] - table["price_shortfall"]
-    above, below = int((spread > 0).sum()), int((spread < 0).sum())
-    if above <= max(below, 0.01 * spread.count()):
-        return []
-    return [
-        f"price_surplus is above price_shortfall in {above / spread.count():.0%} of intervals, so "
-        "imbalance would pay. Are the two swapped? A surplus (long, positive) earns the "
-        "lower price."
-    ]
+    return warnings + stuck(column, same, _STUCK_H, step_s)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -32,11 +33,14 @@ def read(
     time_column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    sum: str | None = None,
+    issue_column: str | None = None,
 ) -> pd.DataFrame:
     """Columns of any supported file by UTC interval start, in the file's own step and unit.
 
     `column` is a name, a position from 1 or a list of them; left out, every column of numbers.
-    The other arguments say what the file leaves unsaid (docs/data.md).
+    The other arguments say what the file leaves unsaid (docs/data.md). Several issues of a
+    forecast come by `issued` and `time`.
     """
     options = _checked(
         timezone=timezone,
@@ -48,6 +52,8 @@ def read(
         time_column=time_column,
         sheet=sheet,
         encoding=encoding,
+        sum=sum,
+        issue_column=issue_column,
     )
     opened = DataFile(Path(file), options.encoding)
     sheets = opened.sheets(options)
@@ -57,7 +63,9 @@ def read(
     names = column if isinstance(column, Sequence) and not isinstance(column, str) else [column]
     if not names:
         raise InputError(f"{file}: there is no column of numbers to read. Name one with `column`.")
-    found = [opened.read_from(sheets, str(name)) for name in names]
+    found = [opened.read(str(name), options) for name in names]
+    if any(series.issued_s is not None for series in found):
+        found = [opened.read(str(name), replace(options, forecast=True)) for name in names]
     for note in dict.fromkeys(note for series in found for note in series.notes):
         warnings.warn(note, stacklevel=2)
     table = pd.concat([series.to_pandas() for series in found], axis=1, sort=True)

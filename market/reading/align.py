@@ -1,21 +1,25 @@
 """Series with their own steps and spans, onto one regular grid."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from market.arrays import Floats
+from market.arrays import Floats, Ints
 from market.errors import InputError
-from market.reading.limits import MAX_CELLS, MAX_ROWS
+from market.issues import as_columns
+from market.reading.limits import MAX_CELLS, MAX_ROWS, refuse_above
 from market.reading.series import Series, step_text, utc_index, utc_text
 from market.reading.steps import distinct
+from market.reading.text import quoted
 from market.table import MEASURED, PRICES
 
 STEPS_S = (300, 600, 900, 1200, 1800, 3600)
 _USUAL_SETTLEMENT_S = 900
+_LEAST_COVER = 0.6
 
 
 def on_grid(series: Series, grid: range, least_cover: float = 1.0) -> Floats:
@@ -45,6 +49,22 @@ def on_grid(series: Series, grid: range, least_cover: float = 1.0) -> Floats:
     return means
 
 
+def _issues_on_grid(series: Series, issued_s: Ints, grid: range) -> pd.DataFrame:
+    """Rows of `issued`, `time` and `value`. The issues are laid end to end, and averaged as one."""
+    firsts = np.flatnonzero(np.diff(issued_s, prepend=-1))
+    from_s = series.start_s[firsts] - (series.start_s[firsts] - grid.start) % grid.step
+    stop_s = np.maximum.reduceat(series.start_s + series.duration_s, firsts)
+    counts = -((from_s - stop_s) // grid.step)
+    refuse_above(MAX_ROWS, counts.sum(), f"intervals in the issues of {quoted(series.name)}")
+    moved_s = (np.cumsum(counts) - counts) * grid.step - from_s
+    start_s = series.start_s + np.repeat(moved_s, np.diff(firsts, append=len(issued_s)))
+    laid = range(0, counts.sum() * grid.step, grid.step)
+    values = on_grid(replace(series, start_s=start_s), laid, _LEAST_COVER)
+    time_s = np.arange(len(laid)) * grid.step - np.repeat(moved_s, counts)
+    issued_s = np.repeat(issued_s[firsts], counts)
+    return pd.DataFrame({"issued": issued_s, "time": time_s, "value": values})
+
+
 def aligned(
     columns: Mapping[str, Series],
     timezone: str,
@@ -58,16 +78,18 @@ def aligned(
     prices = {*PRICES, *traded}
     step_s = step_s or common_step(columns, prices)
     grid = _grid(columns, step_s, timezone)
-    table, notes = {}, []
+    table, notes, index = {}, [], utc_index(np.arange(grid.start, grid.stop, grid.step))
     for name, series in columns.items():
         # A price needs all its parts. A logger may lose a reading or two.
-        table[name] = on_grid(series, grid, 1.0 if name in prices else 0.6)
+        if series.issued_s is None:
+            table[name] = on_grid(series, grid, 1.0 if name in prices else _LEAST_COVER)
+        else:
+            table |= as_columns(name, _issues_on_grid(series, series.issued_s, grid), index)
         if change := _change(name, series, grid):
             if name in traded and series.steps_s[-1] > step_s:
                 change += " Its products are then split, as no trader can, which flatters results."
             notes.append((change, name))
     changes = {change: [name for c, name in notes if c == change] for change, _ in notes}
-    index = utc_index(np.arange(grid.start, grid.stop, grid.step))
     return pd.DataFrame(table, index), [
         f"{', '.join(n)}: {change}" for change, n in changes.items()
     ]
@@ -98,7 +120,7 @@ def _grid(columns: Mapping[str, Series], step_s: int, timezone: str) -> range:
             + " If the output is simulated, give its source `typical_year: true`."
             * ("power_mw" in (early, late))
         )
-    first_s = min(int(series.start_s[0]) for series in measured.values())
+    first_s = min(int(series.start_s.min()) for series in measured.values())
     lead = columns.get("price_da") or next(iter(measured.values()))
     if lead.steps_s[0] == step_s:
         phase_s = int(np.median(lead.start_s % step_s))

@@ -35,11 +35,15 @@ class ClockTimes:
     periods: Coded | None
     # The day's last stamp is written 24:00, and none 00:00.
     closes_days: bool
+    # For forecasts: when each row was issued, in UTC.
+    issued_s: Ints | None = None
 
     def take(self, keep: Bools) -> "ClockTimes":
         marks = Coded(self.marks.texts, self.marks.codes[keep])
         periods = self.periods and Coded(self.periods.texts, self.periods.codes[keep])
-        return ClockTimes(self.rows[keep], self.wall_s[keep], marks, periods, self.closes_days)
+        issued_s = None if self.issued_s is None else self.issued_s[keep]
+        rows, wall_s = self.rows[keep], self.wall_s[keep]
+        return ClockTimes(rows, wall_s, marks, periods, self.closes_days, issued_s)
 
 
 def read_clock_times(

@@ -21,6 +21,14 @@ from market.reading.text import to_utf8
 from market.reading.workbooks import check_workbook, is_workbook, read_workbook
 
 _ZIP, _GZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"
+_NOT_READ = {
+    rb"\W*LOCATION[,;].*\s+\W?DESIGN CONDITIONS": (
+        "a weather file (EPW), from which PVsyst, SAM or the like can simulate a plant's output"
+    ),
+    rb"GRIB": "a weather model's output in GRIB",
+    rb"CDF[\1\2\5]|\x89HDF": "a NetCDF or HDF5 file",
+    rb"%PDF": "a PDF document",
+}
 _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -46,6 +54,9 @@ def _grids(data: bytes, encoding: str | None, *, unpack: bool) -> Iterator[Grid]
         limit = unpacked_limit(len(data))
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
         refuse_above(limit, len(data), "unpacked bytes")
+    for opening, kind in _NOT_READ.items():
+        if re.match(opening, data[:1000]):
+            raise InputError(f"it is {kind}. Give a table of times and values instead.")
     if data.startswith(_ZIP):
         yield from _archive_grids(data, encoding, unpack=unpack)
     elif data.startswith(_OLD_EXCEL):
@@ -81,8 +92,8 @@ def _text_grids(data: bytes, encoding: str) -> Iterator[Grid]:
         raise InputError("it is empty. Export or download it again.")
     if re.match(rb'\s*(?:\{\s*["}]|\[\s*[\[\]{])', data):
         yield from read_json(data)
-    elif re.match(rb"(?i)\s*<(?:\?xml|!doctype|!--|html|head|meta|table|style|div|body)", data):
-        yield read_markup(data)
+    elif re.match(rb"\s*<(?:[?!]|[A-Za-z][\w:.-]*(?:\s[^<>]*)?>\s*<)", data):
+        yield from read_markup(data)
     elif is_nem12(data):
         yield from read_nem12(data)
     else:

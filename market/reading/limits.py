@@ -13,6 +13,8 @@ MAX_WORKBOOK_CELLS = 50_000_000
 MAX_MARKUP_BYTES = 256 * 2**20
 # Real tables compress about 5 to 50 times.
 MAX_EXPANSION = 250
+MAX_NESTING = 30
+MAX_POINTS = 2_000_000  # in a document of ENTSO-E's
 MAX_PARTS = 5_000
 # The table must begin within this many rows.
 HEAD_ROWS = 400

@@ -22,6 +22,10 @@ class Options:
     time_column: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    sum: str | None = None
+    issue_column: str | None = None
+    # Its values are forecasts, which keep any times of issue.
+    forecast: bool = False
     # Its clock has no summer time, and is the market's unless it names another.
     typical_year: bool = False
     # Taken only if the file's own clock changes bear it out.

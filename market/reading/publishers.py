@@ -71,6 +71,11 @@ PUBLISHERS = (
     Publisher("JEPX", r";受渡日;&;時刻", "Asia/Tokyo", decimal="point"),
     Publisher("AEMO", r";settlementdate;&;rrp;", "UTC+10", end_labelled="",
               units={"rrp": "AUD/MWh", "demand": "MW"}),
+    Publisher("MISO", r";node;&;type;&;value;&;he 1;", "UTC-5", "mdy", units={"": "USD/MWh"}),
+    Publisher("SPP", r";gmtintervalend;", "America/Chicago", "mdy",
+              units={"^(lmp|m[lce]c)$": "USD/MWh"}),
+    Publisher("PJM", r";datetime.beginning.ept;", "America/New_York", "mdy",
+              units={"lmp|price": "USD/MWh"}),
     Publisher("SMA", r"version csv\d\|tool", end_labelled=""),
 )  # fmt: skip
 UNKNOWN = Publisher("", "")

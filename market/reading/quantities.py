@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from market.arrays import Floats
+from market.errors import InputError
 from market.reading.series import Series, step_text, utc_index
 from market.reading.steps import distinct, usual_step
 from market.reading.units import Unit
@@ -83,7 +84,7 @@ def counter_rises(readings: Series) -> Series:
 def without_padding(series: Series) -> Series:
     """Half-hourly or hourly values that stand in a finer table, between empty rows."""
     filled = ~np.isnan(series.values)
-    if filled.sum() < 6 or filled.mean() > 0.55:
+    if filled.sum() < 6 or filled.mean() > 0.55 or series.issued_s is not None:
         return series
     step_s = int(np.diff(series.start_s[filled]).min())
     on_step = not (series.start_s[filled] % step_s).any()
@@ -130,19 +131,26 @@ def with_dark_nights(power: Series, timezone: str) -> Series:
     )
 
 
-def summed(terms: list[Series]) -> Series:
-    """The sum of columns, such as those of several inverters; unknown where any of them is."""
+def summed(terms: list[Series], absent: float = np.nan) -> Series:
+    """The sum of several series, such as inverters'; unknown where a value is missing.
+
+    One with no row for a time counts as `absent` there.
+    """
     if len(terms) == 1:
         return terms[0]
-    edges_s = distinct(
-        np.concatenate([t.start_s + k * t.duration_s for t in terms for k in (0, 1)])
-    )
-    total = np.zeros(len(edges_s) - 1)
+    if len({term.issued_s is None for term in terms}) > 1:
+        raise InputError("only some of its columns have times of issue. Add up like with like.")
+    edges = distinct(np.concatenate([t.keys + k * t.duration_s for t in terms for k in (0, 1)]))
+    total, present = np.zeros((2, len(edges) - 1))
     for term in terms:
-        at = np.searchsorted(term.start_s, edges_s[:-1], "right") - 1
-        inside = (at >= 0) & (edges_s[:-1] < (term.start_s + term.duration_s)[at])
-        total += np.where(inside, term.values[at], np.nan)
-    notes = [note for term in terms for note in term.notes]
-    return replace(
-        terms[0], start_s=edges_s[:-1], duration_s=np.diff(edges_s), values=total, notes=notes
-    )
+        at = np.searchsorted(term.keys, edges[:-1], "right") - 1
+        inside = (at >= 0) & (edges[:-1] < (term.keys + term.duration_s)[at])
+        total += np.where(inside, term.values[at], absent)
+        present += inside
+    notes, kept = [note for term in terms for note in term.notes], present > 0
+    if absent == 0 and (short := int((present[kept] < len(terms)).sum())):
+        notes.append(
+            f"In {short:,} of {kept.sum():,} intervals, some of the {len(terms)} parts that are "
+            "added up have no row, and count as 0."
+        )
+    return terms[0].at_keys(edges[:-1][kept], np.diff(edges)[kept], total[kept], notes)

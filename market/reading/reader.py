@@ -11,6 +11,7 @@ from market.errors import InputError
 from market.reading.files import read_grids
 from market.reading.layout import NoTableError, find_tables
 from market.reading.options import Options
+from market.reading.repeats import SeveralIssuesError
 from market.reading.series import Series, utc_text
 from market.reading.sheet import Sheet
 from market.reading.table import CellTable
@@ -25,7 +26,8 @@ def about(subject: object) -> Iterator[None]:
     except InputError as error:
         if not subject:
             raise
-        raise InputError(f"{subject}: {error}") from None
+        error.args = (f"{subject}: {error}",)
+        raise error from None
 
 
 class DataFile:
@@ -34,6 +36,7 @@ class DataFile:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path
         self._tables: list[CellTable] = []
+        self._sheets: dict[str, list[Sheet]] = {}
         reasons = []
         with about(path):
             for grid in read_grids(path, encoding):
@@ -46,6 +49,8 @@ class DataFile:
 
     def sheets(self, options: Options) -> list[Sheet]:
         """The sheets that hold a time series and fit `options.sheet`."""
+        if repr(options) in self._sheets:
+            return self._sheets[repr(options)]
         with about(self.path):
             tables = [t for t in self._tables if matches(options.sheet or "*", t.body.sheet)]
             if not tables:
@@ -61,18 +66,25 @@ class DataFile:
                     reasons.append(reason)
             if not sheets:
                 raise reasons[0]
-            return sheets
+            return self._sheets.setdefault(repr(options), sheets)
 
     def read(self, column: str | None, options: Options, *, as_stamped: bool = False) -> Series:
-        """One column by name or position; None for the only column of numbers."""
-        return self.read_from(self.sheets(options), column, as_stamped=as_stamped)
+        """One column by name or position; None for the only column of numbers.
+
+        It is read as a forecast if several issues give one time different values.
+        """
+        try:
+            return self.read_from(self.sheets(options), column, as_stamped=as_stamped)
+        except SeveralIssuesError:
+            return self.read_from(self.sheets(replace(options, forecast=True)), column)
 
     def read_from(
         self, sheets: list[Sheet], column: str | None, *, as_stamped: bool = False
     ) -> Series:
         options = sheets[0].options
         with about(self.path):
-            having = [s for s in sheets if column is None or s.table.named(column)] or sheets[:1]
+            having = [s for s in sheets if (s.table.named(column) if column else s.value_columns)]
+            having = having or sheets[:1]
             if len(having) > 1 and not options.sheet:
                 raise InputError(
                     f"it has several sheets or tables: {listed([s.name for s in having])}. Give "
@@ -119,7 +131,7 @@ def matching_files(patterns: Sequence[Path]) -> list[Path]:
 
 def joined(parts: Sequence[Series]) -> Series:
     """One series from several sheets or files. Where they overlap, they must agree."""
-    if len(parts) == 1:
+    if len(parts) == 1 and parts[0].issued_s is None:
         return parts[0]
     units = {
         (p.unit and (p.unit.kind, p.unit.exponent, p.unit.per_block), p.currency): p for p in parts
@@ -127,29 +139,23 @@ def joined(parts: Sequence[Series]) -> Series:
     if len(units) > 1:
         found = [(p.unit.text if p.unit else p.currency or "none") for p in units.values()]
         raise InputError(f"the parts are in different units: {listed(found)}. Use one.")
-    start_s, duration_s, values = (
+    if len({part.issued_s is None for part in parts}) > 1:
+        raise InputError("only some of the parts have times of issue. Give them to all.")
+    keys, start_s, duration_s, values = (
         np.concatenate([getattr(part, name) for part in parts])
-        for name in ("start_s", "duration_s", "values")
+        for name in ("keys", "start_s", "duration_s", "values")
     )
-    order = np.lexsort((np.isnan(values), start_s))
-    start_s, duration_s, values = start_s[order], duration_s[order], values[order]
-    repeated = np.diff(start_s) == 0
+    order = np.lexsort((np.isnan(values), keys))
+    keys, duration_s, values = keys[order], duration_s[order], values[order]
+    repeated = np.diff(keys) == 0
     clash = repeated & (np.diff(values) != 0) & ~np.isnan(values[1:])
     if clash.any():
         raise InputError(
-            f"two parts give different values for {utc_text(start_s[np.argmax(clash)])}. "
-            "Leave out one of them."
+            f"two parts give different values for {utc_text(start_s[order][np.argmax(clash)])}. "
+            "Leave out one of them or, if they are issues of a forecast, add a column `issued`."
         )
     keep = np.append(True, ~repeated)
-    start_s, duration_s = start_s[keep], duration_s[keep]
-    duration_s[:-1] = np.minimum(duration_s[:-1], np.diff(start_s))
-    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
-    strange = max(part.strange_unit for part in parts)
-    return replace(
-        parts[0],
-        strange_unit=strange,
-        start_s=start_s,
-        duration_s=duration_s,
-        values=values[keep],
-        notes=notes,
-    )
+    keys, duration_s = keys[keep], duration_s[keep]
+    duration_s[:-1] = np.minimum(duration_s[:-1], np.diff(keys))
+    first = replace(parts[0], strange_unit=max(part.strange_unit for part in parts))
+    return first.at_keys(keys, duration_s, values[keep], [n for p in parts for n in p.notes])

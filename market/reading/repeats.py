@@ -15,9 +15,20 @@ from market.reading.steps import distinct, usual_step
 from market.reading.table import CellTable, Column
 from market.reading.text import listed, quoted
 from market.reading.timing import AS_WRITTEN, Instants
+from market.reading.units import unit_in
 from market.reading.zones import DAY_S
 
 _MOST_GROUPS = 500
+
+
+class SeveralIssuesError(InputError):
+    """The table holds several issues of a forecast."""
+
+
+class SeveralSeriesError(InputError):
+    """The rows of one time differ in the column `told_apart_by`."""
+
+    told_apart_by = ""
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class Order:
     firsts: Ints
     stamps_s: Ints
     time_columns: list[Column]
+    # With these, the rows are in order of issue, and an instant recurs in each.
+    issued_s: Ints | None = None
 
 
 def one_per_instant(
@@ -57,9 +70,10 @@ def one_per_instant(
     if others := _other_times(table, order, a, b):
         cure = (
             f"{quoted(others[0])} tells them apart. If it holds the right times, give "
-            f"{options.spell('time_column', others[0])}."
+            f"{options.spell('time_column', others[0])}; if it says when a forecast was issued, "
+            f"{options.spell('issue_column', others[0])}."
         )
-    elif differ.all() and (len(low) == 1 or usual_step(order.stamps_s) >= DAY_S):
+    elif differ.all() and (len(low) == 1 or usual_step(distinct(order.stamps_s)) >= DAY_S):
         cure = (
             f"Is there a column with the time of day? Give {options.spell('time_column', 'NAME')}."
         )
@@ -79,14 +93,13 @@ def one_per_instant(
 
 
 def _other_times(table: CellTable, order: Order, a: int, b: int) -> list[str]:
-    """The columns of times that differ between two rows, and repeat less than those in use."""
+    """The columns of times that differ between two rows."""
     return [
         column.name
         for column in table.columns
         if column.mostly(is_stamp)
-        and not (column in order.time_columns or named.ISSUED.within(column.heading))
+        and column not in order.time_columns
         and column.cells[a] != column.cells[b]
-        and len(column.cells.take(order.rows).unique()) > len(order.firsts)
     ]
 
 
@@ -95,13 +108,14 @@ def _refuse_groups(table: CellTable, column: Column, order: Order, options: Opti
     counts = np.diff(order.firsts, append=len(order.rows))
     instant = np.repeat(np.arange(len(counts)), counts)
     repeats = len(instant) - len(counts)
-    choices = []
+    choices, unit = [], unit_in(column.heading)
+    is_additive = unit.kind != "price" if unit else not table.publisher.name
     for other in table.columns:
-        is_time = other.mostly(is_stamp) and not named.ISSUED.within(other.name)
+        is_time = other.mostly(is_stamp) and not named.is_recorded(other.name)
         if other is column or is_time or (other.is_numeric and not other.mostly(str.isdigit)):
             continue
         coded = Coded.of(other.cells.take(order.rows))
-        if len(coded.texts) > (counts.max() if other.is_numeric else _MOST_GROUPS):
+        if len(coded.texts) > max(counts.max(), 0 if other.is_numeric else _MOST_GROUPS):
             continue
         parted = len(distinct(instant * len(coded.texts) + coded.codes)) - len(counts)
         if parted > repeats / (2 * counts.max()):
@@ -109,8 +123,17 @@ def _refuse_groups(table: CellTable, column: Column, order: Order, options: Opti
     if choices:
         *_, other, texts = max(choices, key=lambda choice: choice[:3])
         example = texts[0].split("_")[0] + "_*" if is_clock(texts[0]) else min(texts)
-        raise InputError(
+        cure = f"Pick one with {options.spell('where', f'{other.name}={example}')}"
+        if other.mostly(is_stamp):
+            cure += f", or for a forecast's issues give {options.spell('issue_column', other.name)}"
+        elif is_additive and not options.sum:
+            cure = (
+                f"If they are parts of one plant, add them up with "
+                f"{options.spell('sum', other.name)}. If not, {cure[0].lower()}{cure[1:]}"
+            )
+        error = SeveralSeriesError(
             f"it has several rows for one time, told apart by {quoted(other.name)}: "
-            f"{listed(sorted(texts))}. "
-            f"Pick one with {options.spell('where', f'{other.name}={example}')}."
+            f"{listed(sorted(texts))}. {cure}."
         )
+        error.told_apart_by = other.name
+        raise error

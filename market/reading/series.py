@@ -1,19 +1,32 @@
 """What the reader returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from market.arrays import Floats, Ints
-from market.reading.steps import usual_step
+from market.reading.steps import distinct, usual_step
 from market.reading.units import Unit
+
+_LEAD_BITS = 30
+
+
+def keys_of(start_s: Ints, issued_s: Ints | None) -> Ints:
+    """Times on an axis along which a forecast's issues follow each other, years apart."""
+    if issued_s is None:
+        return start_s
+    return (issued_s << _LEAD_BITS) + (start_s - issued_s) + 2 ** (_LEAD_BITS - 1)
 
 
 @dataclass(frozen=True)
 class Series:
-    """Values over sorted intervals that do not overlap, in the file's own step and unit."""
+    """Values over sorted intervals that do not overlap, in the file's own step and unit.
+
+    With `issued_s`, that holds within each issue of a forecast, and the issues are in order.
+    """
 
     start_s: Ints
     duration_s: Ints
@@ -30,10 +43,22 @@ class Series:
     strange_unit: str = ""
     # The offset of the file's clock in winter.
     standard_offset_s: int = 0
+    issued_s: Ints | None = None
+
+    @property
+    def keys(self) -> Ints:
+        return keys_of(self.start_s, self.issued_s)
+
+    def at_keys(self, keys: Ints, duration_s: Ints, values: Floats, notes: list[str]) -> Self:
+        """The same quantity with other rows."""
+        issued_s = None if self.issued_s is None else keys >> _LEAD_BITS
+        start_s = keys if issued_s is None else keys - keys_of(issued_s, issued_s) + issued_s
+        moved = replace(self, start_s=start_s, duration_s=duration_s, issued_s=issued_s)
+        return replace(moved, values=values, notes=list(dict.fromkeys(notes)))
 
     @property
     def stop_s(self) -> int:
-        return int(self.start_s[-1] + self.duration_s[-1])
+        return int((self.start_s + self.duration_s).max())
 
     @cached_property
     def steps_s(self) -> list[int]:
@@ -44,10 +69,13 @@ class Series:
         long = (repeats >= 0.1 * len(self.values)) | (repeats * steps >= 20 * 3600)
         lasting = long & (repeats >= counts / 2)
         lasting |= counts > len(self.values) / 2
-        return steps[lasting].tolist() or [usual_step(self.start_s)]
+        return steps[lasting].tolist() or [usual_step(distinct(self.start_s))]
 
     def to_pandas(self) -> pd.Series:
-        return pd.Series(self.values, utc_index(self.start_s), name=self.name)
+        index = utc_index(self.start_s)
+        if self.issued_s is not None:
+            index = pd.MultiIndex.from_arrays([utc_index(self.issued_s).rename("issued"), index])
+        return pd.Series(self.values, index, name=self.name)
 
 
 def utc_index(seconds: Ints) -> pd.DatetimeIndex:

@@ -1,31 +1,35 @@
 """One table's columns as series: times, row filter, repeated rows, labels and units together."""
 
-import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from market.arrays import Bools, Ints
+from market.arrays import Bools, Floats, Ints
 from market.errors import InputError
 from market.reading import vocabulary as named
 from market.reading.clock_times import ClockTimes, read_clock_times
 from market.reading.dates import decimal_implied
 from market.reading.grid import Coded
+from market.reading.issue_times import find_issue_column, issue_times
+from market.reading.limits import MAX_PARTS, refuse_above
 from market.reading.numbers import Numbers, decimal_shown, parse_numbers, suspect_marker
 from market.reading.options import DecimalMark, Options
 from market.reading.products import mixed_lengths, shortest_traded
 from market.reading.publishers import fits
-from market.reading.repeats import Order, one_per_instant
-from market.reading.series import Series
+from market.reading.quantities import summed
+from market.reading.repeats import Order, SeveralIssuesError, one_per_instant
+from market.reading.series import Series, keys_of
 from market.reading.stamps import is_range
+from market.reading.stated_units import StatedUnits
 from market.reading.statements import label_stated
 from market.reading.steps import distinct, durations, snapped, usual_step
 from market.reading.table import CellTable, Column
 from market.reading.text import listed, matches, misreadings, quoted
 from market.reading.time_columns import find_time_columns
 from market.reading.timing import to_instants
-from market.reading.units import Unit, currency_in, hints_at_price_unit, parse_unit, unit_in
+from market.reading.units import parse_unit
 from market.reading.zones import DAY_S
 
 
@@ -36,7 +40,9 @@ class Sheet:
         self.table, self.options = table, options
         self._notes: list[str] = []
         self.time_columns = find_time_columns(table, options, self._notes)
-        self._orders: dict[tuple[bool, bytes], Order] = {}
+        self.issue_column = find_issue_column(table, self.time_columns, options, self._notes)
+        self.units = StatedUnits(table, options, len(self.value_columns) == 1)
+        self._orders: dict[tuple[bool, int], Order] = {}
 
     @property
     def name(self) -> str:
@@ -44,7 +50,7 @@ class Sheet:
 
     @cached_property
     def value_columns(self) -> list[Column]:
-        used = self.time_columns.used
+        used = (*self.time_columns.used, self.issue_column)
         return [c for c in self.table.columns if c.is_numeric and c not in used]
 
     def read(self, column: Column, *, as_stamped: bool = False) -> Series:
@@ -53,39 +59,68 @@ class Sheet:
             choices = listed([c.name for c in self.value_columns])
             raise InputError(f"{quoted(column.name)} holds the times. Choose one of {choices}.")
         notes: list[str] = []
+        own = self._product_rows(column, notes)
+        if (issued_s := self._times.issued_s) is not None and not issued_s.all():
+            self._refuse_values(column, self._times.rows[issued_s == 0])
+            own = (issued_s > 0) & (True if own is None else own)
+        parts = [own] if not self.options.sum else self._parts(True if own is None else own)
+        terms = [self._series(column, rows, notes, as_stamped=as_stamped) for rows in parts]
+        if len({term.unit and term.unit.exponent for term in terms}) > 1:
+            raise InputError("the rows that are added up are in different units. Use one.")
+        # A counter that has no reading has not gone back to zero.
+        return summed(terms, np.nan if as_stamped else 0.0)
+
+    def _refuse_values(self, column: Column, unissued: Ints) -> None:
+        if len(rows := unissued[~np.isnan(self._numbers(column, unissued, []).values)]):
+            raise InputError(
+                f"{self.table.place(rows[0])} has {quoted(column.name)}, but no time of issue that "
+                f"can be read. Correct it, or give {self.options.spell('issue_column', 'none')}."
+            )
+
+    def _parts(self, own: Bools | bool) -> Iterator[Bools]:
+        """Of the timed rows, those of each part that is to be added up."""
+        by = self.table.column(self.options.sum or "")
+        coded = Coded.of(by.cells.take(self._times.rows))
+        names = sorted(set(coded.texts))
+        refuse_above(MAX_PARTS, len(names), f"values of {quoted(by.name)}")
+        if totals := [name for name in names if named.SUM.within(name)]:
+            cure = self.options.spell("where", f"{by.name}={totals[0]}")
+            raise InputError(f"{quoted(totals[0])} seems to be a sum already. Give {cure} instead.")
+        return (own & coded.map(name.__eq__, bool) for name in names)
+
+    def _series(
+        self, column: Column, own: Bools | None, notes: list[str], *, as_stamped: bool
+    ) -> Series:
         ends, reason = (False, "") if as_stamped else self._ends(column, notes)
-        order = self._order(ends, self._product_rows(column, notes))
+        order = self._order(ends, own)
         numbers = self._numbers(column, order.rows, notes)
-        values = one_per_instant(self.table, column, numbers.values, order, self.options, notes)
+        values = self._one_each(column, numbers.values, order, notes)
         self._note_clock_changes(column, order, notes)
         if (marker := suspect_marker(values)) is not None:
             cure = self.options.spell("missing", f"{marker:.10g}")
             notes.append(
                 f"{quoted(column.name)} holds {marker:.10g}. If that means 'no value', give {cure}."
             )
-        stamps_s = order.stamps_s
-        duration_s = durations(-stamps_s[::-1])[::-1] if ends else durations(stamps_s)
-        unit = parse_unit(numbers.unit) or self.unit_of(column, order.rows)
+        duration_s = _durations(order, ends=ends)
+        unit = parse_unit(numbers.unit) or self.units.of(column, order.rows)
         facts = {
             **self.facts,
             "decimal mark": numbers.decimal,
             "time zone": order.instants.zone,
             "stamps mark": f"each interval's {'end' if ends else 'start'}{reason}",
         }
-        currency = self._currency(column, unit, numbers, order.rows)
-        start_s = stamps_s - duration_s if ends else stamps_s
-        notes = [*dict.fromkeys(self._notes), *notes]
         return Series(
-            start_s,
+            order.stamps_s - duration_s * ends,
             duration_s,
             values,
             column.name,
             unit,
-            currency,
-            notes,
+            self.units.currency(column, unit, numbers, order.rows),
+            [*dict.fromkeys([*self._notes, *notes])],
             facts,
-            self._strange_unit(column, unit, numbers, order.rows),
+            self.units.strange(column, unit, numbers, order.rows),
             order.instants.standard_offset_s,
+            order.issued_s,
         )
 
     def read_rows(self, column: Column) -> tuple[Series, list[str]]:
@@ -95,13 +130,26 @@ class Sheet:
         for row in (*found.skipped, *found.by_order):
             raise InputError(f"{table.place(row)} is at a clock change. Give its time an offset.")
         numbers = self._numbers(column, found.rows, self._notes)
-        unit = parse_unit(numbers.unit) or self.unit_of(column, found.rows)
-        currency = self._currency(column, unit, numbers, found.rows)
+        unit = parse_unit(numbers.unit) or self.units.of(column, found.rows)
+        currency = self.units.currency(column, unit, numbers, found.rows)
         series = Series(
             found.utc_s, 0 * found.utc_s, numbers.values, column.name, unit, currency, self._notes
         )
-        strange = self._strange_unit(column, unit, numbers, found.rows)
+        strange = self.units.strange(column, unit, numbers, found.rows)
         return replace(series, strange_unit=strange), [table.place(row) for row in found.rows]
+
+    def _one_each(self, column: Column, values: Floats, order: Order, notes: list[str]) -> Floats:
+        try:
+            return one_per_instant(self.table, column, values, order, self.options, notes)
+        except InputError:
+            issued = self.issue_column
+            if not issued or self.options.forecast or len(issued.cells.unique()) == 1:
+                raise
+            cure = self.options.spell("where", f"{issued.name}={issued.sample[0]}")
+            raise SeveralIssuesError(
+                f"{quoted(column.name)} has several issues, told apart by {quoted(issued.name)}. "
+                f"Only a column with _forecast in its name may have them. Else give {cure}."
+            ) from None
 
     @property
     def facts(self) -> dict[str, str]:
@@ -113,72 +161,9 @@ class Sheet:
             "data starts at": self.table.place(0),
             "times from": listed([c.name for c in found.used])
             + (f" ({found.count})" * bool(found.count)),
+            "issued at": quoted(self.issue_column.name) if self.issue_column else "",
         }
         return {topic: fact for topic, fact in facts.items() if fact}
-
-    def unit_of(self, column: Column, rows: Ints | None = None) -> Unit | None:
-        """From the header, else from a column of units, the title, or the publisher."""
-        usual = [
-            unit for name, unit in self.table.publisher.units.items() if fits(name, column.name)
-        ]
-        for label in reversed(column.labels):
-            if unit := unit_in(label):
-                return unit
-        if any(map(hints_at_price_unit, column.labels)):
-            return None  # Its own unit, though not understood, rules out one from elsewhere.
-        units = [unit for text in self._unit_cells(rows) if (unit := parse_unit(text))]
-        if len({(unit.kind, unit.exponent, unit.currency) for unit in units}) > 1:
-            raise self._mixed("units", [unit.text for unit in units])
-        titled = (
-            unit_in(line)
-            for line in self.table.title[:3]
-            if not re.search(r"[\[(]", column.heading)
-        )
-        units += [unit for unit in titled if unit and unit.kind == "price"]
-        return units[0] if units else parse_unit(usual[0]) if usual else None
-
-    def _strange_unit(self, column: Column, unit: Unit | None, numbers: Numbers, rows: Ints) -> str:
-        if unit and unit.kind == "price":
-            return ""
-        cells = self._unit_cells(rows)
-        # A bare kWh in those may be another column's.
-        rates = (text for text in (*cells, *self.table.title[:3]) if re.search(r"/|\bper\b", text))
-        said = (numbers.unit, *column.labels, *rates)
-        codes = (
-            c
-            for c in cells
-            if re.fullmatch("[A-Z]{3}", c) and not (currency_in(c) or parse_unit(c))
-        )
-        return next(filter(hints_at_price_unit, said), "") or next(codes, "")
-
-    def _currency(
-        self, column: Column, unit: Unit | None, numbers: Numbers, rows: Ints
-    ) -> str | None:
-        in_cells = sorted({code for text in self._unit_cells(rows) if (code := currency_in(text))})
-        stated = (unit and unit.currency) or currency_in(f"{column.heading} {numbers.unit}")
-        if len(in_cells) > 1 and not stated:
-            raise self._mixed("currencies", in_cells)
-        return stated or next(iter(in_cells), None)
-
-    def _mixed(self, what: str, found: list[str]) -> InputError:
-        cure = self.options.spell("where", f"COLUMN={found[0]}")
-        return InputError(
-            f"its rows are in different {what}: {listed(found)}. Pick one with {cure}."
-        )
-
-    @cached_property
-    def _unit_columns(self) -> list[Column]:
-        return [c for c in self.table.columns if named.UNIT.within(c.name) and not c.is_numeric]
-
-    def _unit_cells(self, rows: Ints | None) -> list[str]:
-        """From columns of units and, for a lone column of values, a title such as `Unit: W`."""
-        settings = (line.lstrip("# ").partition(": ") for line in self.table.title)
-        lone = len(self.value_columns) == 1
-        return [
-            t
-            for c in self._unit_columns
-            for t in (c.sample if rows is None else Coded.of(c.cells.take(rows)).texts)
-        ] or [unit for key, _, unit in settings if lone and named.UNIT.within(key)]
 
     @cached_property
     def _lengths_s(self) -> Ints | None:
@@ -210,6 +195,12 @@ class Sheet:
                     f"It has {listed(coded.texts)}."
                 )
             times = times.take(keep)
+        if self.options.forecast and self.issue_column:
+            heading = self.time_columns.heading
+            issued_s = issue_times(
+                self.table, self.issue_column, heading, self.options, self._notes
+            )
+            times = replace(times, issued_s=issued_s[times.rows])
         return times
 
     def _ends(self, column: Column, notes: list[str]) -> tuple[bool, str]:
@@ -251,7 +242,7 @@ class Sheet:
         return False, f" (assumed; else give {options.spell('label', 'end')})"
 
     def _order(self, ends: bool, own: Bools | None) -> Order:
-        key = (ends, b"" if own is None else own.tobytes())
+        key = (ends, 0 if own is None else hash(own.tobytes()))
         if key not in self._orders:
             times, used = self._times if own is None else self._times.take(own), self.time_columns
             found = to_instants(
@@ -262,13 +253,22 @@ class Sheet:
             utc_s = found.utc_s
             if self.table.publisher.samples_in_hour:
                 utc_s = utc_s // 3600 * 3600
-            order = np.argsort(utc_s, kind="stable")
-            firsts = np.flatnonzero(np.diff(utc_s[order], prepend=utc_s.min() - 1))
-            stamps_s = utc_s[order][firsts]
-            on_grid_s = snapped(stamps_s)
+            issued_s = times.issued_s
+            if issued_s is not None:
+                issued_s = issued_s[np.searchsorted(times.rows, found.rows)]
+            keys = keys_of(utc_s, issued_s)
+            order = np.argsort(keys, kind="stable")
+            firsts = np.flatnonzero(np.diff(keys[order], prepend=keys.min() - 1))
+            stamps_s = on_grid_s = utc_s[order][firsts]
+            if issued_s is None:
+                on_grid_s = snapped(stamps_s)
+            else:
+                issued_s = issued_s[order][firsts]
             if (moved_s := np.abs(on_grid_s - stamps_s).max()) > 1:
                 self._notes.append(f"Stamps are rounded to the step, by at most {moved_s} s.")
-            self._orders[key] = Order(found, found.rows[order], firsts, on_grid_s, used.used)
+            self._orders[key] = Order(
+                found, found.rows[order], firsts, on_grid_s, used.used, issued_s
+            )
         return self._orders[key]
 
     def _numbers(self, column: Column, rows: Ints, notes: list[str]) -> Numbers:
@@ -311,7 +311,7 @@ class Sheet:
             nights = len(
                 np.unique(self._times.wall_s[np.isin(self._times.rows, found.by_order)] // DAY_S)
             )
-            moves = np.sign(np.diff(found.utc_s))
+            moves = np.sign(np.diff(found.utc_s)) if order.issued_s is None else np.zeros(1)
             if passes < 2 * nights:
                 notes.append(
                     "The hour that occurs twice in autumn is there once, and is read as "
@@ -322,3 +322,12 @@ class Sheet:
                     "The rows are out of order, so which of the repeated autumn hour's rows are "
                     "summer time is a guess. Sort the file by time, or add offsets."
                 )
+
+
+def _durations(order: Order, *, ends: bool) -> Ints:
+    """Each issue has its own steps, unless it has too few rows to show them."""
+    keys = keys_of(order.stamps_s, order.issued_s)
+    if order.issued_s is not None and 2 * len(distinct(order.issued_s)) > len(keys):
+        keys = order.stamps_s
+    sign = -1 if ends else 1
+    return durations(spaced := distinct(sign * keys))[np.searchsorted(spaced, sign * keys)]

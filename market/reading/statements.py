@@ -86,7 +86,7 @@ def _announced(line: str) -> Stated | None:
 
 def _in_passing(line: str) -> Stated | None:
     """As in "Prices (CET)". The time of export has a zone of its own, and WEST is also a place."""
-    if named.ISSUED.within(line) or re.search(rf"(?i){_CLOCK}|offset|\b(we?s?t|est)\b", line):
+    if named.is_recorded(line) or re.search(rf"(?i){_CLOCK}|offset|\b(we?s?t|est)\b", line):
         return None
     bracketed = " ".join(re.findall(r"[\[(]([^\[\]()]*)[\])]", line))
     stated = zone_stated(line)

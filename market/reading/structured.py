@@ -1,4 +1,4 @@
-"""Parquet, JSON and HTML tables to cells."""
+"""Parquet, JSON, XML and HTML tables to cells."""
 
 import json
 import re
@@ -17,12 +17,15 @@ from market.reading.limits import (
     MAX_COLUMNS,
     MAX_FILE_BYTES,
     MAX_MARKUP_BYTES,
+    MAX_NESTING,
     MAX_WORKBOOK_CELLS,
     check_shape,
     refuse_above,
 )
-
-_JSON_DEPTH = 6
+from market.reading.numbers import is_number
+from market.reading.text import quoted, words
+from market.reading.vocabulary import is_issue
+from market.reading.xml_records import as_json, market_points, parsed
 
 
 def read_parquet(data: bytes) -> Grid:
@@ -64,14 +67,18 @@ def read_json(data: bytes) -> Iterator[Grid]:
             document = [json.loads(line) for line in data.splitlines() if line.strip()]
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error}).") from None
+    return _grids(document, "JSON")
+
+
+def _grids(document: Any, kind: str) -> Iterator[Grid]:
     top = document if isinstance(document, dict) else {}
-    for key, rows, title in _json_tables(document, "", (), _JSON_DEPTH):
+    for key, rows, title in _tables(document, "", (), MAX_NESTING):
         units = top.get(f"{key}_units")
         if isinstance(units, dict):
             rows.insert(1, [f"[{units.get(name, '')}]" for name in rows[0]])
         cells = [["" if cell is None else _json_text(cell) for cell in row] for row in rows]
-        facts = {"format": "JSON"}
-        yield Grid.from_rows(cells, sheet=key, decimal="point", title=title, facts=facts)
+        decimal = "point" if kind == "JSON" else None
+        yield Grid.from_rows(cells, sheet=key, decimal=decimal, title=title, facts={"format": kind})
 
 
 def _json_text(cell: object) -> str:
@@ -82,17 +89,34 @@ def _is_scalar(value: object) -> bool:
     return not isinstance(value, dict | list)
 
 
-def _json_tables(
+def _is_records(node: object) -> bool:
+    return isinstance(node, list) and bool(node) and all(isinstance(item, dict) for item in node)
+
+
+def _is_label(key: str, value: object) -> bool:
+    """What records within a record take along from it: its area or its date, but not its mean."""
+    return _is_scalar(value) and (not is_number(str(value)) or is_issue(key) or "id" in words(key))
+
+
+def _tables(
     node: Any, key: str, title: tuple[str, ...], depth: int
 ) -> Iterator[tuple[str, list[list[Any]], tuple[str, ...]]]:
     """Each table's key and rows, and as its title the single values in the objects around it."""
-    if isinstance(node, list) and node:
-        if all(isinstance(item, dict) for item in node):
-            names = list({k: None for item in node for k, v in item.items() if _is_scalar(v)})
-            check_shape(len(node), len(names), MAX_WORKBOOK_CELLS)
-            yield key, [names, *([item.get(name) for name in names] for item in node)], title
-        elif all(isinstance(item, list) for item in node):
-            yield key, node, title
+    if depth and _is_records(node):
+        records = [dict(_fields(item, "", depth)) for item in node]
+        inner: dict[str, list[dict[str, Any]]] = {}
+        for record in records:
+            for name in [name for name, value in record.items() if _is_records(value)]:
+                labels = {k: v for k, v in record.items() if _is_label(k, v)}
+                inner.setdefault(name, []).extend(item | labels | item for item in record[name])
+        if len(records) > 1 or not inner:
+            names = list({k: None for item in records for k, v in item.items() if _is_scalar(v)})
+            check_shape(len(records), len(names), MAX_WORKBOOK_CELLS)
+            yield key, [names, *([item.get(name) for name in names] for item in records)], title
+        for name, items in inner.items():
+            yield from _tables(items, name, title, depth - 1)
+    elif isinstance(node, list) and node and all(isinstance(item, list) for item in node):
+        yield key, node, title
     elif isinstance(node, dict) and depth:
         said = (_json_text(f"{k}: {v}")[:300] for k, v in node.items() if _is_scalar(v))
         title = (*title, *said)[:HEAD_ROWS]
@@ -100,19 +124,37 @@ def _json_tables(
         if len(lists) > 1 and len(set(map(len, lists.values()))) == 1:
             yield key, [list(lists), *map(list, zip(*lists.values(), strict=True))], title
         for name, child in node.items():
-            yield from _json_tables(child, name, title, depth - 1)
+            yield from _tables(child, name, title, depth - 1)
 
 
-def read_markup(data: bytes) -> Grid:
-    """The rows of an HTML page or an XML spreadsheet; portals serve both as `.xls`."""
+def _fields(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    """With those of the objects in it, under names such as `entryPerArea.SE3`."""
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            yield from _fields(value, f"{prefix}{key}.", depth - 1)
+        else:
+            # XML has an element's text under its own name, beside its attributes.
+            yield (key if prefix == f"{key}." else prefix + key), value
+
+
+def read_markup(data: bytes) -> Iterator[Grid]:
+    """The rows of an HTML page or an XML spreadsheet, which portals serve as `.xls`; or records."""
     refuse_above(MAX_MARKUP_BYTES, len(data), "bytes of HTML or XML")
-    if not re.search(rb"(?i)<(?:\w+:)?(?:tr|row)\b", data):
-        raise InputError(
-            "it is a web page or XML with no table in it. Did the download fail? Export it as CSV."
-        )
-    parser = _Rows()
-    parser.feed(data.decode())
-    return Grid.from_rows(parser.rows, facts={"format": "HTML or XML table"})
+    if re.search(rb"(?i)<(?:\w+:)?(?:td|cell)[\s>]", data):
+        parser = _Rows()
+        parser.feed(data.decode())
+        yield Grid.from_rows(parser.rows, facts={"format": "HTML or XML table"})
+        return
+    if re.search(rb"(?i)<(?:html|body)[\s>]", data[:2000]):
+        raise InputError("it is a web page with no table in it. Did the download fail?")
+    root = parsed(data.decode())
+    if not root.tag.endswith("_MarketDocument"):
+        yield from _grids(as_json(root), "XML")
+    elif records := list(market_points(root)):
+        yield from _grids(records, "ENTSO-E's XML")
+    else:
+        reason = quoted(root.findtext("Reason/text", "no reason given"))
+        raise InputError(f"it is a market document with no values ({reason}). Download it again.")
 
 
 class _Rows(HTMLParser):

@@ -14,7 +14,7 @@ from market.reading.layout import NoTableError
 from market.reading.numeric_times import Count, bare_clocks, count_kind, is_whole, joined_parts
 from market.reading.options import Options
 from market.reading.periods import read_period
-from market.reading.stamps import is_clock, is_stamp, read_clock, split_stamp
+from market.reading.stamps import is_clock, is_range, is_stamp, read_clock, split_stamp
 from market.reading.table import CellTable, Column
 from market.reading.text import listed, quoted, words
 from market.reading.zones import DAY_S, offset_of, zone_stated
@@ -46,10 +46,14 @@ def find_time_columns(table: CellTable, options: Options, notes: list[str]) -> T
     def pick(found: list[Column]) -> list[Column]:
         return [chosen] if chosen in found else found
 
-    columns = table.columns
+    def unrecorded(found: list[Column]) -> list[Column]:
+        return [c for c in found if c is chosen or not named.is_recorded(c.heading)]
+
+    columns = [c for c in table.columns if c not in table.named(options.issue_column or "")]
     dated = pick([c for c in columns if c.mostly(is_stamp) and _may_be_time(c, table)])
-    dated = [c for c in dated if not named.ISSUED.within(c.heading) or c is chosen] or dated
     counted = pick([c for c in columns if count_kind(c, first=c is columns[0] or c is chosen)])
+    if unrecorded(dated + counted):
+        dated, counted = unrecorded(dated), unrecorded(counted)
     if chosen in counted and chosen not in dated:
         dated = []
     stamped = [c for c in dated if len({split_stamp(cell)[1] for cell in c.sample}) > 1]
@@ -81,6 +85,11 @@ def find_time_columns(table: CellTable, options: Options, notes: list[str]) -> T
             )
     if chosen and chosen not in found.used:
         raise InputError(f"the column {quoted(chosen.name)} holds no times that can be read.")
+    if not chosen and any(named.is_issue(c.heading) for c in found.used):
+        notes.append(
+            f"Times are taken from {quoted(found.used[0].name)}. If that is when a forecast was "
+            "issued, add a column with the time that each value is for."
+        )
     zones = [c for c in columns if _names_zones(c) and c not in found.used]
     zone = min(zones, key=lambda c: named.is_end(c.heading), default=None)
     return replace(found, zones=zone.cells) if zone else found
@@ -136,18 +145,27 @@ def _is(kind: named.Words, column: Column) -> bool:
 
 
 def _start_column(stamped: list[Column], options: Options, notes: list[str]) -> Column:
-    """Starts before ends, then a sure zone before an unsure one, then the earlier of a pair."""
+    """Starts before ends, then a sure zone before an unsure one, then the earlier of a pair.
+
+    Ends in a sure zone come before times that say neither their edge nor their zone.
+    """
     fullest = max(len(column.sample) for column in stamped)
 
     def merit(column: Column) -> tuple[int, ...]:
-        clock = read_clock(split_stamp(column.sample[0])[1])
-        stated = zone_stated(column.heading)
-        sure = (clock and offset_of(clock.zone) is not None) or (stated and stated.words == "UTC")
+        clocks = [clock for cell in column.sample if (clock := read_clock(split_stamp(cell)[1]))]
+        stated, starts = zone_stated(column.heading), named.START.within(column.heading)
+        sure = any(offset_of(clock.zone) is not None for clock in clocks[:1])
+        sure = sure or (stated is not None and stated.words in ("UTC", "GMT"))
+        ends = named.is_end(column.heading)
         return (
             len(column.sample) > fullest / 2,
-            not named.is_end(column.heading),
-            _SURE if sure else int(stated is not None),
-            named.START.within(column.heading),
+            named.VALID.within(column.heading) and not ends,
+            # The time at which a row was written is off the grid.
+            sum(clock.seconds % 60 == 0 for clock in clocks) > len(clocks) / 2 or starts,
+            not ends and bool(starts or sure or stated or column.mostly(is_range)),
+            _SURE if sure else int(stated is not None and not ends),
+            not ends,
+            starts,
             named.LOCAL.within(column.heading) == (options.timezone not in (None, "UTC")),
         )
 
@@ -155,7 +173,7 @@ def _start_column(stamped: list[Column], options: Options, notes: list[str]) -> 
     tied = [column for column in stamped if merit(column) == best]
     most = max(len(set(column.sample)) for column in tied)
     tied = [column for column in tied if len(set(column.sample)) > 0.8 * most]
-    if len(tied) > 1 and best[2] == _SURE:
+    if len(tied) > 1 and best[4] == _SURE:
         # Times with a sure zone never repeat at a clock change, so a column that does is faulty.
         counts = [pc.count_distinct(column.cells).as_py() for column in tied]
         tied = [column for column, count in zip(tied, counts, strict=True) if count == max(counts)]
@@ -224,6 +242,7 @@ def _with_dated_sections(found: TimeColumns) -> TimeColumns:
 
 def _with_time_of_day(found: TimeColumns, table: CellTable, chosen: Column | None) -> TimeColumns:
     others = [c for c in table.columns if c not in found.used and len(set(c.sample)) > 1]
+    others = [c for c in others if c is chosen or not named.is_issue(c.heading)]
     others = [chosen] if chosen in others else others
 
     def extended(used: list[Column], **part: Text) -> TimeColumns:

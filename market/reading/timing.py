@@ -11,6 +11,7 @@ from market.reading import vocabulary as named
 from market.reading.clock_times import ClockTimes
 from market.reading.options import Options
 from market.reading.periods import period_times
+from market.reading.series import keys_of
 from market.reading.statements import offset_in_title, zone_mentioned
 from market.reading.steps import distinct
 from market.reading.table import CellTable
@@ -76,7 +77,7 @@ def to_instants(
         hours = named.HOUR.within(heading)
         wall_s, offset_s = period_times(wall_s // DAY_S, times.periods, zone, hours=hours)
         open_rows = np.isnan(offset_s)
-    local = _localise(table, times.rows, wall_s, zone, ends=ends)
+    local = _localise(table, times, wall_s, zone, ends=ends)
     offset_s = np.where(open_rows, local.offset_s, offset_s)
     real = ~np.isnan(offset_s)
     utc_s = wall_s[real] - offset_s[real].astype(np.int64)
@@ -103,19 +104,26 @@ def _written_offsets(times: ClockTimes, options: Options) -> Floats:
     return offset_s
 
 
-def _localise(table: CellTable, rows: Ints, wall_s: Ints, zone: tzinfo, *, ends: bool) -> Localised:
+def _localise(
+    table: CellTable, times: ClockTimes, wall_s: Ints, zone: tzinfo, *, ends: bool
+) -> Localised:
+    rows = times.rows
+    groups = np.zeros(len(rows), np.int64) if times.issued_s is None else times.issued_s
+
     def contents(at: int) -> tuple[str, ...]:
         return tuple(column[rows[at]].as_py() for column in table.body.columns)
 
-    local = localise(wall_s, zone, contents)
+    local = localise(wall_s, zone, contents, groups)
     if not ends:
         return local
     # The interval before a clock change ends at 02:00 by the old clock and at 03:00 by the new.
-    by_old_clock = localise(wall_s - 1, zone, contents)
+    by_old_clock = localise(wall_s - 1, zone, contents, groups)
 
     def defects(reading: Localised) -> int:
         utc_s = wall_s - reading.offset_s
-        return len(utc_s) - len(distinct(utc_s[~np.isnan(utc_s)].astype(np.int64)))
+        real = ~np.isnan(utc_s)
+        issued_s = None if times.issued_s is None else times.issued_s[real]
+        return len(utc_s) - len(distinct(keys_of(utc_s[real].astype(np.int64), issued_s)))
 
     return min(local, by_old_clock, key=defects)
 
@@ -134,7 +142,8 @@ def _zone(
             )
             given = None
     titled = zone_mentioned(table)
-    if given and titled and not stated and titled.exact and not _same_clock(titled.zone, given):
+    firm = titled and (titled.exact or "Standard" in titled.words)
+    if given and titled and firm and not stated and not _same_clock(titled.zone, given):
         notes.append(f"The file says {titled.words}, but its times are read as {given}, as given.")
     if given:
         return given, "given"
@@ -165,7 +174,8 @@ def _same_clock(one: tzinfo, other: tzinfo) -> bool:
 def _note_loose_name(stated: Stated, options: Options, notes: list[str]) -> None:
     winter_s, summer_s = seasonal_offsets(stated.zone)
     if winter_s == summer_s:
-        taken, other = "all year", "Europe/Berlin"
+        alike = (zone for name, zone in WINTER_NAMES.items() if offset_of(name) == winter_s)
+        taken, other = "all year", next(alike, "Europe/Berlin")
     else:
         taken, other = "with summer time", f"UTC{min(winter_s, summer_s) / 3600:+g}"
     notes.append(

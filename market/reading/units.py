@@ -18,8 +18,10 @@ _CODES = (
 _MONEY: dict[str, tuple[str | None, int]] = {
     **{code.lower(): (code, 0) for code in _CODES.split()},
     **dict.fromkeys(("€", "euro", "euros"), ("EUR", 0)),
+    # As they come out of UTF-8 in which a stray byte shows another code page.
+    **{"â‚¬": ("EUR", 0), "â£": ("GBP", 0)},
     **dict.fromkeys(("ct", "cts", "cent", "cents", "c€", "€ct", "eurct", "snt"), ("EUR", -2)),
-    **{"$": ("USD", 0), "£": ("GBP", 0), "p": ("GBP", -2), "rp": ("CHF", -2)},
+    **{"$": ("$", 0), "£": ("GBP", 0), "p": ("GBP", -2), "rp": ("CHF", -2)},
     **{"zł": ("PLN", 0), "kč": ("CZK", 0), "ft": ("HUF", 0), "lei": ("RON", 0), "tl": ("TRY", 0)},
     **{"kr": ("kr", 0), "øre": ("kr", -2), "öre": ("kr", -2), "c": (None, -2), "¢": (None, -2)},
     **dict.fromkeys(("円", "¥", "yen"), ("JPY", 0)),
@@ -30,6 +32,8 @@ _MONEY: dict[str, tuple[str | None, int]] = {
     **{"nz$": ("NZD", 0), "us$": ("USD", 0), "pence": ("GBP", -2), "ore": ("kr", -2)},
     **dict.fromkeys(("us cent", "us cents", "usd cent", "usd cents"), ("USD", -2)),
 }
+# Marks that several currencies share.
+SHARED_MARKS = {"kr": ("DKK", "NOK", "SEK"), "$": ("USD", "AUD", "CAD", "NZD", "SGD")}
 _ANY_MONEY = "|".join(map(re.escape, sorted(_MONEY, key=len, reverse=True)))
 _PER = r"(?: ?/ ?|[ _]per[ _]|[ _])"
 # A MW for an hour is a MWh. With no hour, the price is for the whole of its row's interval.
@@ -41,6 +45,8 @@ _ANY_RATE = (
     r"(?i)(?:/|\b(?:per|pro|je|par|por) ) ?\(?\d* ?"
     r"(?:[kmgt]?w ?h?|[км]вт\w*|[mg]j|therm|mmbtu|unit)\b|(?<![a-z])[kmg]wh\b"
 )
+# With no slash, the P of "P (kW)" is power and the CT of "Grid CT (kW)" a sensor, not money.
+_SYMBOL = r"(?!.*(?:pri[cxjs]|pre[icz]|/|per[ _]))(?:.*[\W_])?(?:[pc]|(?:ct|rs|tl)(?!.*wh))[ _]"
 _PHYSICAL = r"([kmg]?)w(h?)(?: ?(?:ac|dc|el|e))?"
 
 
@@ -74,15 +80,19 @@ def parse_unit(text: str) -> Unit | None:
 
 def unit_in(label: str) -> Unit | None:
     """The unit within a column's name, as in `Pac (kW)`, `SolarMWh` or `price_eur_mwh`."""
-    if found := re.search(_PRICE, label, re.IGNORECASE):
+    found = re.search(_PRICE, label, re.IGNORECASE)
+    if found and not re.match(_SYMBOL, label, re.IGNORECASE):
         return parse_unit(found[0])
     for inside in re.findall(r"[\[(]([^\[\]()]*)[\])]", label):
         if unit := parse_unit(inside):
             return unit
     if re.search(r"(?i)wh?\)? ?/|/ ?[km]wh?\b|\bper\b", label.replace("_", " ")):
         return None  # A ratio, such as W/m² or kWh/kWp.
-    ending = re.search(r"(?:(?<=[a-z])(?=[MG]W)|(?<![^\W_]))[kKmMgG]?[wW][hH]?$", label)
-    return parse_unit(ending[0]) if ending else None
+    # At the end, or before closing brackets. Further in, W may be west, and 30 kW a plant's size.
+    ending = r"(?:(?<=[a-z])(?=[MG]W)|(?<![^\W_]))[kKmMgG]?[wW][hH]?(?=$| ?[\[(][^\[(]*$)"
+    within = r"(?<![^\W_])(?<!\d[ _])(?:[kMG]Wh?|Wh)(?![^\W_])"
+    found = re.search(ending, label) or re.search(within, label)
+    return parse_unit(found[0]) if found else None
 
 
 def currency_in(label: str) -> str | None:

@@ -1,5 +1,7 @@
 """What headers call the parts of a time, in the languages of Europe. Lower case, unaccented."""
 
+import re
+
 from market.reading.text import words
 
 
@@ -39,14 +41,24 @@ END = Words(
 )
 # These mean "end" only as a name's last word.
 _END_LAST = frozenset({"to", "do", "au"})
-ISSUED = Words(
-    "publish published publication created creation issue issued updated update modified run "
-    "version fetched retrieved exported erstellt stand generated downloaded printed"
+_ISSUE = Words(
+    "issue issued issuance issuetime publish published publication publishtime created creation "
+    "run init inittime initialisation initialization basetime reftime vintage asof belief erstellt "
+    "erstellung erstellungszeit erstellungszeitpunkt"
 )
+_RECORDED = Words(
+    "updated update modified changed lastchanged version fetched retrieved exported stand "
+    "generated downloaded printed"
+)
+VALID = Words("valid validtime target")
+_SUM = (
+    "total totals totale totaal totalt sum summe summa suma somme gesamt gesamtsumme subtotal "
+    "razem celkem"
+)
+SUM = Words(_SUM)
 TOTAL = Words(
-    "total totals totale totaal totalt sum summe summa suma somme gesamt gesamtsumme "
-    "subtotal razem celkem average avg mean mittelwert durchschnitt moyenne media min max minimum "
-    "maximum base baseload peak peakload offpeak"
+    f"{_SUM} average avg mean mittelwert durchschnitt moyenne media min max minimum maximum base "
+    "baseload peak peakload offpeak"
 )
 DELIVERY = Words("delivery liefertag lieferdatum lieferung livraison entrega consegna levering")
 LOCAL = Words("local loc lokal lokalzeit ortszeit locale")
@@ -56,3 +68,14 @@ UNIT = Words("unit units einheit unite unidad unita eenheid enhet currency wahru
 def is_end(name: str) -> bool:
     last = words(name.split("(")[0].split("[")[0])[-1:]
     return (END.within(name) or bool(_END_LAST.intersection(last))) and not START.within(name)
+
+
+def is_issue(name: str) -> bool:
+    """Whether a time is named for when a forecast was made."""
+    phrase = re.search(r"\b(as of|(base|ref|reference) (date ?)?time)\b", " ".join(words(name)))
+    return _ISSUE.within(name) or phrase is not None
+
+
+def is_recorded(name: str) -> bool:
+    """Whether a time is that of a record, and not of the interval that it is about."""
+    return is_issue(name) or _RECORDED.within(name)

@@ -1,5 +1,6 @@
 """Tables with time running across the columns, unfolded to one row for each interval."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -27,6 +28,9 @@ def unfolded(grid: Grid) -> Grid:
             rest = replace(grid.take(slice(n, None)), title=title, fields=None)
             if any(is_stamp(cell) for line in below for cell in line[: slots[0]]):
                 return _by_day(rest, slots)
+            # Where the first column does not name a row, as with a node's several prices.
+            if slots[0] > 1 and len(rest.columns[0].unique()) < len(rest) - 1:
+                return _by_day(rest, slots, dated=False)
             return _transposed(rest, [*range(min(slots[0], 1)), *slots])
         dates = [k for k, cell in enumerate(row) if is_stamp(cell)]
         if len(dates) >= _FEWEST_DATES and below and not any(map(is_stamp, below[0][1:])):
@@ -69,7 +73,7 @@ def _transposed(grid: Grid, kept: list[int]) -> Grid:
     return replace(grid, columns=turned.columns, lines=np.full(len(turned), grid.lines[0]))
 
 
-def _by_day(grid: Grid, slots: list[int]) -> Grid:
+def _by_day(grid: Grid, slots: list[int], *, dated: bool = True) -> Grid:
     """From one row for each day, to the columns before the slots, then `period` and `value`."""
     header, days = grid.head[0], len(grid) - 1
     # The old header stays as a title, by which its publisher is known.
@@ -77,7 +81,8 @@ def _by_day(grid: Grid, slots: list[int]) -> Grid:
     check_shape(days * len(slots), slots[0] + 2)
     day, slot = np.divmod(np.arange(days * len(slots)), len(slots))
     values = pa.concat_arrays([grid.columns[n][1:] for n in slots]).take(slot * days + day)
-    labels = [header[n] for n in slots]
+    # With no date in them, rows are known for data by their numbers.
+    labels = [header[n] if dated else re.sub(r"^\D+", "", header[n]) for n in slots]
     # Columns for the hours that only some days have are left empty on the others.
     per_hour = max(1, round(len(slots) / 24))
     spare = np.array([_is_spare(label, labels[:n], per_hour) for n, label in enumerate(labels)])

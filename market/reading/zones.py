@@ -36,14 +36,9 @@ _SPELT_OUT = {
     "central european|mitteleuropaische": "CET",
     "eastern european": "EET",
     "western european": "WET",
-    "australian eastern standard": "AEST",
     "nem time": "UTC+10",
     "japan standard": "JST",
     "india(n)? standard": "Asia/Kolkata",
-    "eastern standard": "UTC-5",
-    "central standard": "UTC-6",
-    "mountain standard": "UTC-7",
-    "pacific standard": "UTC-8",
     "eastern (prevailing )?time|ept": "America/New_York",
     "central (prevailing )?time|cpt": "America/Chicago",
     "mountain (prevailing )?time": "America/Denver",
@@ -51,6 +46,11 @@ _SPELT_OUT = {
     "greenwich mean": "GMT",
     "universal time|zulu": "UTC",
 }
+# Spelt out, standard time holds all year, though its abbreviation is often used loosely.
+_STANDARD = {
+    "australian eastern": 10, "central european": 1, "eastern": -5, "central": -6, "mountain": -7,
+    "pacific": -8,
+}  # fmt: skip
 WINTER_NAMES = {name: zone for zone, names, _, _ in _SEASONS for name in names.split()}
 _SUMMER_NAMES = {name: zone for zone, _, _, names in _SEASONS for name in names.split()}
 # Hours ahead of UTC. None where a name means different things in different countries.
@@ -112,7 +112,12 @@ def zone_stated(label: str) -> Stated | None:
     for name in re.findall(r"[A-Za-z]+/[A-Za-z][\w/+-]+", label):
         if name.lower() in _zone_names():
             return Stated(zone_named(name), name, exact=True)
-    return _abbreviated(label) or _spelt_out(label)
+    short = _abbreviated(label)
+    standard = re.search(rf"\b({'|'.join(_STANDARD)}) standard\b", " ".join(words(label)))
+    if standard and not (short and (short.exact or short.words[:3] in ("UTC", "GMT"))):
+        zone = timezone(timedelta(hours=_STANDARD[standard[1]]))
+        return Stated(zone, f"{standard[0].title()} Time", exact=False)
+    return short or _spelt_out(label)
 
 
 def _spelt_out(label: str) -> Stated | None:
@@ -185,16 +190,19 @@ class Localised:
     twice: Bools
 
 
-def localise(wall_s: Ints, zone: tzinfo, contents: Callable[[int], Hashable]) -> Localised:
+def localise(
+    wall_s: Ints, zone: tzinfo, contents: Callable[[int], Hashable], groups: Ints
+) -> Localised:
     """Offsets for clock times in file order. In the repeated hour, summer time comes first.
 
-    `contents` of a row tells a copy of that row from the hour's second pass.
+    `contents` of a row tells a copy of that row from the hour's second pass. Each of the rows'
+    `groups` passes through that hour on its own.
     """
     before, after = offsets(wall_s, zone)
     moves = np.sign(np.diff(wall_s))
     nights = defaultdict(list)
     for row in np.flatnonzero(before > after)[:: -1 if moves.sum() < 0 else 1]:
-        nights[wall_s[row] // DAY_S].append(int(row))
+        nights[wall_s[row] // DAY_S, groups[row]].append(int(row))
     second_pass = np.zeros(len(wall_s), bool)
     for rows in nights.values():
         second_pass[_second_pass(rows, wall_s, contents)] = True

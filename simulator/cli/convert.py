@@ -1,6 +1,7 @@
 """`pvbess convert`: look into any supported file, or write one of its columns as `time,value`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -31,6 +32,10 @@ def convert(
         Path | None, typer.Option(metavar="CSV", help="The file to write. Left out: print it.")
     ] = None,
     where: Where = None,
+    sum_over: Annotated[
+        str | None,
+        typer.Option("--sum", metavar="COLUMN", help="Add up the rows that differ in this column."),
+    ] = None,
     timezone: Annotated[str | None, _text("Such as Europe/Berlin, UTC or UTC+1.", "ZONE")] = None,
     label: Annotated[
         Literal["start", "end"] | None,
@@ -46,6 +51,7 @@ def convert(
         list[str] | None, _text("A marker for no value. Repeatable.", "TEXT")
     ] = None,
     time_column: Annotated[str | None, _text("The column to take times from.", "NAME")] = None,
+    issue_column: Annotated[str | None, _text("When forecasts were issued.", "NAME")] = None,
     sheet: Annotated[str | None, _text("A sheet or archive member; * joins all.", "NAME")] = None,
     encoding: Annotated[str | None, _text("Such as cp1250.", "NAME")] = None,
 ) -> None:
@@ -53,6 +59,7 @@ def convert(
     from market.reading.options import Options
     from market.reading.reader import read_series
     from market.reading.zones import zone_named
+    from market.table import TIME_FORMAT
     from simulator.cli.terminal import say, warn
     from simulator.results.folder import csv_text, write_text
 
@@ -68,6 +75,8 @@ def convert(
         time_column,
         sheet,
         encoding,
+        sum_over,
+        issue_column,
     )
     if column is None:
         _describe(file, options)
@@ -79,7 +88,13 @@ def convert(
     series = read_series(file, column, options)
     for note in series.notes:
         warn(note)
-    text = csv_text(series.to_pandas().to_frame("value"))
+    frame = series.to_pandas().to_frame("value")
+    if series.issued_s is not None:
+        frame = frame.reset_index("issued")
+        frame["issued"] = frame["issued"].dt.strftime(TIME_FORMAT)
+    elif issued := series.facts.get("issued at"):
+        warn(f"The times in {issued} are left out. To keep them, name this file in the config.")
+    text = csv_text(frame)
     if out is None:
         print(text, end="")
         return
@@ -95,7 +110,7 @@ def _describe(file: Path, options: "Options") -> None:
     from market.reading.reader import DataFile
     from simulator.cli.terminal import say, show_table, warn
 
-    for sheet in DataFile(file, options.encoding).sheets(options):
+    for sheet in DataFile(file, options.encoding).sheets(replace(options, forecast=True)):
         facts, notes = sheet.facts, []
         filled = [column for column in sheet.value_columns if column.sample]
         try:
@@ -122,7 +137,7 @@ def _column_rows(sheet: "Sheet") -> list[tuple[str, ...]]:
         elif column in sheet.value_columns:
             holds = "numbers"
             with suppress(InputError):  # Rows in several units; reading the column says so.
-                unit = sheet.unit_of(column)
+                unit = sheet.units.of(column)
         elif column in sheet.time_columns.used:
             holds = "the time"
         else:
@@ -139,7 +154,10 @@ def _extent(series: "Series") -> dict[str, str]:
     from market.reading.series import step_text, utc_text
 
     steps = " and ".join(map(step_text, series.steps_s))
-    span = f"from {utc_text(series.start_s[0])} to {utc_text(series.stop_s)}"
+    span = f"from {utc_text(series.start_s.min())} to {utc_text(series.stop_s)}"
+    if series.issued_s is not None:
+        issues = len(set(series.issued_s.tolist()))
+        return {"intervals": f"{len(series.values):,} of {steps} in {issues:,} issue(s), {span}"}
     absent_h = (series.stop_s - series.start_s[0] - series.duration_s.sum()) / 3600
     absent = f"; no rows for {absent_h:,.6g} h" if absent_h else ""
     return {"intervals": f"{len(series.values):,} of {steps}, {span}{absent}"}

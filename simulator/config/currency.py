@@ -9,7 +9,7 @@ CELLS = ("battery.cost_per_kwh",)
 PURCHASE = (*CELLS, "economics.cost_per_kw")
 _EURO = ("EUR", "EURO", "EUROS")
 # In these, a real quote may happen to equal a default.
-_NEAR_THE_EURO = ("USD", "GBP", "CHF", "CAD", "AUD")
+_NEAR_THE_EURO = ("$", "USD", "GBP", "CHF", "CAD", "AUD")
 
 
 def euro_costs(config: Config, keys: Sequence[str]) -> str:

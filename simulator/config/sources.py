@@ -61,6 +61,8 @@ class FileKeys(Section):
     time_column: Name | None = None
     sheet: Name | None = None
     encoding: str | None = None
+    sum: Name | None = None
+    issue_column: Name | None = None
 
 
 class Source(FileKeys):

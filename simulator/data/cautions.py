@@ -6,9 +6,32 @@ from market.table import PRICES
 from simulator.config.currency import CELLS, euro_costs
 from simulator.config.root import Config
 
+# Australia, New Zealand, Singapore, the Philippines and Alberta.
+_REAL_TIME_ONLY = (
+    "Australia/",
+    "Etc/GMT-10",
+    "Pacific/Auckland",
+    "Asia/Singapore",
+    "Asia/Manila",
+    "America/Edmonton",
+)
+
+
+def no_auction(timezone: str) -> str:
+    """A caution, where prices are set only as the power is dispatched."""
+    if not timezone.startswith(_REAL_TIME_ONLY):
+        return ""
+    return (
+        f"The market in {timezone} has no day-ahead auction, but price_da is taken as known on the "
+        "day before. If it holds real-time prices, strategies foresee them, and earn more than any "
+        "real battery there can."
+    )
+
 
 def cautions_about(config: Config, table: pd.DataFrame, is_backtest: bool) -> list[str]:
     market, cautions = config.market, []
+    if "price_da" in table and (lacking := no_auction(market.timezone)):
+        cautions.append(lacking)
     if market.price_scale != 1 or market.spread_scale != 1:
         cautions.append(
             f"These are what-if prices: day-ahead prices are multiplied by {market.price_scale:g} "

@@ -7,6 +7,7 @@ import pandas as pd
 from market.checks import check_table
 from market.errors import InputError
 from market.generators import Generator
+from market.issues import value_columns
 from market.table import TIME_FORMAT, in_order
 from simulator.config.root import Config
 from simulator.data.stand_ins import is_battery_alone
@@ -41,9 +42,16 @@ def at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[st
     """The table with power scaled and clipped to the plant, and what looks wrong in it."""
     plant = config.plant
     if plant is None:
-        return table, check_table(table, capacity_mw=None, latitude=None, longitude=None)
+        return table, check_table(
+            table, capacity_mw=None, latitude=None, longitude=None, markets=config.markets()
+        )
     generators = (*config.generators(), Generator(plant.kind, plant.most_mw))
-    limits_mw = {name: each.capacity_mw for each in generators for name in each.own(table)}
+    limits_mw = {
+        column: each.capacity_mw
+        for each in generators
+        for name in each.own(table)
+        for column in value_columns(name, table)
+    }
     powers = list(limits_mw)
     table = table.assign(**{column: table[column] * plant.power_scale for column in powers})
     checked = table.drop(columns=powers) if is_battery_alone(config) else table
@@ -53,6 +61,7 @@ def at_plant(table: pd.DataFrame, config: Config) -> tuple[pd.DataFrame, list[st
         latitude=plant.latitude,
         longitude=plant.longitude,
         generators=config.generators(),
+        markets=config.markets(),
     )
     clipped = {column: table[column].clip(0, limits_mw[column]) for column in powers}
     return table.assign(**clipped), warnings

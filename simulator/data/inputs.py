@@ -24,6 +24,7 @@ from market.table import (
 )
 from simulator.config.loading import load_config
 from simulator.config.root import Config
+from simulator.data.blocks import with_whole_blocks
 from simulator.data.cautions import cautions_about
 from simulator.data.contracts import check_contracts, provisional_values
 from simulator.data.generators import at_plant, with_total
@@ -40,7 +41,9 @@ from simulator.data.stand_ins import (
     with_assumed_spread,
     with_no_output,
 )
+from simulator.data.supplied_forecasts import check_trusted, forecast_warnings
 from simulator.data.synthetic import synthetic_table
+from simulator.data.unused import unused_columns
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,7 @@ def prepare(
     table, unequal = with_total(table, generators)
     warnings += unequal
     table = scale_prices(table, market.price_scale, market.spread_scale)
+    table = with_whole_blocks(table, config.markets().reserves, timeline)
     table = with_scaled_markets(table, config.markets(), market.price_scale)
     table = with_assumed_spread(table, _assumed_spread(config))
     for column in needs:
@@ -117,6 +121,7 @@ def prepare(
     warnings += of_plant + check_quote(config, table, is_backtest)
     record = Record(clipped, timeline, publications(config, table, timeline))
     check_contracts(config, record.columns)
+    check_trusted(config, table)
     if is_backtest:
         check_rules(config, timeline, first_day, last_day)
         warnings += check_columns(config, record, first_day, last_day)
@@ -127,13 +132,22 @@ def prepare(
         )
     # With no history, nothing is forecast. Made-up forecasts are no grid operator's.
     if history_days and not config.synthetic:
+        warnings += forecast_warnings(record, table, last_day)
         unused = POWERS if is_battery_alone(config) else ()
         warnings += untimed_forecasts(table, {*stated_under(config, table), *unused})
+    if config.data is not None or not config.synthetic:
+        drivers = () if history_days else _valuation_drivers(config)
+        warnings += unused_columns(config, list(table), [*needs, *drivers])
     resolved = _resolved(config, timeline, first_day, last_day)
     assumptions = spread_assumption(table.iloc[max(rows.start, 0) : rows.stop], resolved)
     assumptions += typical_year_assumption(table, config)
     warnings += cautions_about(config, table, is_backtest) + assumptions
     return Inputs(resolved, table, record, first_day, last_day, filled, warnings, assumptions)
+
+
+def _valuation_drivers(config: Config) -> list[str]:
+    chosen = {"solar_mw": config.value.solar_column, "wind_mw": config.value.wind_column}
+    return [usual if name == "auto" else name for usual, name in chosen.items() if name]
 
 
 def _assumed_spread(config: Config) -> float | None:
@@ -148,6 +162,8 @@ def _read(config: Config) -> tuple[pd.DataFrame, list[str]]:
             solar_columns(config.generators()),
             [f"price_{name}" for name in market.intraday or ()],
             list(market.reserve or ()),
+            {c: r.block_hours for r in config.markets().reserves for c in r.publications()},
+            market.timezone,
         )
         table, notes = load_table(
             config.data, config.calendar().shown_timezone, market.currency, roles

@@ -5,6 +5,7 @@ from collections.abc import Container
 
 import pandas as pd
 
+from market.issues import ISSUED
 from market.known import is_forecast
 
 # Regulation (EU) 543/2013, article 14, in Brussels time on the day before.
@@ -15,8 +16,9 @@ _SAME_SHAPE = 0.9999
 
 
 def operators_forecasts(table: pd.DataFrame) -> list[str]:
-    """Those that are named so, and the plant's own forecasts that are scaled copies of them."""
+    """Those that are named so, and scaled copies of them, unless they have times of issue."""
     forecasts = [name for name in table if is_forecast(name) and name.endswith(("_mw", "forecast"))]
+    forecasts = [name for name in forecasts if name + ISSUED not in table]
     own = [name for name in forecasts if name.startswith("power_")]
     theirs = [
         name

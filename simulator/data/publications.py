@@ -1,12 +1,14 @@
 """When each column of a table comes out: as usual, as its market says, or as the config states."""
 
 import difflib
+from dataclasses import replace
 
 import pandas as pd
 
 from market.calendar import Timeline
 from market.errors import InputError
 from market.generators import published_with
+from market.issues import forecast_of, issued_forecasts
 from market.known import Publication, is_forecast, usual_publication
 from market.table import POWERS
 from simulator.config.root import Config
@@ -19,7 +21,8 @@ def publications(config: Config, table: pd.DataFrame, timeline: Timeline) -> dic
     found = _usual(config, table, timeline)
     for column, key in stated_under(config, table).items():
         rule, usual = config.market.published[key], found[column]
-        found[column] = stated = Publication(rule.delay_hours or 0.0, rule.at, rule.days_before)
+        stated = Publication(rule.delay_hours or 0.0, rule.at, rule.days_before)
+        found[column] = replace(stated, from_issue=usual.from_issue)
         early = stated.instants(timeline, len(table)) < usual.instants(timeline, len(table))
         if early.any() and not is_forecast(column):
             raise InputError(
@@ -43,11 +46,12 @@ def _usual(config: Config, table: pd.DataFrame, timeline: Timeline) -> dict[str,
     for stage in config.stages():
         by_stage |= stage.publications()
     by_stage |= {s.energy_price_column: by_name("price_surplus") for s in config.markets().reserves}
-    return {column: by_stage.get(column) or by_name(column) for column in table}
+    by_stage |= dict.fromkeys(issued_forecasts(table), Publication(from_issue=True))
+    return {c: by_stage.get(c) or by_name(c) for c in table if forecast_of(c) == c}
 
 
 def _refuse_unknown(config: Config, table: pd.DataFrame) -> None:
-    known = {key for column in table for key in published_with(column)}
+    known = {key for column in map(forecast_of, table) for key in published_with(column)}
     known |= {*USUAL_COLUMNS, *(POWERS if is_battery_alone(config) else ())}
     for key in config.market.published:
         if key not in known:

@@ -1,34 +1,41 @@
 """Loading the table that a config names, from one file or from a source for each column."""
 
-import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from market.errors import InputError
+from market.issues import ISSUED, forecast_of, value_columns
+from market.known import is_forecast
 from market.reading.align import aligned
 from market.reading.options import Options
 from market.reading.quantities import (
     as_activation,
-    counter_rises,
     in_our_unit,
-    looks_like_counter,
     summed,
     with_dark_nights,
-    without_padding,
 )
 from market.reading.reader import DataFile, about, joined, matching_files
 from market.reading.series import Series
 from market.reading.sheet import Sheet
-from market.reading.text import name_key, quoted
+from market.reading.stamps import is_stamp
+from market.reading.text import listed, quoted
 from market.reading.typical_year import laid_on
-from market.reading.units import Unit, currency_in, parse_unit
-from market.table import MEASURED, SINGLE_PRICE, is_ours, with_both_sides
+from market.reading.units import Unit, currency_in
+from market.reading.vocabulary import UNIT
+from market.table import is_ours, with_both_sides
 from simulator.config.sources import Data, FileKeys, Source, Sources
-
-_LAYOUT = {name_key(name): name for name in (*MEASURED, SINGLE_PRICE, "power_forecast_mw")}
+from simulator.data.blocks import per_hour_of_block
+from simulator.data.meanings import (
+    converted,
+    kind_of,
+    layout_name,
+    refuse_mixed_currencies,
+    unit_of,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,9 @@ class Roles:
     solar: Collection[str] = ("power_mw",)
     intraday_prices: Collection[str] = ()
     reserves: Collection[str] = ()
+    # Of each capacity price, on the clock of `block_timezone`.
+    block_hours: Mapping[str, int] = field(default_factory=dict)
+    block_timezone: str = "UTC"
 
     @property
     def capacity_prices(self) -> set[str]:
@@ -66,8 +76,8 @@ def load_table(
         with about(f"data.{name}"):
             columns[name] = loader.column(name, source)
     if not columns:
-        raise InputError(f"{data}: it has no column of numbers.")
-    _refuse_mixed_currencies(columns, currency and (currency_in(currency) or currency))
+        raise InputError(f"{', '.join(map(str, sources.file or ()))}: it has no column of numbers.")
+    refuse_mixed_currencies(columns, currency and (currency_in(currency) or currency))
     for name in sources.typical_years:
         with about(f"data.{name}"):
             columns[name] = laid_on(columns[name], _priced_span(columns))
@@ -91,17 +101,13 @@ class _Loader:
         self._roles = roles
         self._sources, self._timezone, self._bare_path = sources, timezone, bare_path
         self._files: dict[tuple[Path, str | None], DataFile] = {}
-        self._sheets: dict[tuple[Path, str], list[Sheet]] = {}
         self.notes: list[str] = []
 
-    def _open(self, keys: FileKeys, options: Options) -> Iterator[tuple[DataFile, list[Sheet]]]:
+    def _open(self, keys: FileKeys) -> Iterator[DataFile]:
         for path in matching_files(keys.file or ()):
             if (path, keys.encoding) not in self._files:
                 self._files[path, keys.encoding] = DataFile(path, keys.encoding)
-            file = self._files[path, keys.encoding]
-            if (path, repr(options)) not in self._sheets:
-                self._sheets[path, repr(options)] = file.sheets(options)
-            yield file, self._sheets[path, repr(options)]
+            yield self._files[path, keys.encoding]
 
     def _options(self, keys: FileKeys, config_key: str) -> Options:
         given = {key: getattr(keys, key) for key in FileKeys.model_fields if key != "file"}
@@ -112,14 +118,16 @@ class _Loader:
         where = "data, beside `file: PATH`" if self._bare_path else "data"
         options = replace(self._options(self._sources, where), expect_starts=True)
         parts: dict[str, list[Series]] = {}
-        for file, sheets in self._open(self._sources, options):
+        for file in self._open(self._sources):
+            sheets = file.sheets(options)
+            self.notes += _text_columns(sheets, options)
             with about(file.path):
                 names = _layout_names(sheets)
             for name, column in names.items():
                 if name in self._sources.columns:
                     continue
                 try:
-                    series = file.read_from(sheets, column)
+                    series = _read(file, name, column, options)
                 except InputError as error:
                     if is_ours(name) or not (parts or self._sources.columns):
                         raise
@@ -133,14 +141,27 @@ class _Loader:
 
     def _in_layout_unit(self, name: str, series: Series) -> Series:
         """The name says the unit, unless the header names another."""
-        kind = _kind(name)
+        kind = kind_of(name)
         if name.startswith("activation_"):
             return as_activation(series)
         if kind == "price":
             series = self._checked_price(name, series)
         if series.unit and kind and (series.unit.kind == "price") == (kind == "price"):
-            return in_our_unit(series, series.unit)
+            series, unit = self._per_hour(name, series, series.unit)
+            return in_our_unit(series, unit)
         return series
+
+    def _per_hour(self, name: str, series: Series, unit: Unit) -> tuple[Series, Unit]:
+        """A price per MW is for a reserve's block, or else is one of energy that lacks its h."""
+        roles = self._roles
+        if unit.per_block and name in roles.block_hours:
+            series = per_hour_of_block(series, roles.block_hours[name], roles.block_timezone)
+        elif unit.per_block and roles.is_per_mwh(name):
+            note = f"It is a price of energy, so {unit.text} is taken to mean {unit.text}h."
+            series = replace(series, notes=[*series.notes, note])
+        else:
+            return series, unit
+        return series, replace(unit, per_block=False)
 
     def _checked_price(self, name: str, series: Series) -> Series:
         """A unit that is there but cannot be converted is refused, if money rests on the column."""
@@ -167,23 +188,54 @@ class _Loader:
         terms = []
         for column in source.column or (None,):
             parts = []
-            for file, sheets in self._open(source, options):
-                own = name if any(sheet.table.named(name) for sheet in sheets) else None
-                parts.append(file.read_from(sheets, column or own, as_stamped=bool(source.counter)))
+            for file in self._open(source):
+                own = name if any(s.table.named(name) for s in file.sheets(options)) else None
+                parts.append(_read(file, name, column or own, options, bool(source.counter)))
             series = joined(parts)
             priced = not series.unit or series.unit.kind == "price"
-            if _kind(name) == "price" and priced and not source.unit:
+            if kind_of(name) == "price" and priced and not source.unit:
                 series = self._checked_price(name, series)
-            unit = _unit(name, series, source, options)
-            if unit and unit.per_block and self._roles.is_per_mwh(name):
-                note = f"It is a price of energy, so {unit.text} is taken to mean {unit.text}h."
-                series = replace(series, notes=[*series.notes, note])
-                unit = replace(unit, per_block=False)
-            series = _converted(name, series, unit, source, options)
+            unit = unit_of(name, series, source, options)
+            if unit:
+                series, unit = self._per_hour(name, series, unit)
+            series = converted(name, series, unit, source, options)
             terms.append(
                 with_dark_nights(series, self._timezone) if name in self._roles.solar else series
             )
         return summed(terms)
+
+
+def _read(
+    file: DataFile, name: str, column: str | None, options: Options, is_counter: bool = False
+) -> Series:
+    """A file's column, to be ours of that name. A forecast keeps its times of issue."""
+    sheets = file.sheets(replace(options, forecast=is_forecast(name) and not is_counter))
+    series = file.read_from(sheets, column, as_stamped=is_counter)
+    names = {each.name for sheet in sheets for each in sheet.table.columns}
+    if series.name + ISSUED not in names or not is_forecast(name):
+        return series
+    parts = []  # It is a result's table, which has the issues side by side.
+    for each in value_columns(series.name, names):
+        values, issued_s = (file.read_from(sheets, each + end).values for end in ("", ISSUED))
+        if (filled := ~np.isnan(values + issued_s)).any():
+            part = replace(series, issued_s=np.nan_to_num(issued_s).astype(np.int64))
+            rows = part.keys[filled], part.duration_s[filled], values[filled]
+            parts.append(part.at_keys(*rows, part.notes))
+    return joined(parts) if parts else replace(series, values=series.values * np.nan)
+
+
+def _text_columns(sheets: list[Sheet], options: Options) -> list[str]:
+    """A note on those that say nothing of the times, the units or the rows to read."""
+    names = [
+        column.name
+        for sheet in sheets
+        for column in sheet.table.columns
+        if not (column.is_numeric or column.mostly(is_stamp) or column in sheet.time_columns.used)
+        and not (is_ours(layout_name(column.name)) or UNIT.within(column.name))
+        and column.name not in (*options.where, options.sum)
+        and column.cells is not sheet.time_columns.zones
+    ]
+    return [f"Not used, since they hold text: {listed(names)}."] if names else []
 
 
 def _layout_names(sheets: list[Sheet]) -> dict[str, str]:
@@ -196,103 +248,12 @@ def _layout_names(sheets: list[Sheet]) -> dict[str, str]:
             needed = is_ours(name)
             if needed and name in seen:
                 raise InputError(f"it has two columns called {name}. Keep one.")
+            if forecast_of(column.name) != column.name or column is sheet.issue_column:
+                continue
             if needed or (column in sheet.value_columns and column.labels):
                 names.setdefault(name, column.name)
             seen.add(name)
     return names
-
-
-def layout_name(header: str) -> str:
-    """`price_da` for `Price DA (EUR/MWh)`: a spreadsheet's users retype headers."""
-    bare = re.sub(r"[\[(].*[\])]$", "", header).strip() or header
-    if known := _LAYOUT.get(name_key(bare)) or _LAYOUT.get(name_key(header)):
-        return known
-    if header.isidentifier() and not header.isupper() and "Forecast" not in header:
-        return header
-    return "_".join(re.findall(r"[^\W_]+", bare.lower())) or header
-
-
-def _kind(name: str) -> str | None:
-    """What our name says that a column is. Other columns keep the file's unit."""
-    return "power" if name.endswith("_mw") else "price" if name.startswith("price") else None
-
-
-def _converted(
-    name: str, series: Series, unit: Unit | None, source: Source, options: Options
-) -> Series:
-    is_energy = unit is not None and unit.kind == "energy"
-    if source.counter:
-        if not is_energy:
-            raise InputError(f"a counter counts energy. Give {options.spell('unit', 'kWh')} or Wh.")
-        series = counter_rises(series)
-        if not len(series.values):
-            raise InputError(f"{quoted(series.name)} has fewer than two readings.")
-    elif source.counter is None and is_energy and looks_like_counter(series.values):
-        raise InputError(
-            f"{quoted(series.name)} hardly ever falls, like a running total. If it is one, "
-            f"give {options.spell('counter', 'true')}; if it is not, `counter: false`."
-        )
-    series = as_activation(series) if name.startswith("activation_") else without_padding(series)
-    if unit:
-        series = in_our_unit(series, unit)
-    if source.rate and _kind(name) != "price":
-        raise InputError("`rate` is for prices. To multiply anything else, give `scale`.")
-    notes = series.notes
-    if (
-        _kind(name) == "price"
-        and not (unit or series.strange_unit)
-        and layout_name(series.name) != name
-    ):
-        cure = options.spell("unit", "EUR/kWh")
-        notes = [
-            *notes,
-            f"{quoted(series.name)} is taken to be per MWh. If not, give {cure} or the like.",
-        ]
-    currency = None if source.rate else (source.unit and unit and unit.currency) or series.currency
-    values = series.values * (source.scale * (source.rate or 1))
-    return replace(series, values=values, currency=currency, notes=notes)
-
-
-def _unit(name: str, series: Series, source: Source, options: Options) -> Unit | None:
-    kind = _kind(name)
-    if kind is None:
-        if source.unit:
-            raise InputError(
-                "`unit` converts only columns whose names end in _mw or start with price. "
-                "To multiply this one, give `scale`."
-            )
-        return None
-    unit = parse_unit(source.unit) if source.unit else series.unit
-    if unit is None and kind == "power":
-        raise InputError(
-            f"the file does not say what unit {quoted(series.name)} is in. Give "
-            f"{options.spell('unit', 'kW')}, or W or MW; or Wh, kWh or MWh for energy per interval."
-        )
-    if unit and (unit.kind == "price") != (kind == "price"):
-        raise InputError(
-            f"{quoted(series.name)} is in {unit.text}, which is not a {kind}. "
-            "Choose another `column`, or give its `unit`."
-        )
-    return unit
-
-
-def _refuse_mixed_currencies(columns: dict[str, Series], market: str | None) -> None:
-    stated = {
-        name: s.currency for name, s in columns.items() if _kind(name) == "price" and s.currency
-    }
-    first = next(iter(stated), "")
-    wanted, holder = (
-        (market, "market.currency is") if market else (stated.get(first), f"{first} is in")
-    )
-    for name, currency in stated.items():
-        # Several currencies are called kr.
-        kroner = "kr" in (currency, wanted) and {currency, wanted} <= {"kr", "DKK", "NOK", "SEK"}
-        if currency != wanted and not kroner:
-            other = f", or set market.currency: {currency}" if market else ""
-            raise InputError(
-                f"data.{name} is in {currency}, but {holder} {wanted}. Give `rate` under "
-                f"data.{name}, in {wanted} per {currency}{other}."
-            )
 
 
 def _notes(columns: dict[str, Series]) -> list[str]:

@@ -67,7 +67,7 @@ def test_panels_that_face_east_or_west_and_a_clipping_inverter_pass(sound, power
         ("power_mw", lambda p: held(p, 6, 3.3), "stays at 3.3 for 6 hours from 2023-06-01 06:00"),
         ("power_mw", lambda p: held(p, 240, 0), "zero for 10 days"),
         ("price_da", lambda p: held(p, 48, 50), "stays at 50 for 48 hours"),
-        ("price_da", lambda p: p / 1000, "per kWh"),
+        ("price_da", lambda p: p / 1000, "per kWh, not"),
         ("price_shortfall", lambda p: p * 7.46, "one currency"),
         ("price_shortfall", lambda p: held(p, 1, 99_999), "usual limit"),
         ("price_surplus", lambda p: p + 30, "swapped"),
@@ -92,3 +92,50 @@ def test_the_reference_cases_pass_until_shifted_by_an_hour(shared, case):
     for hours in (-1, 1):
         shifted = inputs.table[["power_mw"]].shift(hours, freq="h")
         assert "the sun" in check_table(shifted, capacity_mw=None, **place)[0]
+
+
+MARKETS = load_config(
+    {
+        "market": {
+            "intraday": {"ida1": {"gate": "15:00"}},
+            "reserve": {"fcr": {"gate": "08:00", "direction": "both"}},
+        }
+    }
+).markets()
+
+
+@pytest.mark.parametrize(
+    ("column", "spoil", "warning"),
+    [
+        ("price_ida1", lambda p: p.shift(2), "2 h behind price_da"),
+        ("price_ida1", lambda p: p.shift(-24), "24 h ahead of price_da"),
+        ("price_ida1", lambda p: p.mask(TIMES.month == 7, p.shift(1)), "in the fortnight from 2023-07"),
+        ("price_ida1", lambda p: p / 10, "0.1 times price_da"),
+        ("price_ida1", lambda p: held(p, 24, 0), "stays at 0 for 24 hours"),
+        ("price_ida1", lambda p: held(p, 24, 9999), "stays at 9999"),
+        ("price_fcr", lambda p: held(p, 24, 99_999), "reaches 99,999"),
+        ("price_fcr", lambda p: held(p, 24, 0), "stays at 0"),
+        ("price_da", lambda p: held(p, 24, 0), "stays at 0 for 24 hours"),
+    ],
+)  # fmt: skip
+def test_a_fault_in_any_market_names_its_column(sound, column, spoil, warning):
+    random = np.random.default_rng(3)
+    table = sound.drop(columns="power_mw").assign(
+        price_ida1=sound["price_da"] + random.normal(0, 8, len(TIMES)),
+        price_fcr=random.uniform(5, 30, len(TIMES) // 4).repeat(4),
+    )
+    assert check_table(table, **PLANT, markets=MARKETS) == []
+    (found,) = check_table(table.assign(**{column: spoil(table[column])}), **PLANT, markets=MARKETS)
+    assert found.startswith(column) and warning in found
+
+
+def test_prices_that_are_all_in_cents(sound):
+    (found,) = check_table(sound.filter(like="price") / 10, **PLANT)
+    assert found.startswith("price_da") and "cents per kWh" in found
+
+
+@pytest.mark.parametrize("case", ["de_calls", "gb_battery", "gb_heftcom", "nl_battery", "dk1_wind"])
+def test_the_further_reference_cases_get_no_false_warning(shared, case):
+    warnings = prepare(load_config(shared / "cases" / f"{case}.yaml")).warnings
+    doubts = ("Nothing uses", "?", "Check ")
+    assert [warning for warning in warnings if any(doubt in warning for doubt in doubts)] == []

@@ -3,18 +3,21 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from market.errors import InputError
 from market.reading.options import Options
 from market.reading.quantities import looks_like_counter
+from market.reading.repeats import SeveralSeriesError
 from market.reading.sheet import Sheet
 from market.reading.text import listed, name_key, quoted
 from market.reading.timing import NoZoneError
+from simulator.data.drafting.forecasts import forecast_sources, is_issued
 from simulator.data.drafting.further_markets import further_sources, is_of_further_market
 from simulator.data.drafting.proposal import (
+    LOGGERS,
     OUR_NAME,
     FoundColumn,
     is_power_forecast,
@@ -64,7 +67,8 @@ def proposed(
     where: Mapping[str, str],
 ) -> tuple[dict[str, Any], dict[str, Choice]]:
     """The keys of `data` itself, and a source for each column that they leave open."""
-    plain = [candidate for candidate in found if not is_of_further_market(candidate)]
+    issued = list(filter(is_issued, found))
+    plain = [c for c in found if not (is_of_further_market(c) or c in issued)]
     likely = {role: pairs for role in roles if (pairs := ranked(role, plain, zone))}
     top: dict[str, Any] = {}
     prices = likely.get("price_da")
@@ -74,7 +78,13 @@ def proposed(
         if _needs_zone(next(iter(held.values()))):
             top["timezone"] = zone
         likely = {role: pairs for role, pairs in likely.items() if role not in held}
-    choices = {role: _choose(pairs, folder, zone, where) for role, pairs in likely.items()}
+    choices = {
+        role: _choose(pairs, folder, zone, where, adds_up=role.startswith("power"))
+        for role, pairs in likely.items()
+    }
+    for name, columns in forecast_sources([c for c in issued if c.path != whole]).items():
+        choice = choices[name] = _choose([(1, c) for c in columns], folder, zone, where)
+        choice.warning = f"{quoted(columns[0].column.name)} is taken to be this forecast."
     if "power_mw" in likely and prices and is_typical(likely["power_mw"][0][1], prices[0][1], zone):
         choices["power_mw"].as_typical_year()
     for name, proposal in further_sources(found, zone).items():
@@ -117,7 +127,11 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _choose(
-    pairs: list[tuple[int, FoundColumn]], folder: Path, zone: str, where: Mapping[str, str]
+    pairs: list[tuple[int, FoundColumn]],
+    folder: Path,
+    zone: str,
+    where: Mapping[str, str],
+    adds_up: bool = False,
 ) -> Choice:
     merit, best = pairs[0]
     table, column = best.sheet.table, best.column
@@ -135,9 +149,16 @@ def _choose(
         choice.remarks["column"] = f"in {best.unit.text}"
     if _needs_zone(best):
         choice.keys["timezone"], choice.remarks["timezone"] = zone, _NO_ZONE
-    options = Options(timezone=choice.keys.get("timezone"), where=filters)
+    options = Options(choice.keys.get("timezone"), where=filters, forecast=is_issued(best))
     with suppress(InputError):  # It comes up again, with its cure, when the config is tried.
-        series = Sheet(table, options).read(column)
+        try:
+            series = Sheet(table, options).read(column)
+        except SeveralSeriesError as error:
+            if not adds_up or table.publisher.name not in LOGGERS:
+                raise
+            series = Sheet(table, replace(options, sum=error.told_apart_by)).read(column)
+            choice.keys["sum"] = error.told_apart_by
+            choice.remarks["sum"] = "CHECK: its rows are taken to be parts of one plant"
         choice.currency = series.currency
         if best.unit and best.unit.kind == "energy" and looks_like_counter(series.values):
             choice.keys["counter"], choice.remarks["counter"] = True, "a running total"
@@ -168,7 +189,7 @@ def data_lines(
         lines += comment(f"CHECK: no file seems to hold {name}, which `pvbess run` needs.", 2)
         lines.append(f"  # {name}: {{file: FILE, column: NAME}}")
     others = (c for c in found if _relative(c.path, folder) != top.get("file"))
-    if forecasts := [c.column.name for c in others if is_power_forecast(c)]:
+    if forecasts := [c.column.name for c in others if is_power_forecast(c) and not is_issued(c)]:
         lines += comment(
             f"Not used: {listed(forecasts, 4)}. Add a forecast only if it is out before the gate, "
             "under a name such as power_forecast_mw or load_forecast_mw.",

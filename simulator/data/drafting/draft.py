@@ -20,6 +20,7 @@ from simulator.config.loading import load_config
 from simulator.config.sources import Sources, anchored
 from simulator.config.yaml_file import parse_yaml
 from simulator.data.drafting.choices import data_lines, override, proposed
+from simulator.data.drafting.currency import likely_currency
 from simulator.data.drafting.further_markets import ROLES, market_lines, needs_grid_charging
 from simulator.data.drafting.plant import guessed_plant
 from simulator.data.drafting.proposal import FoundColumn, candidates, output_roles, titled_position
@@ -28,6 +29,8 @@ from simulator.data.generators import with_total
 from simulator.data.inputs import prepare
 from simulator.data.sources import load_table
 
+# The markets that keep standard time all year.
+_FIXED_CLOCKS = {"UTC+10": "Australia/Brisbane", "UTC-5": "Etc/GMT+5"}
 _NOT_DATA = (".yaml", ".yml", ".md", ".py", ".pdf", ".png", ".jpg", ".docx", ".toml", ".ipynb")
 
 
@@ -73,7 +76,10 @@ def draft_config(
     origins = {"data": top["file"]} if "file" in top else {}
     origins |= {name: choice.origin() for name, choice in choices.items()}
     stated = (c.currency for name, c in choices.items() if name in PRICES and "rate" not in c.keys)
-    currency = next(filter(None, stated), "EUR")
+    currency, doubt = likely_currency(
+        next(filter(None, stated), None) or _currency_in(top, found, folder), zone
+    )
+    notes += [f"market.currency: {currency} is a guess; {doubt}."] * bool(doubt)
     sources = _sources(top | {name: choice.keys for name, choice in choices.items()}, folder)
 
     def read(solar: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -94,6 +100,7 @@ def draft_config(
         data_lines(top, choices, lacking, found, folder),
         whole,
         market={"timezone": zone, "currency": currency},
+        guesses={"currency": doubt},
         plant=plant,
         capacity_mw=capacity_mw,
         position=position or titled_position(found),
@@ -110,6 +117,12 @@ def draft_config(
     )
     notes += _unused(found, sources)
     return Draft(text, origins, [*notes, *read_notes, *tried.warnings], lacking)
+
+
+def _currency_in(top: Mapping[str, Any], found: Sequence[FoundColumn], folder: Path) -> str | None:
+    """That of the prices in a table of our own layout."""
+    own = (c for c in found if c.path.resolve() == (folder / str(top.get("file"))).resolve())
+    return next((c.unit.currency for c in own if c.unit and c.unit.kind == "price"), None)
 
 
 def _unused(found: Sequence[FoundColumn], sources: Sources) -> list[str]:
@@ -182,6 +195,7 @@ def _market_zone(found: Sequence[FoundColumn], notes: list[str]) -> str:
         stated = zone_stated(candidate.sheet.time_columns.heading)
         zone = candidate.sheet.table.publisher.timezone
         zone = zone or (stated and isinstance(stated.zone, ZoneInfo) and stated.zone.key) or None
+        zone = _FIXED_CLOCKS.get(zone or "", zone)
         if zone and zone != "UTC":
             notes.append(
                 f"market.timezone is set to {zone}, as in {candidate.path.name}; --timezone "

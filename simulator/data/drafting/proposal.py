@@ -20,20 +20,22 @@ from market.reading.text import words
 from market.reading.units import Unit, currency_in
 from market.reading.zones import DAY_S
 from market.table import IMBALANCE_PRICES, MEASURED, SINGLE_PRICE
-from simulator.data.sources import layout_name
+from simulator.data.meanings import layout_name
 
 # The merit of a column that already has our name for it.
 OUR_NAME = 100
 # Searched for in a name's words, in lower case with no accents.
-_PRICE = r"price|preis|prix|precio|prezz|prijs|pris|cena|hinta|rebap|\bpun\b"
+_PRICE = r"price|preis|prix|precio|prezz|prijs|pris|cena|hinta|rebap|\b(pun|lb?mp)\b"
 _DAY_AHEAD = r"day ?ahead|spot|\bda\b|auction|auktion|diario|\bpun\b"
 _IMBALANCE = (
     r"imbalance|ecart|rebap|ausgleichsenergie|onbalans|desvio|sbilanciament|[uo]balan|odchylk"
-    r"|niezbilans|surplus|shortage|shortfall|system (sell|buy)"
+    r"|niezbilans|surplus|shortage|shortfall|system (sell|buy)|real ?time|\brt\b"
 )
 _NOT_THE_PRICE = (
     r"scarcity|incentiv|neutrality|difference|intraday|alpha|[di][en]cremental|reserve|capacity"
     r"|regulation|balancing power|dispatch|anrainer|neighbours"
+    # The parts of a nodal price, and a day's figures.
+    r"|congestion|\bloss|system energy|component|\bm[cle]c\b|^(average|min|max) price$"
 )
 _SURPLUS = r"^\+|positi|\blong\b|surplus|ue?berdeckt|system sell|purchase|subir"
 _SHORTFALL = r"^-|negati|short|deficit|unterdeckt|system buy|sales|bajar"
@@ -46,10 +48,11 @@ _NOT_OUTPUT = (
     r"dc\b|phs|phase|\bl [123]\b|mppt|string|reactive|apparent|factor|load|last\b|consum|consomm"
     r"|verbrauch|bezug|import|batter|imbalance|desequilibre|volume|capacity|compra|venta|\bbid\b"
     r"|\bmcv\b|speed|geschwind|vitesse|direction|richtung|theoret"
+    r"|volt(?!ai)|spannung|tension|\binput\b|temperat|frequen|efficien|resistance"
 )
 WIND = r"\b[wv]ind(?!ow)|eoli[ec]"
 # A publisher's column of output is a country's; these write a plant's own.
-_LOGGERS = ("", "SMA", "PVGIS", "PVsyst", "PVWatts", "Enedis")
+LOGGERS = ("", "SMA", "PVGIS", "PVsyst", "PVWatts", "Enedis")
 _FORECAST = r"forecast|prognos|previs|day ?ahead|intraday|\bcurrent\b"
 # How Nord Pool and regelleistung.net open the names of a country's columns.
 _AREAS = {
@@ -90,7 +93,7 @@ def candidates(path: Path, sheets: Sequence[Sheet]) -> Iterator[FoundColumn]:
         for column in sheet.value_columns:
             unit = None
             with suppress(InputError):  # Rows in several units; reading the column says so.
-                unit = sheet.unit_of(column)
+                unit = sheet.units.of(column)
             if column.sample:
                 yield FoundColumn(path, sheet, column, unit)
 
@@ -181,7 +184,7 @@ def _output_merit(candidate: FoundColumn, kind: str | None, *, plain: bool) -> i
         return 0
     if not named and candidate.file_says(f"{_IMBALANCE}|{_PRICE}|load"):
         return 0
-    own, windy = candidate.sheet.table.publisher.name in _LOGGERS, candidate.says(WIND)
+    own, windy = candidate.sheet.table.publisher.name in LOGGERS, candidate.says(WIND)
     if not (own or (named and not windy)):
         return 0
     # Of a file with both, solar is taken and wind is named as its rival.

@@ -16,6 +16,7 @@ from market.table import IMBALANCE_PRICES
 from simulator.config.further_markets import is_central_european
 from simulator.config.market import MarketSection
 from simulator.config.plant import BatterySection
+from simulator.data.cautions import no_auction
 from simulator.data.drafting.plant import Plant, rounded_peak_mw
 from simulator.data.late_forecasts import USUAL_TIME, operators_forecasts
 from simulator.data.period import runnable_period
@@ -64,7 +65,9 @@ def starter_config(
     *,
     market: Mapping[str, Any],
     plant: Plant,
+    guesses: Mapping[str, str] | None = None,
     capacity_mw: float | None = None,
+    power_scale: float | None = None,
     position: tuple[float, float] | None = None,
     published: Mapping[str, tuple[Any, str]] | None = None,
     more_market: Sequence[str] = (),
@@ -72,7 +75,8 @@ def starter_config(
 ) -> str:
     """A config for `table`, with a battery in proportion to the plant. `market` has `timezone`.
 
-    `published` has a time and a remark for some columns, and `more_market` lines for that section.
+    `guesses` says why some of those keys are in doubt. `published` has a time and a remark for some
+    columns, and `more_market` lines for that section.
     """
     capacity_remark = "AC; output above it is cut off"
     if capacity_mw is None:
@@ -83,6 +87,7 @@ def starter_config(
     energy_mwh, power_mw = (capacity_mw, capacity_mw / 2) if capacity_mw else _BATTERY_ALONE
     grid_charging = grid_charging or not capacity_mw
     battery = BatterySection()
+    checks = {key: f"CHECK: {why}" for key, why in (guesses or {}).items() if why}
     place = [entry(k, v) for k, v in zip(("latitude", "longitude"), position or (), strict=False)]
     sections = [
         comment(f"{heading} Paths are relative to this file. docs/config.md lists every key."),
@@ -92,6 +97,11 @@ def starter_config(
             "plant:",
             *(_kind_lines(plant) if capacity_mw else ()),
             entry("capacity_mw", capacity_mw, capacity_remark),
+            *(
+                [entry("power_scale", power_scale, "from the fleet to this plant")]
+                if power_scale
+                else ()
+            ),
             *(place or (_NO_POSITION if capacity_mw and solar_columns(plant.generators) else ())),
             entry("export_limit_mw", capacity_mw or power_mw, "at the grid connection"),
             entry("import_limit_mw", power_mw, "CHECK: what the connection may draw")
@@ -115,7 +125,7 @@ def starter_config(
         ],
         [
             "market:",
-            *(entry(key, value) for key, value in market.items()),
+            *(entry(key, value, checks.get(key, "")) for key, value in market.items()),
             *_auction_lines(market["timezone"]),
             *_product_lines(table, market["timezone"]),
             *_size_lines(capacity_mw or power_mw),
@@ -145,7 +155,9 @@ def _auction_lines(timezone: str) -> list[str]:
     gate, results = (f"{clock:%H:%M}" for clock in (usual.gate_closure, usual.results_at))
     check = "" if is_central_european(timezone) else "CHECK: "
     remark = f"{check}the day before; Europe's auction is at {gate} CET"
+    lacking = no_auction(timezone)
     return [
+        *(comment(f"CHECK: {lacking}", 2) if lacking else ()),
         entry("gate_closure", from_cet(gate, timezone), remark),
         entry("results_at", from_cet(results, timezone)),
     ]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from market.errors import InputError
 from market.reading.options import Options
 from market.reading.reader import read_series
 
@@ -34,3 +35,27 @@ def test_every_export_gives_its_listed_answer(shared, give_zone):
         for values in expected["values_around_clock_change"].values():
             for time, value in values:
                 np.testing.assert_equal(series[time], np.nan if value is None else value, name)
+
+
+def test_every_hard_export_gives_its_listed_answer(shared):
+    folder = shared / "data" / "hard_exports"
+    for entry in json.loads((folder / "expected.json").read_text(encoding="utf-8"))["files"]:
+        name, expected = entry["file"], entry["expected"]
+        if name.endswith(".epw"):
+            with pytest.raises(InputError, match="weather file"):
+                read_series(folder / name, "14")
+            continue
+        zone = entry["time"]["zone"] if name.startswith(("huawei", "ote")) else None
+        parts = "ManageObject" if name.startswith("huawei") else None
+        column = "value" if "..." in entry["value_column"] else entry["value_column"]
+        options = Options(zone, where=entry["row_filter"] or {}, sum=parts)
+        read = read_series(folder / name, column, options)
+        series = read.to_pandas()
+
+        assert len(series) == series.count() == expected["n_intervals"], name
+        assert read.steps_s == sorted(60 * np.atleast_1d(expected["step_minutes"])), name
+        for part in expected["segments"]:
+            assert len(series[part["first"] : part["last"]]) == part["n"], name
+        figures = ["sum", "min", "max"]
+        assert series.agg(figures).tolist() == pytest.approx([expected[f] for f in figures]), name
+        assert not read.unit or entry["unit"].startswith(read.unit.text), name
