@@ -12,14 +12,17 @@ from market.calendar import DAY, Calendar
 from market.errors import InputError
 from market.fetching import services
 from market.fetching.client import SETTLED_AFTER_S, Client, Service
+from market.fetching.entsoe import ENTSOE, entsoe_columns
 from market.fetching.services import ELIA, ENERGINET, ENERGY_CHARTS, OPEN_METEO, Row, instant
 from market.reading.align import aligned, common_step
 from market.reading.series import Series
 from market.reading.text import quoted
+from market.reading.zones import DAY_S
 from market.table import MEASURED, PRICES, in_order
 
 # Belgium's solar fleet is scaled to a plant of this size.
 PLANT_MW = 10.0
+_LIVE_DAYS = 2
 _WEATHER_FROM = instant("2024-01-01")
 _PRIVATE_USE = "Energy-Charts.info; this zone's prices are for private and internal use only"
 
@@ -77,7 +80,7 @@ def area_named(name: str) -> str:
             return known
     raise InputError(
         f"{quoted(name)} is not an area. DK1, DK2 and BE have all that a backtest needs; "
-        f"{', '.join(list(AREAS)[3:])} have day-ahead prices only."
+        f"{', '.join(list(AREAS)[3:])} need a token from ENTSO-E for more than prices."
     )
 
 
@@ -90,9 +93,10 @@ def download(
     *,
     weather: bool = True,
     weather_key: str | None = None,
+    entsoe_token: str | None = None,
     step_s: int | None = None,
 ) -> Download:
-    """The local days from `first` to `last`. Every forecast in it was out before the gate.
+    """The local days from `first` to `last`. Every forecast of the plant was out by the gate.
 
     The step is the prices' shortest, unless it is given. A column with no values yet is left out.
     """
@@ -111,6 +115,9 @@ def download(
         if name == "BE":
             columns |= _belgium(client, span)
             credits.append(ELIA.credit)
+        elif entsoe_token:
+            columns |= entsoe_columns(client, entsoe_token, name, span)
+            credits.append(ENTSOE.credit)
     notes = [f"{key} has no values for these days yet." for key in columns if not columns[key][0]]
     if weather and area.position:
         forecasts = _weather(client, area.position, span, weather_key)
@@ -122,7 +129,9 @@ def download(
     prices = {key: series for key, series in found.items() if key in PRICES}
     if not prices:
         raise InputError(f"{name} has no prices for these days. Give another --start or --end.")
-    table, changes = aligned(found, area.timezone, step_s or common_step(prices, PRICES))
+    # Denmark's hourly output is held back in the config, so it need not lengthen the step.
+    step_s = step_s or common_step(prices if area.municipality else found, PRICES)
+    table, changes = aligned(found, area.timezone, step_s)
     origins = {key: origin for key, (_, origin) in columns.items()}
     return Download(in_order(table), origins, credits, notes + changes)
 
@@ -213,7 +222,12 @@ def _belgium(client: Client, span: range) -> _Columns:
         others, nation = ["dayahead11hforecast", "monitoredcapacity"], {"region": "Belgium"}
         yield from services.elia(client, "ods032", ["measured", *others], nation, old)
         all_grids = nation | {"gridconnectiontype": "Total"}
-        yield from services.elia(client, "ods209", ["measured_upscaled", *others], all_grids, new)
+        kept = services.elia(client, "ods209", ["measured_upscaled", *others], all_grids, new)
+        # That history is refreshed once a day. Today and tomorrow are only in the live feed.
+        since_s = int(client.now() // DAY_S - _LIVE_DAYS) * DAY_S
+        latest = range(max(new.start, since_s), new.stop)
+        live = services.elia(client, "ods210", ["measured", *others], all_grids, latest)
+        yield from _mended(kept, live)
 
     sides = _fetched(client, "imbalance prices", ELIA, span, imbalance)
     surplus, shortfall = _first(sides), _first(sides[1:])
@@ -229,6 +243,14 @@ def _belgium(client: Client, span: range) -> _Columns:
         "power_mw": (power, f"Elia, ods032 and ods209: the output {scaled}"),
         "power_forecast_mw": (forecast, f"Elia, ods032 and ods209: the 11:00 forecast {scaled}"),
     }
+
+
+def _mended(rows: list[Row], others: list[Row]) -> list[Row]:
+    """The rows, with the others' values where they have none."""
+    by_time = {row[0]: row for row in others}
+    filled = [tuple(np.where(np.isnan(row), by_time.get(row[0], row), row)) for row in rows]
+    times = {row[0] for row in rows}
+    return filled + [row for row in others if row[0] not in times]
 
 
 def _weather(

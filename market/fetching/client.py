@@ -3,10 +3,11 @@
 import hashlib
 import json
 import os
+import re
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any, TypeVar
 from urllib.error import HTTPError
 from urllib.parse import quote, urlencode
 from urllib.request import Request, urlopen
+from zipfile import BadZipFile
 
 from market.reading.text import tidy
 
@@ -28,6 +30,8 @@ SETTLED_AFTER_S = 45 * 86400
 _FRESH_FOR_S = 3600
 # One that reaches into the future may lack what the next auction brings.
 _OPEN_FOR_S = 300
+
+_MISSHAPEN = (ValueError, LookupError, TypeError, AttributeError, RecursionError, BadZipFile)
 
 _Parsed = TypeVar("_Parsed")
 
@@ -45,6 +49,15 @@ class Service:
     credit: str
     # Where a 404 says only that the range has no data.
     empty_is_404: bool = False
+    # Where an error with this text says the same.
+    empty_says: str | None = None
+    # A parameter and the user's key. It is sent to the service alone, and is in no file or message.
+    secret: tuple[str, str] | None = field(default=None, repr=False)
+
+    def without_secret(self, text: str) -> str:
+        for spelling in (self.secret[1], quote(self.secret[1], "")) if self.secret else ():
+            text = text.replace(spelling, "***")
+        return text
 
 
 @dataclass(frozen=True)
@@ -68,8 +81,9 @@ class Client:
         parse: Callable[[Any], list[_Parsed]],
         *,
         until_s: int,
+        decode: Callable[[bytes], Any] = json.loads,
     ) -> list[_Parsed]:
-        """The rows that `parse` finds in the JSON reply, which is about times before `until_s`.
+        """The rows that `parse` finds in the decoded reply, which is about times before `until_s`.
 
         Only a reply that has rows is cached.
         """
@@ -84,16 +98,19 @@ class Client:
                 fresh = self.now() < kept["fetched_s"] + lasts_s
                 if kept["format"] == _CACHE_FORMAT and (settled or fresh):
                     return parse(kept["reply"])
+        if service.secret and not self.mirror:
+            url += f"&{urlencode([service.secret], quote_via=quote)}"
         body = self._download(service, url)
         if not body.strip():
             return []
         try:
-            reply = json.loads(body)
+            reply = decode(body)
             rows = parse(reply)
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        except _MISSHAPEN as error:
+            why = service.without_secret(str(error))
             raise FetchError(
-                f"{service.name} answered {path} in a shape that is not understood "
-                f"({type(error).__name__}: {error!s:.80}). Its API may have changed."
+                f"{service.name} answered {path or 'a request'} in a shape that is not understood "
+                f"({type(error).__name__}: {why:.80}). Its API may have changed."
             ) from None
         if file and rows:
             self._keep(file, reply)
@@ -122,12 +139,16 @@ class Client:
                         return b""
                     trouble = f"answered {error.code}"
                     if error.code not in _BUSY:
-                        raise FetchError(f"{service.name} {trouble}: {_reason(error)}") from None
+                        reason = service.without_secret(_reason(error))
+                        if service.empty_says and service.empty_says in reason:
+                            return b""
+                        raise FetchError(f"{service.name} {trouble}: {reason:.300}") from None
                     # Rate limits are counted by the minute.
                     wait_s *= 8 if error.code == 429 else 1
                     wait_s = self._retry_after(error.headers.get("Retry-After"), wait_s)
             except (OSError, HTTPException) as error:
-                trouble = f"cannot be reached ({getattr(error, 'reason', error)})"
+                why = service.without_secret(str(getattr(error, "reason", error)))
+                trouble = f"cannot be reached ({why})"
             if wait_s > MAX_WAIT_S:
                 raise FetchError(
                     f"{service.name} {trouble} and asks for a pause of {wait_s / 60:,.0f} minutes. "
@@ -163,5 +184,7 @@ class Client:
 
 def _reason(error: HTTPError) -> str:
     with suppress(OSError, HTTPException):
-        return tidy(error.read(300).decode(errors="replace")) or str(error.reason)
+        text = tidy(error.read(2**16).decode(errors="replace"))
+        said = re.search("<text>(.*?)</text>", text)  # as in ENTSO-E's documents
+        return (said[1] if said else text) or str(error.reason)
     return str(error.reason)

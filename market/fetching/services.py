@@ -61,7 +61,7 @@ def _number(value: Any) -> float:
     return number if math.isfinite(number) else math.nan
 
 
-def _windows(span: range, days: int) -> Iterator[range]:
+def windows(span: range, days: int) -> Iterator[range]:
     """The span in pieces that one request can hold."""
     for start in range(span.start, span.stop, days * DAY_S):
         yield range(start, min(start + days * DAY_S, span.stop))
@@ -92,7 +92,7 @@ def energy_charts_prices(client: Client, zone: str, span: range) -> list[Row]:
         return [(int(s), _number(p)) for s, p in zip(stamps, reply["price"] or [], strict=True)]
 
     rows: list[Row] = []
-    for window in _windows(span, 366):
+    for window in windows(span, 366):
         query = {"bzn": zone, "start": window.start, "end": window.stop}
         rows += client.get(ENERGY_CHARTS, "/price", query, parse, until_s=window.stop)
     return rows
@@ -108,7 +108,7 @@ def energinet(
 ) -> list[Row]:
     rows: list[Row] = []
     # Long windows, because some data sets allow one call in five minutes.
-    for window in _windows(span, 3 * 366):
+    for window in windows(span, 3 * 366):
         query = {
             "start": _written(window.start, "%Y-%m-%dT%H:%M"),
             "end": _written(window.stop, "%Y-%m-%dT%H:%M"),
@@ -128,7 +128,7 @@ def elia(
 ) -> list[Row]:
     """By `/exports`, since `/records` gives 100 rows a call and stops at 10,000."""
     rows: list[Row] = []
-    for window in _windows(span, 92):
+    for window in windows(span, 92):
         start, stop = (_written(s, "%Y-%m-%dT%H:%M:%SZ") for s in (window.start, window.stop))
         conditions = [f"datetime>=date'{start}'", f"datetime<date'{stop}'"]
         conditions += [f"{key}='{value}'" for key, value in only.items()]
@@ -212,15 +212,13 @@ def weather_before_gate(
     """
     names = ("shortwave_radiation", "cloud_cover", "temperature_2m")
     variables = [f"{name}_previous_day2" for name in names]
-    service, key = OPEN_METEO, {}
-    if api_key and not client.mirror:
-        service, key = (
-            replace(service, url=service.url.replace("//", "//customer-")),
-            {"apikey": api_key},
-        )
+    service = OPEN_METEO
+    if api_key:
+        url = service.url.replace("//", "//customer-")
+        service = replace(service, url=url, secret=("apikey", api_key))
     stamped = range(span.start, span.stop + 1)
     rows: list[Row] = []
-    for window in _windows(range(span.start // DAY_S * DAY_S, stamped.stop), 183):
+    for window in windows(range(span.start // DAY_S * DAY_S, stamped.stop), 183):
         query = {
             "latitude": position[0],
             "longitude": position[1],
@@ -228,7 +226,6 @@ def weather_before_gate(
             "start_date": _written(window.start, "%Y-%m-%d"),
             "end_date": _written(window.stop - 1, "%Y-%m-%d"),
             "timeformat": "unixtime",
-            **key,
         }
         parse = open_meteo_rows(variables)
         rows += client.get(service, "/v1/forecast", query, parse, until_s=window.stop)

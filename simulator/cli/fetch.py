@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from datetime import datetime, timedelta
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
@@ -23,7 +24,11 @@ _DATA, _CREDITS = "data.csv", "SOURCES.md"
 
 def fetch(
     area: Annotated[
-        str, typer.Argument(metavar="AREA", help="DK1, DK2 or BE; other zones give prices only.")
+        str,
+        typer.Argument(
+            metavar="AREA",
+            help="DK1, DK2 or BE; or another zone, such as DE-LU, with ENTSOE_API_KEY.",
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write. Default: the area's name.")
@@ -51,10 +56,14 @@ def fetch(
     from market.fetching.areas import AREAS, area_named, download
     from market.fetching.client import Client, FetchError
     from market.fetching.extending import resume_day
+    from market.table import MEASURED
     from simulator.cli.terminal import complain, say, warn
+    from simulator.engine.cache_folder import cache_folder
 
     name = area_named(area)
     chosen = _placed(AREAS[name], municipality, position_of(latitude, longitude))
+    if token := _entsoe_token(chosen):
+        chosen = replace(chosen, columns=MEASURED)
     tomorrow = datetime.now(ZoneInfo(chosen.timezone)).date() + timedelta(days=1)
     last = end.date() if end else tomorrow
     if not chosen.first_day <= last <= tomorrow:
@@ -72,12 +81,12 @@ def fetch(
     elif kept is not None and (resume := resume_day(kept, chosen.timezone, chosen.columns)) <= last:
         first = resume
     step_s = None if kept is None else int((kept.index[1] - kept.index[0]).total_seconds())
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pvbess"
-    client = Client(cache, refresh, mirror, tell=say)
-    key = os.environ.get("OPEN_METEO_API_KEY")
+    forecasts = cache_folder()
+    client = Client(forecasts.path.parent if forecasts else None, refresh, mirror, tell=say)
+    keys = {"weather_key": os.environ.get("OPEN_METEO_API_KEY"), "entsoe_token": token}
     try:
         fetched = download(
-            client, name, chosen, first, last, weather=weather, weather_key=key, step_s=step_s
+            client, name, chosen, first, last, weather=weather, step_s=step_s, **keys
         )
     except FetchError as error:
         complain(f"{error}\nWhat has arrived is cached, and will not be asked for again.")
@@ -87,6 +96,20 @@ def fetch(
     if earlier and kept is not None:
         fetched = _with_kept(out, kept, earlier, fetched)
     _write(out, name, chosen, fetched)
+
+
+def _entsoe_token(area: "Area") -> str | None:
+    """Only for a zone whose keyless services have nothing but prices."""
+    from market.fetching.entsoe import TOKEN_VARIABLE
+    from simulator.cli.terminal import warn
+
+    token = os.environ.get(TOKEN_VARIABLE, "").strip()
+    if not token or "power_mw" in area.columns:
+        return None
+    if find_spec("entsoe") is None:
+        warn(f'{TOKEN_VARIABLE} is not used without its library: pip install ".[entsoe]".')
+        return None
+    return token
 
 
 def _earlier_credits(out: Path) -> "Credits | None":
@@ -152,17 +175,22 @@ def _placed(area: "Area", municipality: int | None, position: tuple[float, float
 
 
 def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
-    from market.fetching.areas import PLANT_MW
+    from market.fetching.areas import AREAS, PLANT_MW
     from market.fetching.credits import credits_text
-    from market.table import MEASURED
+    from market.table import IMBALANCE_PRICES
     from simulator.cli.terminal import say, show_table, warn
-    from simulator.data.drafting.plant import Plant
+    from simulator.data.drafting.plant import Plant, rounded_peak_mw
     from simulator.data.drafting.starter import NAME, entry, starter_config
     from simulator.results.folder import csv_text, write_text
 
     table = fetched.table
-    complete = set(MEASURED) <= set(table)
-    lagging = [column for column in area.columns if column not in table]
+    complete = "power_mw" in area.columns
+    # For imbalance prices that ENTSO-E lacks, or has in another currency, a spread is assumed.
+    by_entsoe = complete and "power_mw" not in AREAS[name].columns
+    lagging = [
+        c for c in area.columns if c not in table and not (by_entsoe and c in IMBALANCE_PRICES)
+    ]
+    scale = float(f"{PLANT_MW / rounded_peak_mw(table):.3g}") if by_entsoe else None
     local = table.index.tz_convert(area.timezone)
     days = f"{local[0]:%Y-%m-%d} to {local[-1]:%Y-%m-%d}"
     config = starter_config(
@@ -171,7 +199,8 @@ def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
         table,
         market={"timezone": area.timezone},
         plant=Plant(),
-        capacity_mw=PLANT_MW if name == "BE" else None,
+        capacity_mw=PLANT_MW if name == "BE" or by_entsoe else None,
+        power_scale=scale,
         position=area.position,
         published=_published(name, area, table),
     )
@@ -199,5 +228,5 @@ def _write(out: Path, name: str, area: "Area", fetched: "Download") -> None:
         warn("The output is a fleet's. It is smoother than one plant's, so imbalance costs less.")
         say(f"Next: pvbess run {out / NAME} --out {out / 'result'}")
     else:
-        say(f"{name} has no keyless imbalance prices. For a backtest, add your own files:")
+        say(f"{name} has no keyless imbalance prices. Set ENTSOE_API_KEY, or add your own files:")
         say(f"  pvbess init {out / _DATA} PLANT.csv IMBALANCE.csv --timezone {area.timezone}")

@@ -1,4 +1,4 @@
-"""A loopback stand-in for the four services.
+"""A loopback stand-in for the five services.
 
 Its replies are SYNTHETIC: made up here, in the shapes that the services document. Only the tests
 in test_replay.py serve real ones.
@@ -6,10 +6,12 @@ in test_replay.py serve real ones.
 
 # ruff: noqa: E501 (a data set reads best on one line)
 
+import io
 import json
 import math
 import re
 import threading
+import zipfile
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -51,7 +53,51 @@ DATASETS = {
     "ods134": ("2024-05-21T22:00", "2099-01-01", 900, {"imbalanceprice": lambda t: 60 + hour(t)}),
     "ods032": ("2020-10-01", "2026-10-25T23:00", 900, {"measured": lambda t: 4000 * sun(t), "dayahead11hforecast": lambda t: 4400 * sun(t), "monitoredcapacity": lambda t: 8000}),
     "ods209": ("2026-10-25T23:00", "2099-01-01", 900, {"measured_upscaled": lambda t: f"{5000 * sun(t):.3f}".replace(".", ","), "dayahead11hforecast": lambda t: 5500 * sun(t), "monitoredcapacity": lambda t: 10000}),
+    "ods210": ("2026-10-25T23:00", "2099-01-01", 900, {"measured": lambda t: 5000 * sun(t), "dayahead11hforecast": lambda t: 5500 * sun(t), "monitoredcapacity": lambda t: 10000}),
 }  # fmt: skip
+
+
+def entsoe_reply(query):
+    """Quarter-hours. German imbalance prices are under the country's code alone, in a ZIP."""
+    start, stop = (
+        int(datetime.strptime(query[key], "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp())
+        for key in ("periodStart", "periodEnd")
+    )
+
+    def series(keys, value, name="quantity", more=""):
+        points = "".join(
+            f"<Point><position>{n}</position><{name}>{value(t)}</{name}>{more}</Point>"
+            for n, t in enumerate(range(start, stop, 900), 1)
+        )
+        unit = "<quantity_Measure_Unit.name>MAW</quantity_Measure_Unit.name>"
+        span = f"<timeInterval><start>{iso(start)}Z</start><end>{iso(stop)}Z</end></timeInterval>"
+        return f"<TimeSeries>{keys}{unit}<Period>{span}<resolution>PT15M</resolution>{points}</Period></TimeSeries>"
+
+    def kind(code):
+        return f"<MktPSRType><psrType>{code}</psrType></MktPSRType>"
+
+    def price(code, level):
+        category = f"<imbalance_Price.category>{code}</imbalance_Price.category>"
+        return series(
+            "<currency_Unit.name>EUR</currency_Unit.name>",
+            lambda t: level + hour(t),
+            "imbalance_Price.amount",
+            category,
+        )
+
+    drawn = "<outBiddingZone_Domain.mRID>DE</outBiddingZone_Domain.mRID>"
+    body = {
+        "A75": lambda: series(kind("B16"), lambda t: 40000 * sun(t)) + series(kind("B16") + drawn, lambda t: 3),
+        "A69": lambda: series(kind("B16"), lambda t: 38000 * sun(t + 86400)) + series(kind("B18"), hour) + series(kind("B19"), lambda t: 9000),
+        "A65": lambda: series(drawn, lambda t: 50000 + hour(t)),
+        "A85": lambda: price("A04", 40) + price("A05", 60) if query["controlArea_Domain"] == "10Y1001A1001A83F" else "<Reason><text>No matching data found</text></Reason>",
+    }[query["documentType"]]()  # fmt: skip
+    document = f'<GL_MarketDocument xmlns="urn:made-up">{body}</GL_MarketDocument>'.encode()
+    if "imbalance" not in body:
+        return document
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("prices.xml", document)
+    return packed.getvalue()
 
 
 def records(dataset, start, stop, wanted, only, suffix=""):
@@ -64,6 +110,8 @@ def records(dataset, start, stop, wanted, only, suffix=""):
 
 
 def synthetic_reply(path, query):
+    if path == "/entsoe":
+        return entsoe_reply(query)
     if path == "/energy-charts/price":
         stamps = list(hourly(int(query["start"]), int(query["end"]) + 1))
         return {
@@ -116,7 +164,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch, tmp_path):
     """Answers from `script` (status, headers, body; status None hangs), and then synthetically."""
     monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("PVBESS_CACHE", str(tmp_path / "cache"))
+    monkeypatch.delenv("ENTSOE_API_KEY", raising=False)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.script, server.requests, server.closing = [], [], threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"

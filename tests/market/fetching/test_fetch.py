@@ -1,6 +1,7 @@
 """Whole areas, on synthetic replies in which each value is a constant plus the UTC hour."""
 
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
@@ -170,3 +171,27 @@ def test_a_daily_fetch_reaches_tomorrow_and_catches_up_on_late_output(server, tm
     server.script.append(NOTHING)
     assert fetch(server, *out) == 0
     pd.testing.assert_frame_equal(written(tmp_path).loc[whole.index], whole)
+
+
+def test_belgiums_latest_days_come_from_the_live_feed(client, server):
+    # The history has nothing yet, and the day-ahead and imbalance prices come first.
+    now_s = pd.Timestamp("2026-11-10 12:00Z").timestamp()
+    prices = {"unix_seconds": [now_s + 86400], "price": [50], "unit": "EUR/MWh"}
+    server.script += [(200, {}, prices), (200, {}, []), (200, {}, [])]
+    day = date(2026, 11, 11)
+    fetched = download(
+        replace(client, now=lambda: now_s), "BE", AREAS["BE"], day, day, weather=False
+    )
+    assert [path.split("/")[4] for path, _ in server.requests[2:]] == ["ods209", "ods210"]
+    clouds = 0.6 + 0.1 * ((now_s // 86400 + 1) % 5)
+    assert fetched.table["power_forecast_mw"].max() == pytest.approx(5.5 * clouds, rel=0.02)
+
+
+@pytest.mark.parametrize(("setting", "asked_again"), [("elsewhere", False), ("off", True)])
+def test_replies_are_kept_where_the_user_says(server, tmp_path, monkeypatch, setting, asked_again):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PVBESS_CACHE", setting)
+    for _ in range(2):
+        assert fetch(server, "ES", "--start", "2023-01-01", "--end", "2023-01-09") == 0
+    assert len(server.requests) == 1 + asked_again
+    assert len(list(tmp_path.glob("*/*.json"))) == (not asked_again)
