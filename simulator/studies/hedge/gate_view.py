@@ -34,7 +34,7 @@ def gate_view(inputs: Inputs) -> GateView:
     ahead, modelled = _forecasts(inputs, real)
     plan, intervals, verdicts, experiences, unseen = [], [], [], [], []
     for month, (first_day, *_) in groupby(days(inputs.first_day, inputs.last_day), _month):
-        known = inputs.record.as_of(timeline.calendar.gate(first_day))
+        known = inputs.record.as_of(timeline.calendar.gate(first_day)).at_lead_of(first_day)
         before = range(timeline.rows(timeline.day_of(0)).start, timeline.rows(first_day).start)
         past, forecasts = _intervals(inputs, known, before), _in_time(known, first_day)
         learnt = Experience(past, forecasts, inputs.config.hedge, timeline.step_h)
