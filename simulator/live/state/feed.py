@@ -16,9 +16,10 @@ from controller.plant.outages import availability
 from market.arrays import Bools, Floats
 from market.calendar import DAY
 from market.errors import InputError
+from market.issues import forecast_of, with_earlier_rows
 from market.known import LIMITS, Known, Record, is_forecast, usual_publication
 from market.stages import Reserve, Round
-from market.table import MEASURED
+from market.table import MEASURED, in_order
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
@@ -190,7 +191,10 @@ class Feed:
         if self._record is None or stop > self._stop:
             self._stop = max(stop, len(self.inputs.table))
             rows = range(self._stop)
-            columns = {column: self.filed(column, rows) for column in publications}
+            shift = self.inputs.timeline.row_at(timeline.origin)
+            filed = self.inputs.record.table(range(shift, shift + self._stop))
+            columns = {c: np.array(v) for c, v in filed.items()}
+            columns |= {c: self.filed(c, rows) for c in publications if c not in columns}
             for column, by_row in {"power_mw": self._measured_mw, **self._signalled}.items():
                 measured = {row: value for row, value in by_row.items() if row in rows}
                 columns[column][list(measured)] = list(measured.values())
@@ -216,7 +220,8 @@ class Feed:
         return [
             column
             for column in filter(is_forecast, known.columns)
-            if known.count(column) >= rows.stop and np.isnan(known.values(column, rows)).any()
+            if (known.count(column) >= rows.stop or known.publication(column).from_issue)
+            and np.isnan(known.values(column, rows)).any()
         ]
 
 
@@ -236,9 +241,10 @@ def _merged(
     table, step = fresh.table.copy(), seen.index[1] - seen.index[0]
     if fresh.timeline.step_s != step.total_seconds() or (table.index[0] - seen.index[0]) % step:
         raise InputError("The data's time step has changed. Restore it.")
-    seen, cut = seen if every_column else seen.filter(table.columns), []
+    seen, cut = seen[[c for c in seen if every_column or forecast_of(c) in table]], []
     limits = [column for column in LIMITS if column in table and column in seen]
-    for column in seen.drop(columns=limits).dropna(axis=1, how="all"):
+    growing = seen.drop(columns=limits).dropna(axis=1, how="all")
+    for column in (c for c in growing if forecast_of(c) == c):
         last = table[column].last_valid_index() if column in table else None
         if last is None or last < seen[column].last_valid_index():
             cut.append(str(column))
@@ -247,8 +253,7 @@ def _merged(
     if limits and not cut:
         seen = seen.copy()
         seen.loc[seen.index + step > pd.Timestamp(now, unit="s", tz="UTC"), limits] = np.nan
-    columns = list(dict.fromkeys([*table, *seen]))
-    return table.combine_first(seen)[columns], cut
+    return in_order(with_earlier_rows(table, seen)), cut
 
 
 def _as_seen(config: Config, table: pd.DataFrame) -> Inputs:
