@@ -124,7 +124,7 @@ def _check_rows(
 
 def _price_column(sheet: Sheet) -> Column | None:
     """By its name, or else the only one in a unit of price."""
-    units = {column: sheet.unit_of(column) for column in sheet.value_columns}
+    units = {column: sheet.units.of(column) for column in sheet.value_columns}
     priced = [column for column, unit in units.items() if unit and unit.kind == "price"]
     return _column(sheet.table, "price") or (priced[0] if len(priced) == 1 else None)
 
