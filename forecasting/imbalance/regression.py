@@ -18,6 +18,7 @@ from market.table import PRICES
 
 _RIDGE_HOURS = 300
 _TAIL = 0.005
+_PATTERN_DAYS = 365
 _LEAST_NOISE = 0.05  # of the price: margins are counted in noise, so it must not vanish
 _HORIZONS_H = np.array([0, 1, 2, 3, 5, 8, 12, 24, 48])
 
@@ -65,7 +66,8 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
     usable = np.isfinite(price + surplus + shortfall)
     if usable.sum() < timeline.rows_per_day:
         return None
-    costs = np.array([price - surplus, shortfall - price])[:, usable]
+    slots, lasting = timeline.slots(rows)[usable], _yearly_pattern(known, rows.stop)
+    costs = np.array([price - surplus, shortfall - price])[:, usable] - lasting[:, slots]
     # One spike in two months would otherwise set the whole fit.
     costs = costs.clip(*np.quantile(costs, [_TAIL, 1 - _TAIL], axis=1, keepdims=True))
     marks = np.quantile(price[usable], [0.01, 0.5, 0.99])
@@ -75,7 +77,7 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
     lean = (coefficients[1, :-1] - coefficients[0, :-1]) / 2
     shrinkage = lean * (1 - _lasting(features, (costs[1] - costs[0]) / 2, timeline.step_h))
     coefficients[:, :-1] += np.outer([1, -1], shrinkage)
-    left, slots = costs - coefficients @ features, timeline.slots(rows)[usable]
+    left = costs - coefficients @ features
     by_slot = np.array([_daily_pattern(values, slots, timeline) for values in left])
     left -= by_slot[:, slots]
     noise = _ridge(terms, np.abs(left).mean(axis=0), timeline.step_h)
@@ -83,6 +85,7 @@ def fitted_spreads(known: Known, rows: range, error_mw: Floats) -> SpreadModel |
     residual = np.zeros(len(rows))
     residual[usable] = (left[1] - left[0]) / 2
     by_latest = _persistence(residual, timeline)
+    by_slot += lasting
     return SpreadModel(coefficients[:, :-1], by_slot, coefficients[:, -1], by_latest, noise, marks)
 
 
@@ -91,6 +94,17 @@ def assumed_spreads(cost: float, timeline: Timeline) -> SpreadModel:
     by_price, by_slot = np.zeros((2, 3)), np.full((2, timeline.rows_per_day), cost)
     noise = np.array([cost, 0, 0])
     return SpreadModel(by_price, by_slot, np.zeros(2), np.zeros((2, 0)), noise, np.zeros(3), True)
+
+
+def _yearly_pattern(known: Known, stop: int) -> Floats:
+    """Both costs by time of day over the last year. Two months are too few to show a small one."""
+    timeline = known.timeline
+    rows = range(max(stop - _PATTERN_DAYS * timeline.rows_per_day, 0), stop)
+    price, surplus, shortfall = (known.values(column, rows) for column in PRICES)
+    lean = (surplus + shortfall) / 2 - price
+    usable = np.isfinite(lean)
+    lean = lean[usable].clip(*np.quantile(lean[usable], [_TAIL, 1 - _TAIL]))
+    return np.outer([-1, 1], _daily_pattern(lean, timeline.slots(rows)[usable], timeline))
 
 
 def _price_terms(price: Floats, marks: Floats) -> Floats:

@@ -77,6 +77,8 @@ class JointScenarios:
         power_mw = to_power(np.vstack([power, np.zeros((len(_SHOCKS), steps))]))
         price = np.vstack([price, price, np.outer(_SHOCKS[:, 0], np.ones(len(slots)))])
         drawn = from_scores(self._price.at_gate(known, day).quantiles, price)
+        # A battery lives on small differences between intervals, which the draws' luck would blur.
+        drawn += price_da[-len(slots) :] - drawn.mean(axis=0)
 
         weights = np.full(len(drawn), 1 / len(drawn))
         joint, span = (

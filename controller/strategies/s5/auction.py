@@ -6,7 +6,8 @@ from itertools import compress
 import numpy as np
 
 from controller.book import Offer
-from controller.dispatch.engines import Engine
+from controller.dispatch.engines import Engine, LpEngine
+from controller.dispatch.solvers.exact import by_highs
 from controller.dispatch.solvers.linear import NEUTRAL, Risk
 from controller.strategies.reserve_choice import Holding
 from controller.strategies.s5.bid_model import bid_model
@@ -35,8 +36,14 @@ class AuctionBidder:
 
     def bid(self, situation: Situation) -> Offer:
         inputs, unbacked_cost = self._inputs(situation)
-        knots, model, extremes = bid_model(situation, self.settings.tariff, inputs, unbacked_cost)
-        volumes_mwh, _, converged = self.engine.first_stage(model._replace(risk=self.risk))
+        # In its last market, a battery alone can deliver only curves that are all but flat. Fixed
+        # volumes fit no noise in the scenarios, and their mean profit needs just the mean one.
+        fixed, engine = not (inputs.available_mwh.any() or inputs.open.any()), self.engine
+        if fixed and not self.risk.weight:
+            inputs, engine = inputs.mean(), LpEngine(by_highs)
+        tariff = self.settings.tariff
+        knots, model, extremes = bid_model(situation, tariff, inputs, unbacked_cost, fixed)
+        volumes_mwh, _, converged = engine.first_stage(model._replace(risk=self.risk))
         if not converged:
             situation.note(NOT_CONVERGED)
         if extremes:

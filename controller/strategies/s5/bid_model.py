@@ -21,7 +21,7 @@ from market.revenue import Revenue
 from market.stages import DAY_AHEAD
 from market.tariff import Tariff
 
-_HINGES = 3
+_HINGES, _FINE_HINGES = 3, 8  # One scenario leaves time for more.
 _KNOT_LEVELS = (0.02, 0.5, 0.98)
 _LIKELY = (0.02, 0.98)
 # A surprise in the last hours' prices mostly lasts into the next day, and so moves the worth of
@@ -40,12 +40,16 @@ class Bid(NamedTuple):
 
 
 def bid_model(
-    situation: Situation, tariff: Tariff, inputs: PlanInputs, unbacked_cost: Floats
+    situation: Situation,
+    tariff: Tariff,
+    inputs: PlanInputs,
+    unbacked_cost: Floats,
+    fixed: bool = False,
 ) -> Bid:
-    """`unbacked_cost` is θ of eq. 5, per MWh, by interval."""
+    """`unbacked_cost` is θ of eq. 5, per MWh, by interval. A `fixed` bid has one knot."""
     assert situation.round is not None
     site, state, timeline = situation.site, situation.state, situation.known.timeline
-    starts, products = _steps(situation, inputs.rows)
+    starts, products = _steps(situation, inputs.rows, fixed)
     counts, first = np.diff(starts, append=inputs.rows.stop), starts - inputs.rows.start
     unbacked_cost = np.add.reduceat(unbacked_cost, first) / counts
     by_interval, inputs, hours = inputs, inputs.merged(starts), counts * timeline.step_h
@@ -53,6 +57,8 @@ def bid_model(
     cleared_at = (inputs.price + 0 * inputs.available_mwh)[:, products].T
     support = (inputs.on_export + inputs.on_output)[:, products]
     knots, sells = _knots(situation, tariff, cleared_at, support)
+    if fixed:
+        knots, sells = knots[:, -1:], sells[:, -1:]
     costs = (
         np.abs(inputs.surplus_cost + inputs.shortfall_cost) / 2 + unbacked_cost + 0 * inputs.price
     )
@@ -61,6 +67,7 @@ def bid_model(
         output_mwh = likely_mwh[::-1, products] * [[1], [not site.curtailment]]
         opening_mwh = opening_levels(situation, by_interval)
         extremes = ExtremeDays(site, inputs, products, output_mwh, opening_mwh)
+    if extremes and not fixed:
         inputs, cleared_at = extremes.added(), np.hstack([cleared_at, knots[:, [-1, 0]]])
         price_sizes = np.append(price_sizes, [price_sizes.mean() / 2 / WEIGHT] * 2)
     price = inputs.price + inputs.on_export + 0 * inputs.available_mwh
@@ -84,13 +91,13 @@ def bid_model(
         envelope=inputs.envelope,
         opening_mwh=state.stored_mwh,
         weights=inputs.weights,
-        rainflow=hinges(site.battery, state.residue_mwh, _HINGES),
+        rainflow=hinges(site.battery, state.residue_mwh, _HINGES if len(price) > 1 else _FINE_HINGES),
         terminal=_by_scenario(terminal, inputs, price, hours, site.battery.min_mwh),
         draw_caps=draw_caps(site.battery, timeline, starts.tolist(), drawn_mwh),
     )
     sold_mwh = inputs.sold_mwh[products, None]
     bounds = _volume_bounds(situation, problem, sold_mwh, products, sells, extremes is not None)
-    if extremes:
+    if extremes and not fixed:
         extremes.restrict(problem, hours, terminal)
     programme = (model := site_programme(problem)).programme
     entered = [programme.concave(model.delivered, kinks_mwh, above, price - lowest)[products]]
@@ -110,9 +117,12 @@ def bid_model(
     return Bid(knots, TwoStage(programme, curves, inputs.weights, price_sizes), extremes)
 
 
-def _steps(situation: Situation, rows: range) -> tuple[Ints, slice]:
-    """Each step's first row, and which steps are the products. The others last an hour."""
-    products, per_hour = situation.products, 3600 // situation.known.timeline.step_s
+def _steps(situation: Situation, rows: range, fine: bool) -> tuple[Ints, slice]:
+    """Each step's first row, and which steps are the products.
+
+    Unless `fine`, the others last an hour, which hides the losses of cycles within it.
+    """
+    products, per_hour = situation.products, 1 if fine else 3600 // situation.known.timeline.step_s
     before = range(first_row(situation), products[0].start, per_hour)
     after = range(products[-1].stop, rows.stop, per_hour)
     starts = np.array([*before, *(product.start for product in products), *after])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,15 @@ class PlanInputs(NamedTuple):
         _, weights, *arrays, bounds, noise = self
         envelope = Envelope(*(b[part] if np.ndim(b) else b for b in bounds))
         return PlanInputs._make([rows, weights, *(a[..., part] for a in arrays), envelope, noise])
+
+    def mean(self) -> "PlanInputs":
+        """With one scenario: the mean of all."""
+        means: dict[str, Any] = {
+            name: (self.weights @ (values + 0 * self.available_mwh))[None]
+            for name, values in self._asdict().items()
+            if name != "envelope" and np.ndim(values) == 2
+        }
+        return self._replace(weights=np.ones(1), **means)
 
     def merged(self, starts: Ints) -> "PlanInputs":
         """In longer steps, which begin at these rows: energies add up, and prices are averaged."""
