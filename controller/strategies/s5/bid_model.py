@@ -91,7 +91,9 @@ def bid_model(
         envelope=inputs.envelope,
         opening_mwh=state.stored_mwh,
         weights=inputs.weights,
-        rainflow=hinges(site.battery, state.residue_mwh, _HINGES if len(price) > 1 else _FINE_HINGES),
+        rainflow=hinges(
+            site.battery, state.residue_mwh, _HINGES if len(price) > 1 else _FINE_HINGES
+        ),
         terminal=_by_scenario(terminal, inputs, price, hours, site.battery.min_mwh),
         draw_caps=draw_caps(site.battery, timeline, starts.tolist(), drawn_mwh),
     )

@@ -1,16 +1,16 @@
 """S5 in continuous trading: one interval's trade, from a plan for all the cleared hours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.book import NO_OFFER, Offer
 from controller.dispatch.engines import Engine
-from controller.dispatch.kernel import curtailment
+from controller.dispatch.kernel import curtailment, schedules
 from controller.dispatch.problem import Problem
 from controller.strategies.s5.dispatch import dispatch_problem
-from controller.strategies.s5.inputs import Settings, first_row, real_time_scenarios
-from controller.strategy import Situation
+from controller.strategies.s5.inputs import PlanInputs, Settings, first_row, real_time_scenarios
+from controller.strategy import Situation, State
 from market.bids import Curve
 
 
@@ -29,8 +29,7 @@ class ContinuousBidder:
             situation.round.rows.start,
         )
         inputs = self.settings.inputs(situation, real_time_scenarios(situation))
-        closed = slice(first_row(situation) - inputs.rows.start, row - inputs.rows.start)
-        state = situation.expected_state(inputs.available_mwh[0, closed], first_row(situation))
+        state = self._state_at(situation, inputs, row)
         inputs = inputs.during(range(row, inputs.rows.stop))
 
         flow_mwh = 0.0
@@ -49,3 +48,17 @@ class ContinuousBidder:
         produced_mwh = now.available_mwh - curtailment(problem, np.array([[flow_mwh]]))
         trade_mw = round((produced_mwh + flow_mwh - now.load_mwh - now.sold_mwh).item() / step_h, 6)
         return Offer([Curve.fixed(trade_mw)]) if trade_mw else NO_OFFER
+
+    def _state_at(self, situation: Situation, inputs: PlanInputs, row: int) -> State:
+        """As `row` begins, after the intervals whose positions are closed."""
+        first, site = first_row(situation), situation.site
+        closed = inputs.during(range(first, row))
+        state = situation.expected_state(closed.available_mwh[0], first)
+        paid = closed.price + closed.on_export + closed.on_output - closed.surplus_cost
+        if not (site.curtailment and site.battery.usable_mwh and (paid < 0).any()):
+            return state
+        # Output that is not worth feeding in need not be stored, nor meet a position. To count on
+        # it would sell a discharge from an empty battery, which that output must then deliver.
+        ahead = inputs.during(range(first, inputs.rows.stop))
+        problem = dispatch_problem(situation, self.settings, ahead, situation.state, row - first)
+        return replace(state, stored_mwh=float(schedules(problem).stored_mwh[0, row - first - 1]))

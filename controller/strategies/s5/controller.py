@@ -66,7 +66,7 @@ class MeterController:
         # With no doubt that the output is what was sold, as on most nights, no plan is needed.
         rests = low_mwh == high_mwh == sold_mwh and (inputs.available_mwh[:, 0] == sold_mwh).all()
         if site.battery.discharge_mw and (deliberate or not rests):
-            problem = dispatch_problem(situation, self.settings, inputs, situation.state, True)
+            problem = dispatch_problem(situation, self.settings, inputs, situation.state, 1)
             # A command is for the battery's own flow, on top of which calls come.
             flows_mwh = self.engine.moves_at(problem, prices) - inputs.load_mwh[0]
         at_surplus, at_shortfall, at_zero, most_charge, most_discharge = flows_mwh[:5].tolist()

@@ -16,11 +16,11 @@ def dispatch_problem(
     settings: Settings,
     inputs: PlanInputs,
     state: State,
-    free_first: bool = False,
+    free_first: int = 0,
 ) -> Problem:
     """Eq. 2 over `inputs.rows`, from `state`, with linear wear.
 
-    `free_first` lets the first interval's flow take delivery away from the position.
+    In the `free_first` intervals, the flow may take delivery away from the position.
     """
     site, timeline = situation.site, situation.known.timeline
     net_mwh, sold_mwh, bounds = (
@@ -33,7 +33,7 @@ def dispatch_problem(
         discharge_mwh = np.minimum(sold_mwh - net_mwh, bounds.discharge_mwh)
         least_mwh = np.maximum(np.minimum(sold_mwh, net_mwh), bounds.least_mwh)
         free = inputs.open.copy()
-        free[0] |= free_first
+        free[:free_first] = True
         np.copyto(discharge_mwh, bounds.discharge_mwh, where=free)
         np.copyto(least_mwh, bounds.least_mwh, where=free)
         bounds = bounds._replace(discharge_mwh=discharge_mwh, least_mwh=least_mwh)
