@@ -122,7 +122,7 @@ def _move(
         changed = p == _NONE
         for cell in range(cells * (p != _NONE)):
             if products.blocks[p, cell, 0] < stop and first < products.blocks[p, cell, 1]:
-                wanted_mw = mw[p, cell] + products.lot_mw[p] * (lots + swaps * (lots // 2))
+                wanted_mw = mw[p, cell] + products.lot_mw[p] * (lots + swaps * ((lots + 1) // 2))
                 trial[p, cell] = max(
                     min(room(products, trial, p, cell, True), wanted_mw), trial[p, cell]
                 )

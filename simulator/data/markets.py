@@ -150,7 +150,7 @@ def _calls(stage: Reserve, record: Record, rows: range) -> Iterator[str]:
     if stage.activation_column not in record.publications:
         yield (
             f"The data has no {stage.activation_column}, so {stage.name} is assumed never to be "
-            "called. Real calls move the charge and wear the cells."
+            "called. S5 keeps room for typical calls, but real ones also wear the cells."
         )
         return
     part = record.values(stage.activation_column, rows)

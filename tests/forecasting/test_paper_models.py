@@ -106,8 +106,20 @@ def test_the_cost_of_imbalance_is_learnt_from_the_plants_own_errors():
     record = record_of(table)
     model = fitted_spreads(record.as_of(record.timeline.start(4001)), range(4000), error_mw)
     usual = model.usual(np.full((1, 24), 60.0), np.arange(24))[:2, 0]
-    assert usual == pytest.approx(np.outer([-5, 5], np.ones(24)), abs=1)
+    # The mean of any one hour of the day has a standard error of 40 / √167, or 3.
+    assert usual == pytest.approx(np.outer([-5, 5], np.ones(24)), abs=3)
+    assert usual.mean(axis=1) == pytest.approx([-5, 5], abs=1)
     assert model.by_error == pytest.approx([40, -40], rel=0.1)
+
+
+def test_a_faint_daily_pattern_is_learnt_from_the_year_before_the_fit():
+    pattern, hours = 5 * np.sin(np.arange(24) * np.pi / 12), 24 * 360
+    table = hourly_table(np.full(hours, 60))
+    noise = np.random.default_rng(0).normal(0, 30, hours)
+    table["price_surplus"] = table["price_shortfall"] = 60 + noise + np.tile(pattern, 360)
+    fortnight = range(hours - 24 * 14, hours)
+    model = fitted_spreads(record_of(table).as_of(2**40), fortnight, np.zeros(len(fortnight)))
+    assert np.corrcoef(model.by_slot[1], pattern)[0, 1] > 0.8
 
 
 def test_a_daily_pattern_in_the_spread_is_learnt_and_noise_is_not():

@@ -38,8 +38,8 @@ class AuctionBidder:
         inputs, unbacked_cost = self._inputs(situation)
         # In its last market, a battery alone can deliver only curves that are all but flat. Fixed
         # volumes fit no noise in the scenarios, and their mean profit needs just the mean one.
-        fixed, engine = not (inputs.available_mwh.any() or inputs.open.any()), self.engine
-        if fixed and not self.risk.weight:
+        engine = self.engine
+        if fixed := not (inputs.available_mwh.any() or inputs.open.any() or self.risk.weight):
             inputs, engine = inputs.mean(), LpEngine(by_highs)
         tariff = self.settings.tariff
         knots, model, extremes = bid_model(situation, tariff, inputs, unbacked_cost, fixed)

@@ -21,7 +21,7 @@ from market.revenue import Revenue
 from market.stages import DAY_AHEAD
 from market.tariff import Tariff
 
-_HINGES, _FINE_HINGES = 3, 8  # One scenario leaves time for more.
+_HINGES, _FINE_HINGES = 3, 8  # A fixed bid has one scenario, and so time for more.
 _KNOT_LEVELS = (0.02, 0.5, 0.98)
 _LIKELY = (0.02, 0.98)
 # A surprise in the last hours' prices mostly lasts into the next day, and so moves the worth of
@@ -63,7 +63,7 @@ def bid_model(
         np.abs(inputs.surplus_cost + inputs.shortfall_cost) / 2 + unbacked_cost + 0 * inputs.price
     )
     price_sizes = costs.mean(axis=1) + inputs.price.std() + tariff.charges.per_mwh / 4 + 1e-3
-    if site.battery.usable_mwh and not inputs.open[products].any():
+    if not inputs.open[products].any():
         output_mwh = likely_mwh[::-1, products] * [[1], [not site.curtailment]]
         opening_mwh = opening_levels(situation, by_interval)
         extremes = ExtremeDays(site, inputs, products, output_mwh, opening_mwh)
@@ -92,7 +92,7 @@ def bid_model(
         opening_mwh=state.stored_mwh,
         weights=inputs.weights,
         rainflow=hinges(
-            site.battery, state.residue_mwh, _HINGES if len(price) > 1 else _FINE_HINGES
+            site.battery, state.residue_mwh, _FINE_HINGES if fixed else _HINGES
         ),
         terminal=_by_scenario(terminal, inputs, price, hours, site.battery.min_mwh),
         draw_caps=draw_caps(site.battery, timeline, starts.tolist(), drawn_mwh),

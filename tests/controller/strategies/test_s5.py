@@ -60,12 +60,22 @@ def test_with_no_battery_it_bids_the_newsvendor_quantile():
 
 
 def test_the_battery_sells_only_if_the_price_beats_keeping_the_energy():
-    site = Site(Battery(1, 1, soc_initial=1), 0, 1)
+    site, output_mw = Site(Battery(1, 1, soc_initial=1), 1, 1), 0.001 * (np.arange(24) == 20)
     price = np.where(NOON, np.repeat([20, 140], 8)[:, None], 1)
     offer = AuctionBidder(FAST, SETTINGS).bid(
-        at_gate(site, 0, price, 200, 200, ValueCurve.flat(90))
+        at_gate(site, output_mw, price, 200, 200, ValueCurve.flat(90))
     )
     assert [sold(offer, p)[12] for p in (20, 140)] == pytest.approx([0, 1], abs=0.02)
+
+
+@pytest.mark.parametrize(("high", "volume"), [(140, 0), (800, 1)])
+def test_a_battery_alone_sells_fixed_volumes_on_the_mean_price(high, volume):
+    # The mean is 80 or 410, and the energy is worth 90.
+    site = Site(Battery(1, 1, soc_initial=1), 0, 1)
+    price = np.where(NOON, np.repeat([20, high], 8)[:, None], 1)
+    situation = at_gate(site, 0, price, 200, 200, ValueCurve.flat(90))
+    offer = AuctionBidder(FAST, SETTINGS).bid(situation)
+    assert [sold(offer, p)[12] for p in (-500, 4000)] == pytest.approx([volume] * 2, abs=0.02)
 
 
 def test_a_cvar_weight_bids_for_the_bad_day():

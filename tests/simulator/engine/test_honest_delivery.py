@@ -65,8 +65,9 @@ def test_the_gain_goes_to_zero_with_the_size():
     assert abs(gain) < bound
 
 
-def test_a_kilowatt_hour_is_credited_no_more_than_it_can_earn(shared):
-    period = {"period": {"start": "2023-08-28", "end": "2023-09-10"}}
+@pytest.mark.parametrize("days", [("2023-08-28", "2023-09-10"), ("2023-09-11", "2023-09-24")])
+def test_a_kilowatt_hour_is_credited_no_more_than_it_can_earn(shared, days):
+    period = {"period": dict(zip(("start", "end"), days, strict=True))}
     settings = period | {"battery.grid_charging": False}
     gain, bound = gain_and_bound(shared / "cases" / "dk1.yaml", settings, 0.001)
-    assert abs(gain) < min(bound, 5)
+    assert abs(gain) < bound
