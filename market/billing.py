@@ -9,7 +9,7 @@ import numpy as np
 
 from market.arrays import Floats
 from market.calendar import DAY, Timeline
-from market.known import Known
+from market.known import ORDERS, PLANNED_LIMITS, Known, Record
 
 Term = Literal["month", "year"]
 _HOURS_PER_YEAR = 8760
@@ -94,6 +94,29 @@ class PeakCharge:
         for _, whole, part in periods(timeline, rows, self.term):
             paid[part] = -self.per_mw * imported_mwh[part].max() / timeline.step_h / len(whole)
         return paid
+
+
+@dataclass(frozen=True)
+class Compensation:
+    """For each MWh of output that an order cut: `per_mwh`, and `spot` times the day-ahead price."""
+
+    per_mwh: float
+    spot: float
+    export_limit_mw: float
+
+    def cut_mwh(
+        self, available_mwh: Floats, curtailed_mwh: Floats, record: Record, rows: range
+    ) -> Floats:
+        """What was curtailed, as far as the order alone kept it from the grid."""
+        order_mw, planned_mw = (
+            np.fmin(record.values(c, rows) if c in record.columns else np.inf, self.export_limit_mw)
+            for c in (ORDERS[0], PLANNED_LIMITS[0])
+        )
+        step_h = record.timeline.step_h
+        barred_mwh = np.minimum(available_mwh, planned_mw * step_h) - order_mw * step_h
+        # Of what the other limits would have cut anyway, nothing is owed.
+        own_mwh = curtailed_mwh - np.maximum(available_mwh - planned_mw * step_h, 0)
+        return np.asarray(np.maximum(np.minimum(barred_mwh, own_mwh), 0))
 
 
 @dataclass(frozen=True)

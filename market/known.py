@@ -290,9 +290,12 @@ class Known:
         return pd.DataFrame(columns, index=self.timeline.times(rows))
 
     def digest(self, columns: Iterable[str] | None = None, stop: int = _ALL) -> str:
-        """A hash of all that is known, or of what is known of some columns before row `stop`."""
+        """A hash of what is known of some columns before row `stop`.
+
+        By default they are all but the grid's limits, on which no forecast rests.
+        """
         digest = hashlib.sha256(repr(self.timeline).encode())
-        for column in self.columns if columns is None else columns:
+        for column in (c for c in self.columns if c not in LIMITS) if columns is None else columns:
             digest.update(repr((column, self.publication(column))).encode())
             count = max(min(self.count(column), stop), 0)
             if issues := self.__record._issues.get(column):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.arrays import Floats
-from market.billing import OptimiserShare, PeakCharge
+from market.billing import Compensation, OptimiserShare, PeakCharge
 from market.calendar import Timeline
 from market.contracts import PREMIUM, Contract
 from market.known import Known
@@ -109,6 +109,7 @@ class Tariff:
     battery_mw: float = 0.0
     peak: PeakCharge | None = None
     optimiser: OptimiserShare | None = None
+    compensation: Compensation | None = None
     references: Mapping[str, Floats] = field(default_factory=dict, compare=False)
 
     def expected(self, known: Known, rows: range) -> "Tariff":

@@ -51,7 +51,7 @@ def show_backtest(summary: dict[str, Any], folder: Path) -> None:
     from simulator.results.report import confidence, markets
     from simulator.results.report.ledgers import NET, Ledgers
     from simulator.results.report.phrases import described
-    from simulator.results.report.run import answer, best_strategy, market_cautions
+    from simulator.results.report.run import answer, best_strategy, limits_table, market_cautions
     from simulator.wording import number, site_size
 
     config, money, strategies = summary["config"], summary["currency"], summary["strategies"]
@@ -88,7 +88,7 @@ def show_backtest(summary: dict[str, Any], folder: Path) -> None:
     tables = [markets.income_table(ledgers, [best])] if markets.has_sources(ledgers) else []
     tables += [markets.reserve_table(ledgers, [best])] if best in bidders else []
     tables += confidence.best_days_table(ledgers, best) if ledgers.further else ()
-    for table in (*tables, *confidence.differences_table(ledgers, best)):
+    for table in (*tables, *limits_table(ledgers), *confidence.differences_table(ledgers, best)):
         show_table(table.headings, without_small_print(table.rows))
         if table.note:
             say(table.note, "dim")

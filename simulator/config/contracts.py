@@ -91,6 +91,17 @@ class PeakChargesSection(Section):
         return PeakCharge(self.per_mw, self.period)
 
 
+class CompensationSection(Section):
+    per_mwh: NonNegative = 0.0
+    spot: Fraction = 0.0
+
+    @model_validator(mode="after")
+    def _pays(self) -> Self:
+        if not (self.per_mwh or self.spot):
+            raise ValueError("pays nothing; give per_mwh, or spot: 1 for the day-ahead price")
+        return self
+
+
 class OptimiserSection(Section):
     share: Fraction
     floor_per_mw_year: NonNegative | None = None
@@ -115,6 +126,7 @@ class ContractsSection(Section):
     import_charges: ImportChargesSection | None = None
     peak_charges: PeakChargesSection | None = None
     optimiser: OptimiserSection | None = None
+    compensation: CompensationSection | None = None
 
     @model_validator(mode="after")
     def _sold_once(self) -> Self:

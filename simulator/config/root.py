@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from controller.plant.battery import Battery
 from controller.plant.site import Site
+from market.billing import Compensation
 from market.calendar import Calendar
 from market.contracts import Contract
 from market.errors import InputError
@@ -46,6 +47,7 @@ class Config(Section):
     controller: ControllerSection = ControllerSection()
     strategies: Annotated[tuple[str, ...], Field(min_length=1)] = BUILT_IN[:-1]
     without_battery: bool = False
+    without_limits: bool = True
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
     economics: EconomicsSection = EconomicsSection()
     value: ValueSection = ValueSection()
@@ -111,7 +113,8 @@ class Config(Section):
 
     def tariff(self, site: Site | None = None) -> Tariff:
         """For the config's own site, unless another is given."""
-        battery, keys, premium = (site or self.site()).battery, self.contracts, self.market.premium
+        site, keys, premium = site or self.site(), self.contracts, self.market.premium
+        battery, cut = site.battery, keys.compensation
         managed_mw = battery.power_mw if battery.energy_mwh else 0.0
         fixed = [Contract.premium(**dict(premium))] if premium.per_mwh else []
         return Tariff(
@@ -121,6 +124,7 @@ class Config(Section):
             battery.power_mw,
             keys.peak_charges.charge() if keys.peak_charges else None,
             keys.optimiser.of_battery(managed_mw) if keys.optimiser else None,
+            Compensation(cut.per_mwh, cut.spot, site.export_limit_mw) if cut else None,
         )
 
     def position(self) -> tuple[float, float] | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from market.billing import periods
 from market.errors import InputError
-from market.known import Record
+from market.known import ORDERS, Record
 from simulator.config.root import Config
 
 _NAMED = 3
@@ -14,6 +14,11 @@ def check_contracts(config: Config, columns: Sequence[str]) -> None:
     if not (config.plant and config.contracts.names):
         return
     tariff = config.tariff()
+    if tariff.compensation and ORDERS[0] not in columns:
+        raise InputError(
+            f"contracts.compensation is for orders, and the data has no column {ORDERS[0]}. "
+            "Add it, with empty cells where there is no order."
+        )
     for name in ("ppa", "cfd"):
         keys = getattr(config.contracts, name)
         if keys and keys.metered == "grid" and tariff.grid_charging:

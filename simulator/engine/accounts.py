@@ -94,6 +94,12 @@ def ledger(
     sold_mwh = {
         s: np.sum([t.sold_mwh for t in each.values()], axis=0) for s, each in trades.items()
     }
+    if terms := tariff.compensation:
+        cut_mwh = terms.cut_mwh(columns["available_mwh"], columns["curtailed_mwh"], record, rows)
+        # Output that would have lost money was not to be fed in.
+        columns["cut_mwh"] = cut_mwh * (prices["price_da"] + sum(rates.values()) >= 0)
+        price = terms.per_mwh + terms.spot * prices["price_da"]
+        money.extras["compensation"] = columns["cut_mwh"] * price
     if battery.auxiliary_mw:
         columns["auxiliary_mwh"] = np.full(len(rows), battery.auxiliary_mw * timeline.step_h)
         price = prices["price_da"] + tariff.charges.per_mwh

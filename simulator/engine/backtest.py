@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cache, partial
 from time import perf_counter
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from controller.strategy import Strategy
 from market.calendar import DAY, days
 from market.errors import InputError
+from market.known import LIMITS, Record
 from market.tariff import Tariff
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
@@ -178,7 +180,31 @@ def simulate(
     """Run the config's strategies, and any of the user's `own`, over the whole period."""
     run = Backtest(inputs, forecasts, own)
     run.advance(progress=progress)
-    return run.result()
+    result = run.result()
+    if inputs.config.without_limits and (costs := dict(_limit_costs(result, inputs, own))):
+        return replace(result, figures={**result.figures, "limit_costs": costs})
+    return result
+
+
+def _limit_costs(
+    result: Result, inputs: Inputs, own: Mapping[str, Strategy] | None
+) -> Iterator[tuple[str, dict[str, float]]]:
+    """For each column of grid limits that binds: by strategy, what more it nets without that."""
+    site, record = inputs.config.site(), inputs.record
+    keys = {"without_battery": False, "without_limits": False}
+    for column in (column for column in LIMITS if column in record.columns):
+        usual_mw = site.export_limit_mw if column.startswith("export") else site.import_limit_mw
+        if (record.values(column, inputs.rows) < usual_mw).any():
+            table = record.table(range(len(inputs.table))).drop(columns=column)
+            free = replace(
+                inputs,
+                config=inputs.config.model_copy(update=keys),
+                table=inputs.table.drop(columns=column),
+                record=Record(table, record.timeline, record.publications),
+            )
+            nets = (it.figures["strategies"] for it in (simulate(free, own=own), result))
+            lifted, bound = ({n: f["net_with_premium"] for n, f in it.items()} for it in nets)
+            yield column, {name: lifted[name] - bound[name] for name in bound}
 
 
 def make_forecasts(inputs: Inputs, cores: int = 1) -> Forecasts:

@@ -6,7 +6,10 @@ import pandas as pd
 
 # The columns that stand outside `revenue`, one for each of a `Statement`'s extras. A ledger and
 # its summary always have the first, and the others where the config sets them.
-EXTRAS = ("premium", "ppa", "cfd", "sliding_premium", "import_charges", "peak_charges", "optimiser")
+EXTRAS = (
+    *("premium", "ppa", "cfd", "sliding_premium"),
+    *("import_charges", "peak_charges", "optimiser", "compensation"),
+)
 # With further markets, the columns that begin so add up to `revenue`.
 INCOME = "income_"
 

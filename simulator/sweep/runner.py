@@ -159,7 +159,8 @@ class Runner:
         point.config = config
         inputs = self.inputs(config)
         config.site()
-        own: dict[str, Any] = {"battery": config.battery, "without_battery": False}
+        own: dict[str, Any] = {"battery": config.battery}
+        own |= {"without_battery": False, "without_limits": False}
         if point.period:
             own["period"] = PeriodSection(start=point.period[0], end=point.period[1])
         resolved = inputs.config.model_copy(update=own)

@@ -91,9 +91,7 @@ def bid_model(
         envelope=inputs.envelope,
         opening_mwh=state.stored_mwh,
         weights=inputs.weights,
-        rainflow=hinges(
-            site.battery, state.residue_mwh, _FINE_HINGES if fixed else _HINGES
-        ),
+        rainflow=hinges(site.battery, state.residue_mwh, _FINE_HINGES if fixed else _HINGES),
         terminal=_by_scenario(terminal, inputs, price, hours, site.battery.min_mwh),
         draw_caps=draw_caps(site.battery, timeline, starts.tolist(), drawn_mwh),
     )

@@ -55,7 +55,7 @@
     const { colour, bid, battery, curtailed, soc, trades, reserve } = strategy();
     const { ink, surplus, shortfall } = data.colours;
     const day = (packed) => unpack(packed, from, to);
-    const times = [...data.minutes.slice(from, to).map(clock), "24:00"];
+    const times = [...data.minutes.slice(from, to).map(clock), clock(data.minutes[from] || 1440)];
     // Points stand mid-interval, so that hovering picks the interval under the pointer. One more
     // beyond each midnight carries the steps to the edges.
     const padded = (values) => [values[0], ...values, values.at(-1)];
@@ -169,7 +169,7 @@
   }
 
   function layout(stack, from, to) {
-    const ticks = [...data.minutes.slice(from, to), 1440]
+    const ticks = [...data.minutes.slice(from, to), data.minutes[from] || 1440]
       .map((minutes, position) => ({ minutes, position }))
       .filter(({ minutes }) => minutes % (chart.clientWidth < 700 ? 360 : 120) === 0);
     const total = stack.reduce((sum, panel) => sum + headroom(panel) + panel.height, 0);

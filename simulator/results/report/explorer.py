@@ -17,7 +17,7 @@ _RESERVE_COLOURS = ("#8FD0BD", "#A9A1D8", "#E3C98B", "#9CCBE8", "#DDB0C9")
 
 def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
     common, step_h, energy_mwh = ledgers.common, ledgers.step_h, ledgers.battery["energy_mwh"]
-    local = common.index.tz_localize(None)
+    local, shown = common.index.tz_localize(None), common.index.tz_convert(ledgers.shown_zone)
     days, starts = np.unique(local.strftime("%Y-%m-%d"), return_index=True)
     strategies = [
         {
@@ -40,9 +40,9 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
     data = {
         "days": days.tolist(),
         "starts": [*starts.tolist(), len(local)],
-        "minutes": (60 * local.hour + local.minute).tolist(),
+        "minutes": (60 * shown.hour + shown.minute).tolist(),
         "stepHours": step_h,
-        "zone": str(common.index.tz),
+        "zone": ledgers.shown_zone,
         "currency": ledgers.currency,
         "output": ledgers.output.capitalize(),
         "alone": ledgers.alone,

@@ -57,6 +57,11 @@ class Ledgers:
         return str(self.summary["config"]["market"]["timezone"])
 
     @property
+    def shown_zone(self) -> str:
+        """Of clock times. In Britain it is not that in which a delivery day starts at midnight."""
+        return self.summary["config"]["market"].get("local_timezone") or self.zone
+
+    @property
     def days(self) -> int:
         return int(self.common.index.tz_localize(None).normalize().nunique())
 

@@ -140,7 +140,9 @@ def _held(ledgers: Ledgers, name: str) -> Chart:
             },
         },
     )
-    note = "A tile is a block, in local time. A cross marks a bid that won nothing."
+    note = (
+        f"A tile is a block, by the clock of {ledgers.zone}. A cross marks a bid that won nothing."
+    )
     return Chart(f"Reserve held by {name}", figure, note)
 
 

@@ -48,8 +48,9 @@ def backtest_assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
     absent = " or ".join(["intraday"] * (not intraday) + ["reserve"] * (not reserve))
     yield (
         f"Day-ahead bids close at {market['gate_closure']} on the day before delivery "
-        f"({market['timezone']}). Every bid uses only what was known at its gate, and is too small "
-        f"to move prices. Income is from {listed([*traded, 'imbalance settlement'])}"
+        f"({market['timezone']}). Every bid uses only what was known at its gate, and moves "
+        "prices only as far as the settings say. "
+        f"Income is from {listed([*traded, 'imbalance settlement'])}"
         + f": there is no {absent} income" * bool(absent)
         + ". Fees and charges count only where the settings give them."
     )

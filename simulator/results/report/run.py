@@ -142,6 +142,17 @@ def market_cautions(ledgers: Ledgers, best: str) -> Iterator[str]:
             )
 
 
+def limits_table(ledgers: Ledgers) -> Iterator[Table]:
+    if costs := ledgers.summary.get("limit_costs"):
+        names = list(ledgers.by_strategy)
+        yield Table(
+            "What the grid's limits cost",
+            ["Limit\n", *(f"{name}\n{ledgers.currency}" for name in names)],
+            [[column, *(number(cost[name]) for name in names)] for column, cost in costs.items()],
+            "What more each strategy nets when run without that column, after any compensation.",
+        )
+
+
 def _parts(ledgers: Ledgers, folder: Path, best: str) -> Iterator[Part]:
     yield _strategies(ledgers, best)
     yield from confidence.differences_table(ledgers, best)
@@ -154,6 +165,7 @@ def _parts(ledgers: Ledgers, folder: Path, best: str) -> Iterator[Part]:
         yield markets.income_table(ledgers, [name for name in ledgers.by_strategy if name != idle])
     yield from confidence.best_days_table(ledgers, best)
     yield from markets.reserve_parts(ledgers, best)
+    yield from limits_table(ledgers)
     yield day_explorer(ledgers, best)
     months = _months(ledgers)
     if ledgers.gains and len(months.rows) > 1:

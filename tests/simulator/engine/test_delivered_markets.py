@@ -136,6 +136,28 @@ def test_a_planned_limit_is_bid_around_and_an_order_comes_unannounced():
         )
 
 
+def test_each_limits_cost_is_told_and_an_order_is_compensated(tmp_path, capsys):
+    table = hourly_table(np.where(HOURS == 13, -5, 50), power_mw=8).assign(
+        export_limit_planned_mw=np.select([HOURS == 6, HOURS == 12], [0, 5], np.nan),
+        export_limit_mw=np.where(np.isin(HOURS, (11, 12, 13)), 2, np.nan),
+    )
+    keys = {"battery.energy_mwh": 0, "plant.export_limit_mw": 6}
+    result = backtest(table, keys | {"contracts.compensation": {"per_mwh": 10, "spot": 0.5}})
+    # The order cuts 6 − 2 MWh, then 5 − 2, and then nothing that was worth feeding in.
+    assert result.ledgers["oracle"].cut_mwh.iloc[10:14].tolist() == approx([0, 4, 3, 0])
+    assert result.summary["strategies"]["oracle"]["compensation"] == approx(7 * 35)
+    # Without the planned limit, 6 MWh more are sold and 1 more is compensated.
+    assert result.summary["limit_costs"] == {
+        "export_limit_mw": {"oracle": approx(7 * (50 - 35))},
+        "export_limit_planned_mw": {"oracle": approx(6 * 50 + 35)},
+    }
+    result.write(tmp_path / "out")
+    assert "limits cost" in (tmp_path / "out" / "report.html").read_text()
+    assert "limit_costs" not in backtest(table, keys | {"without_limits": False}).summary
+    with pytest.raises(InputError, match="no column export_limit_mw"):
+        backtest(day(), {"contracts.compensation.spot": 1})
+
+
 def test_no_strategy_may_sell_reserve_into_a_planned_limit():
     table = day(price_up=10.0, export_limit_planned_mw=np.where(HOURS == 5, 0.25, np.nan))
     ledger, _ = run(
