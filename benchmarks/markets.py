@@ -1,26 +1,23 @@
-"""Intraday and reserve markets on German prices: `python -m benchmarks.markets PART [CASE ...]`.
+"""Intraday and reserve markets on real prices: `python -m benchmarks.markets PART [CASE ...]`.
 
 adds    S5 as one market after another is added, checked by the reference data's audit
-calls   S5 under made-up calls of aFRR
+today   S5 with IDA1's quarter-hourly prices in place of the hourly day-ahead auction
 index   the oracle beside the ISEA Battery Revenue Index, month by month, on that index's battery
 """
 
 import sys
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.common import DATA, audited, case
-from simulator.config.further_markets import EUROPEAN_AUCTIONS
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
 
-AUCTIONS = {name: keys | {"fee_per_mwh": 0.1} for name, keys in EUROPEAN_AUCTIONS.items()}
 NO_RESERVE = {"market.reserve": None}
 STEPS: dict[str, dict[str, Any]] = {
     "day-ahead": NO_RESERVE | {"market.intraday": None},
-    "auctions": NO_RESERVE | {"market.intraday": AUCTIONS},
+    "auctions": NO_RESERVE | {"market.intraday.continuous": None},
     "continuous": NO_RESERVE,
     "reserve": {},
 }
@@ -58,33 +55,35 @@ def published(column: str) -> "pd.Series[float]":
 
 
 def adds(name: str) -> None:
+    markets = case(name).config.markets()
     for label, overrides in STEPS.items():
+        if label == "auctions" and not markets.auctions:
+            continue
         result = audited(name, label, overrides | {"strategies": ["S5"]})
         figures = result.figures["strategies"]["S5"]
         print("wear", round(figures["ageing_cost"]), figures.get("income"), flush=True)
+    if name == "gb_battery":
+        print(per_mw_year(result.ledgers["S5"]["revenue"], 50))
     if name == "de_battery":
         ours = per_mw_year(result.ledgers["S5"]["revenue"], 5)
         others = {column: published(column) for column in ("fcr", "afrr", "cross_market")}
         print(pd.DataFrame({"S5": ours, **others}).loc[ours.index].round(-2))
 
 
-def calls(name: str) -> None:
-    """15 % of the MW in about half of the hours, and all of it in one hour of 25."""
-    inputs = case(name, {"strategies": "S5"})
-    table, random = inputs.table.copy(), np.random.default_rng(1)
-    hours = len(table) // 4 + 1
-    part = random.choice([1, 0.15, 0], hours, p=[0.04, 0.5, 0.46])
-    signed = (part * random.choice([-1, 1], hours)).repeat(4)[: len(table)]
-    table["activation_afrr_up"] = signed.clip(0)
-    table["activation_afrr_down"] = signed.clip(None, 0)
-    result = simulate(prepare(inputs.config, table))
-    ledger, figures = result.ledgers["S5"], result.figures["strategies"]["S5"]
-    called_mwh = ledger["called_mwh"].abs().sum()
-    print(
-        f"{name} | called {called_mwh:,.0f} MWh | imbalance {figures['imbalance_mwh']:,.1f} MWh, "
-        f"{figures['imbalance_mwh'] / called_mwh:.1%} of it | "
-        f"uncovered {figures['reserve_uncovered']:.1%} | net {figures['net']:,.0f}"
-    )
+def today(name: str) -> None:
+    """What the battery adds, on the same strategy without it, as the markets were and as now."""
+    settings = {"strategies": "S5", "without_battery": True}
+    then = case(name, settings)
+    now = case(name, settings | {"market.product_minutes": 15, "market.intraday.ida1": None})
+    table = then.table.assign(price_da=then.table["price_ida1"].fillna(then.table["price_da"]))
+    for label, inputs in (("hourly", then), ("quarter-hourly", prepare(now.config, table))):
+        figures = simulate(inputs).figures
+        adds = figures["confidence"]["battery"]["S5"]
+        print(
+            f"{name} | {label} | net {figures['strategies']['S5']['net']:,.0f} | the battery adds "
+            f"{adds['total']:,.0f}, from {adds['low']:,.0f} to {adds['high']:,.0f}",
+            flush=True,
+        )
 
 
 def index(name: str) -> None:
@@ -106,7 +105,7 @@ def index(name: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (adds, calls, index)}
+    parts = {part.__name__: part for part in (adds, today, index)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     for chosen in sys.argv[2:] or ["de_battery"]:

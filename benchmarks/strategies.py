@@ -109,5 +109,12 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (cases, others, paper, early, terminal, ingredients)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
-    for chosen in sys.argv[2:] or ("gb_devon", "fr_year", "dk1", "de_15min", "dk1_wind"):
+    for chosen in sys.argv[2:] or (
+        "gb_devon",
+        "fr_year",
+        "dk1",
+        "de_15min",
+        "dk1_wind",
+        "nl_battery",
+    ):
         parts[sys.argv[1]](chosen)
