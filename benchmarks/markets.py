@@ -9,18 +9,14 @@ import sys
 from typing import Any
 
 import pandas as pd
+import yaml
 
-from benchmarks.common import DATA, audited, case
+from benchmarks.common import CASES, DATA, audited, case
 from simulator.data.inputs import prepare
 from simulator.engine.backtest import simulate
 
 NO_RESERVE = {"market.reserve": None}
-STEPS: dict[str, dict[str, Any]] = {
-    "day-ahead": NO_RESERVE | {"market.intraday": None},
-    "auctions": NO_RESERVE | {"market.intraday.continuous": None},
-    "continuous": NO_RESERVE,
-    "reserve": {},
-}
+DAY_AHEAD = NO_RESERVE | {"market.intraday": None}
 # The index pairs trades that beat 34 EUR/MWh of wear: a full cycle of 2 MWh costs 68 EUR.
 INDEX_BATTERY = {
     "battery": {
@@ -55,10 +51,12 @@ def published(column: str) -> "pd.Series[float]":
 
 
 def adds(name: str) -> None:
-    markets = case(name).config.markets()
-    for label, overrides in STEPS.items():
-        if label == "auctions" and not markets.auctions:
-            continue
+    intraday = yaml.safe_load((CASES / f"{name}.yaml").read_text())["market"]["intraday"]
+    auctions = {market: keys for market, keys in intraday.items() if "gate" in keys}
+    steps: dict[str, dict[str, Any]] = {"day-ahead": DAY_AHEAD}
+    if auctions:
+        steps["auctions"] = NO_RESERVE | {"market.intraday": auctions}
+    for label, overrides in (steps | {"continuous": NO_RESERVE, "reserve": {}}).items():
         result = audited(name, label, overrides | {"strategies": ["S5"]})
         figures = result.figures["strategies"]["S5"]
         print("wear", round(figures["ageing_cost"]), figures.get("income"), flush=True)
@@ -87,7 +85,7 @@ def today(name: str) -> None:
 
 
 def index(name: str) -> None:
-    settings = INDEX_BATTERY | STEPS["day-ahead"]
+    settings = INDEX_BATTERY | DAY_AHEAD
     inputs = case(name, settings)
     on_ida1 = inputs.table.assign(price_da=inputs.table["price_ida1"].fillna(inputs.table.price_da))
     runs = {
