@@ -25,8 +25,8 @@ def real_times(name: str) -> dict[str, Any]:
     """The setting by which grid operators' forecasts come out at 18:00, as they really do."""
     inputs = case(name)
     late = {column: "18:00" for column in _GRID_FORECASTS if column in inputs.table}
-    # The wind farm's forecast is its own provider's, issued before the gate.
-    return {"market.published": late} if late and name != "dk1_wind" else {}
+    # These plants' forecasts are their own, issued before the gate.
+    return {"market.published": late} if late and name not in ("dk1_wind", "gb_heftcom") else {}
 
 
 def audited(name: str, label: str, overrides: Mapping[str, Any]) -> Result:
