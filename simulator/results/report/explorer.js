@@ -1,7 +1,7 @@
 // The day explorer. The x axis counts intervals, so that days of 23 and 25 hours draw correctly.
-(() => {
-  const root = document.querySelector(".explorer");
-  const data = dataOf(root);
+// Live data has `now`, on that axis. Returns a function that takes newer data.
+function explore(root, data) {
+  const live = "now" in data;
   const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
   const add = (parent, tag, properties) =>
     parent.appendChild(Object.assign(document.createElement(tag), properties));
@@ -13,13 +13,12 @@
   const button = (textContent, ariaLabel, target) =>
     add(controls, "button", { textContent, ariaLabel, onclick: () => show(target()) });
   const previous = button("‹", "Previous day", () => shown - 1);
-  const date = add(controls, "input", {
-    type: "date", ariaLabel: "Day", min: data.days[0], max: data.days.at(-1),
-  });
+  const date = add(controls, "input", { type: "date", ariaLabel: "Day" });
   const next = button("›", "Next day", () => shown + 1);
   const best = button("Best day", "Best day", () => dayRanked(1));
   const typical = button("Typical day", "Typical day", () => dayRanked(0.5));
   const worst = button("Worst day", "Worst day", () => dayRanked(0));
+  for (const control of [picker, best, typical, worst]) control.hidden = live;
   const gates = add(controls, "span", { className: "gates", role: "group", ariaLabel: "Gate" });
   const gateButtons = ["Day-ahead", ...data.intraday.map(({ name }) => name)].map(
     (textContent, count) => add(gates, "button", {
@@ -186,6 +185,14 @@
         tickvals: ticks.map((tick) => tick.position), ticktext: ticks.map((tick) => clock(tick.minutes)),
       },
     };
+    if (live) {
+      const x = Math.min(Math.max(data.now - from, 0), to - from);
+      settings.uirevision = data.days[shown];
+      settings.shapes = [{
+        x0: x, x1: to - from, y0: 0, y1: 1, yref: "paper", fillcolor: "#56627012", line: { width: 0 },
+        label: { text: x < to - from - 4 ? " Expected" : "", textposition: "bottom left" },
+      }];
+    }
     let below = total;
     stack.forEach((panel, place) => {
       const top = (below -= headroom(panel)) / total;
@@ -200,7 +207,7 @@
     shown = Math.min(Math.max(day, 0), data.days.length - 1);
     const [from, to] = data.starts.slice(shown, shown + 2);
     const gain = strategy().gain;
-    date.value = data.days[shown];
+    Object.assign(date, { value: data.days[shown], min: data.days[0], max: data.days.at(-1) });
     previous.disabled = shown === 0;
     next.disabled = shown === data.days.length - 1;
     best.disabled = typical.disabled = worst.disabled = !gain;
@@ -226,4 +233,10 @@
   let width = chart.clientWidth;
   addEventListener("resize", () => width !== (width = chart.clientWidth) && show(shown));
   show(dayRanked(0.5));
-})();
+  return (newer) => {
+    const day = data.days[shown];
+    show((data = newer).days.indexOf(day));
+  };
+}
+
+for (const root of document.querySelectorAll(".explorer")) explore(root, dataOf(root));
