@@ -120,6 +120,12 @@ class Feed:
         """Those that the plant shows in the running interval, for plans to go by."""
         self._signal(row, self._lower(row, orders_mw))
 
+    def take_plans(self, columns: Mapping[str, dict[int, float]]) -> None:
+        """Planned outages and limits by row, in place of any that were taken before."""
+        for column, by_row in columns.items():
+            if by_row != self._signalled.get(column, {}):
+                self._signalled[column], self._record = by_row, None
+
     def other_signals(self, interval: Interval) -> dict[str, float]:
         """By column, the calls and orders measured that differ from the files'.
 
@@ -189,7 +195,8 @@ class Feed:
         }
         stop = timeline.rows(timeline.calendar.day_of(instant) + DAY).stop
         if self._record is None or stop > self._stop:
-            self._stop = max(stop, len(self.inputs.table))
+            planned = (max(by_row, default=0) + 1 for by_row in self._signalled.values())
+            self._stop = max(stop, len(self.inputs.table), *planned)
             rows = range(self._stop)
             shift = self.inputs.timeline.row_at(timeline.origin)
             filed = self.inputs.record.table(range(shift, shift + self._stop))
