@@ -14,6 +14,7 @@ from market.calendar import Timeline
 from market.stages import Reserve
 from simulator.live.control.limits import under
 from simulator.live.control.metering import Metering
+from simulator.live.control.overrides import Overrides
 from simulator.live.control.progress import Progress
 from simulator.live.status.log import local_time
 
@@ -78,8 +79,26 @@ def _holding(reserve_mw: Mapping[Reserve, float]) -> str:
     return " and ".join(f"{mw:g} MW of {stage.name}" for stage, mw in reserve_mw.items() if mw)
 
 
+def uncovered_mw(
+    metering: Metering, progress: Progress, reserve_mw: Mapping[Reserve, float], by: Overrides
+) -> float:
+    """Of the reserve of the moment, by the energy, the battery's power and the grid's limits."""
+    site, reading, held = metering.site, progress.reading, held_by(reserve_mw)
+    if by.battery_mw is not None or not any(reserve_mw.values()):
+        return sum(reserve_mw.values())
+    filed = metering.filed_limits(metering.timeline.row_at(progress.running.start))
+    charge_mw, discharge_mw, import_mw, export_mw = site.ratings_mw(under(reading.orders_mw, filed))
+    up = min(discharge_mw, reading.discharge_mw, export_mw, by.export_mw) / max(held.up_mw, 1e-9)
+    down = min(charge_mw, reading.charge_mw, import_mw) / max(held.down_mw, 1e-9)
+    stored_mwh, total_mw = np.array([progress.running.stored_mwh]), 0.0
+    for stage, mw in reserve_mw.items():
+        parts = [cover(site.battery, stage, held, stored_mwh)[0], *[up] * stage.up]
+        total_mw += mw * (1 - float(min(parts + [down] * stage.down)))
+    return total_mw
+
+
 def uncovered_now(
-    metering: Metering, progress: Progress, reserve_mw: Mapping[Reserve, float]
+    metering: Metering, progress: Progress, reserve_mw: Mapping[Reserve, float], by: Overrides
 ) -> str | None:
     """What keeps the reserve of the moment from being covered, if anything."""
     site, reading = metering.site, progress.reading
@@ -88,7 +107,9 @@ def uncovered_now(
     held, stored_mwh = held_by(reserve_mw), np.array([progress.running.stored_mwh])
     filed = metering.filed_limits(metering.timeline.row_at(progress.running.start))
     limits = under(reading.orders_mw, filed)
-    if oversold(site, reserve_mw, limits):
+    if by.battery_mw is not None or _COVERED * held.up_mw > by.export_mw:
+        why = "an override is in the way"
+    elif oversold(site, reserve_mw, limits):
         why = f"that is more than {_short_of(site, reserve_mw, limits)} allows"
     elif (
         _COVERED * held.up_mw > reading.discharge_mw or _COVERED * held.down_mw > reading.charge_mw

@@ -9,9 +9,10 @@ from copy import deepcopy
 from dataclasses import replace
 
 from simulator.live.control.alarms import Alarms
-from simulator.live.control.cover import uncovered_now
+from simulator.live.control.cover import uncovered_mw, uncovered_now
 from simulator.live.control.meter_check import MeterCheck
 from simulator.live.control.metering import Metering, is_dark
+from simulator.live.control.shift import Shift
 from simulator.live.control.steering import RunningCommand, Steering
 from simulator.live.control.stopping import Stopped
 from simulator.live.modbus.clock import PROOF_S
@@ -46,6 +47,7 @@ class Follower:
         first_delivery: int,
         stopped: Callable[[], bool],
     ) -> None:
+        self.shift = Shift(journal, status)
         self._connection, self._metering, self._journal = connection, metering, journal
         self._status, self._stopped, self._first_delivery = status, stopped, first_delivery
         self._cycle_s, self._revert_s = cycle_s, int(metering.gap_s)
@@ -63,15 +65,18 @@ class Follower:
         with self._lock:
             self._running, self._to_steer = running, True
 
-    def run_until(self, instant: int) -> None:
-        """Return once the clock has reached `instant`, and a reading has been tried there."""
+    def run_until(self, instant: int, woken: Callable[[], bool] = lambda: False) -> None:
+        """Return once the clock has reached `instant`, and a reading has been tried there.
+
+        If it is `woken`, it returns as soon as the plant has been steered.
+        """
         self._attended = True
         try:
             while True:
                 with self._lock:
                     if self._crash or self._stopped():
                         raise self._crash or Stopped()
-                    if self.now >= instant:
+                    if self.now >= instant or (woken() and not self._to_steer):
                         return
                     nap_s = self._cycle(instant)
                 time.sleep(nap_s)
@@ -110,6 +115,9 @@ class Follower:
         try:
             before = self.now
             self.now = self._look_at_clock()
+            self.shift.expire(self.now)
+            if (overrides := status.overrides) is not self._steering.overrides:
+                self._steering.overrides, self._due = overrides, -math.inf
             if self.now >= min(self._due, until or math.inf) or self.now < before - 1:
                 self._schedule()
                 self._measure()
@@ -127,6 +135,8 @@ class Follower:
                 return 0.0
             if connection.speed > 1:
                 self._beat(wake)
+            else:
+                status.due_at = time.monotonic() + wake - self.now
             return min(max((wake - self.now) / connection.speed, 0.001), _NAP_S)
         except PlantError as error:
             self._lose_link(error)
@@ -149,9 +159,9 @@ class Follower:
 
     def _schedule(self) -> None:
         timeline = self._metering.timeline
-        self._due = min(
-            self.now + self._cycle_s, timeline.start(timeline.row_at(int(self.now)) + 1)
-        )
+        ends = [override.end for override in self._steering.overrides.values()]
+        ends.append(timeline.start(timeline.row_at(int(self.now)) + 1))
+        self._due = min(self.now + self._cycle_s, *ends)
         self._to_steer, self._trusted = False, False
 
     def _measure(self) -> None:
@@ -202,7 +212,9 @@ class Follower:
         if running and progress and self._trusted:
             status.mode = "following"
             self._steering.follow(self._metering, progress, running)
-            status.problem("reserve", uncovered_now(self._metering, progress, running.reserve_mw))
+            held = self._metering, progress, running.reserve_mw, self._steering.overrides
+            status.problem("reserve", uncovered_now(*held))
+            status.short_of_reserve_mw = uncovered_mw(*held)
         else:
             status.mode = "waiting" if self.now < self._first_delivery else "safe"
             self._steering.hold_safe(self._metering, self.now, progress, self._trusted)

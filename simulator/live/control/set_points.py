@@ -9,6 +9,7 @@ from controller.reserve import held_by
 from market.stages import Reserve
 from simulator.live.control.limits import under, usual_limits_mw
 from simulator.live.control.metering import Metering
+from simulator.live.control.overrides import NO_OVERRIDES, Overrides
 from simulator.live.control.progress import Progress
 from simulator.live.modbus.readings import SetPoints
 
@@ -30,11 +31,12 @@ def set_points(
     drawn_today_mwh: float,
     cycle_s: float,
     reserve_mw: Mapping[Reserve, float],
+    overrides: Overrides = NO_OVERRIDES,
 ) -> SetPoints:
     """Steer to what `Site.respond` would make of the interval, if all stays as it is now.
 
     `drawn_today_mwh` is as at the interval's start. The battery's own flow is paced, and leaves the
-    reserve free; the call of the moment comes on top.
+    reserve free; the call of the moment comes on top. `overrides` yield to every limit.
     """
     site, reading, running = metering.site, progress.reading, progress.running
     step_h, elapsed_h = metering.timeline.step_h, (reading.instant - running.start) / 3600
@@ -46,7 +48,7 @@ def set_points(
     sure_mw = min(sure_mw, theirs_mw) - loss_mw
     held, call_mw = held_by(reserve_mw), called_mw(reserve_mw, reading.calls)
     filed = metering.filed_limits(metering.timeline.row_at(running.start))
-    now = under(reading.orders_mw, filed)
+    now = overrides.capping(under(reading.orders_mw, filed))
     least_mw, most_mw = site.envelope(1.0, held, now)[2:4]
     import_mw, export_mw = site.ratings_mw(now)[2:]
     produced_mwh = running.produced_mwh - progress.unsteered_pv_mwh
@@ -61,6 +63,7 @@ def set_points(
     answered_mwh = called_mw(reserve_mw, running.calls) * step_h
     called_mwh = answered_mwh + call_mw * left_h
     mean = under(_mean_orders_mw(metering, progress, left_h / step_h), filed)
+    command = overrides.applied(command, left_h, flowed_mwh - answered_mwh)
     aim = site.respond(
         command, sun_mwh, running.opening_mwh, step_h, drawn_today_mwh, held, called_mwh, mean
     )
@@ -71,6 +74,7 @@ def set_points(
     # Limits hold at every moment, so room left under a cloud cannot be used later.
     room_mw, pv_mw = most_mw - min(sun_mw, ceiling_mw), max(min(sure_mw, ceiling_mw), 0.0)
     own_mw = min(own_mw, max(room_mw, min(command.absorb_mwh, 0.0) / step_h))
+    own_mw = own_mw if overrides.battery_mw is None else overrides.battery_mw
     own_mw = min(own_mw, max(reading.discharge_mw - held.up_mw, 0.0))
     own_mw = max(own_mw, min(held.down_mw - reading.charge_mw, 0.0), least_mw - pv_mw)
 

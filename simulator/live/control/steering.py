@@ -36,13 +36,19 @@ class Steering:
     ) -> None:
         self._connection, self._journal, self._status = connection, journal, status
         self._cycle_s, self._revert_s = cycle_s, revert_s
+        self.overrides = status.overrides  # as of the cycle's start
 
     def follow(self, metering: Metering, progress: Progress, running: RunningCommand) -> None:
         """From a reading that was just taken."""
         self._keep_to_limits(metering, progress.reading.instant)
-        command, _, drawn_today_mwh, reserve_mw = running
-        points = set_points(metering, progress, command, drawn_today_mwh, self._cycle_s, reserve_mw)
+        (command, _, drawn_today_mwh, reserve_mw), overrides = running, self.overrides
         calls, by_plant = progress.reading.calls, self._connection.answered_by_plant
+        if overrides.battery_mw is not None:
+            # We add no call to the operator's power, and do not work against the plant's own.
+            reserve_mw = {stage: mw for stage, mw in reserve_mw.items() if stage.name in by_plant}
+        points = set_points(
+            metering, progress, command, drawn_today_mwh, self._cycle_s, reserve_mw, overrides
+        )
         answered_mw = called_mw(reserve_mw, {n: calls[n] for n in by_plant if n in calls})
         self._try(points, progress, True, answered_mw)
 
@@ -80,7 +86,7 @@ class Steering:
         import_mw, export_mw = map(
             float, metering.site.ratings_mw(under(equipment.orders_mw, filed))[2:]
         )
-        equipment.pv.export_mw = export_mw
+        equipment.pv.export_mw = min(export_mw, self.overrides.export_mw)
         usual_mw = metering.site.export_limit_mw, metering.site.import_limit_mw
         if (export_mw, import_mw) != (status.grid_mw or usual_mw):
             message = f"The grid takes {export_mw:g} MW now, and gives {import_mw:g} MW."
@@ -124,6 +130,7 @@ class Steering:
             progress.running.mark("safe_state")
         # Without fresh readings, the gap began under the set-points that came before.
         if progress and is_fresh:
+            self.overrides.mark(progress.running)
             progress.sent = points
         written = points._replace(battery_mw=points.battery_mw - answered_mw)
         equipment.intend(written)

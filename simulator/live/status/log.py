@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import threading
 import time
 import traceback
 from collections import Counter, deque
@@ -16,6 +17,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from market.stages import Reserve
+from simulator.live.control.overrides import Overrides
 from simulator.live.control.progress import Interval
 from simulator.live.control.set_points import called_mw
 from simulator.live.modbus.readings import Reading, SetPoints
@@ -30,7 +32,8 @@ class Status:
 
     `mode` is starting, waiting (for the period), following, safe or stopped. `problems` has what
     is wrong now, by kind. `recent` has the latest intervals, each with its position in MWh.
-    `grid_mw` are the limits of the moment on export and on import.
+    `grid_mw` are the limits of the moment on export and on import. `waiting` says, by round, which
+    bids await approval. `due_at` is when the next cycle begins, in monotonic seconds.
     """
 
     timezone: str = "UTC"
@@ -39,6 +42,7 @@ class Status:
     dry_run: bool = False
     mode: str = "starting"
     endpoint: str | None = None
+    link: str | None = None
     now: float | None = None
     reading: Reading | None = None
     sent: SetPoints | None = None
@@ -51,8 +55,14 @@ class Status:
     counts: Counter[str] = field(default_factory=Counter)
     recent: deque[tuple[Interval, float]] = field(default_factory=lambda: deque(maxlen=96))
     messages: deque[tuple[int, str]] = field(default_factory=lambda: deque(maxlen=200))
+    overrides: Overrides = field(default_factory=Overrides)
+    waiting: dict[str, str] = field(default_factory=dict)
+    short_of_reserve_mw: float = 0.0
+    due_at: float = float("inf")
     overdue_at: float = float("inf")
     log_trouble: str | None = None
+    failure: str | None = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def all_problems(self) -> dict[str, str]:
@@ -63,8 +73,24 @@ class Status:
         return called_mw(self.reserve_mw, self.reading.calls if self.reading else {})
 
     @property
+    def imbalance_mw(self) -> float | None:
+        if self.reading is None or self.position_mw is None:
+            return None
+        return self.reading.meter_mw - self.position_mw - self.called_mw
+
+    @property
+    def uncovered_mw(self) -> float:
+        """In the safe state, no call is answered."""
+        following = self.mode == "following"
+        return self.short_of_reserve_mw if following else sum(self.reserve_mw.values())
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() >= self.overdue_at
+
+    @property
     def healthy(self) -> bool:
-        running = self.mode not in ("starting", "stopped") and time.monotonic() < self.overdue_at
+        running = self.mode not in ("starting", "stopped") and not self.is_overdue
         return running and not self.all_problems
 
     def log(self, event: str, message: str = "", /, warning: bool = False, **fields: Any) -> None:
@@ -73,25 +99,31 @@ class Status:
         level = logging.WARNING if warning else logging.INFO
         _logger.log(level, "%s", message, extra={"fields": {**clock, "event": event, **fields}})
         if message:
-            when = "" if self.now is None else f"{local_time(self.now, self.timezone)}  "
+            self.show(message)
+
+    def show(self, message: str) -> None:
+        """In the terminal alone."""
+        when = "" if self.now is None else f"{local_time(self.now, self.timezone)}  "
+        with self._lock:
             self.counts["messages"] += 1
             self.messages.append((self.counts["messages"], when + message))
 
     def failed(self, event: str, error: BaseException) -> None:
         """Log what ends the run. The command line shows it, so the terminal need not."""
         fields = {"event": event, "traceback": "".join(traceback.format_exception(error))}
+        self.failure = f"The controller has stopped with an error: {error}"
         _logger.error("%s: %s", type(error).__name__, error, extra={"fields": fields})
 
     def problem(self, kind: str, message: str | None) -> None:
         """Say what is wrong of one kind, or with None that nothing is. Only changes are logged."""
-        if message == self.problems.get(kind):
-            return
-        others = {name: text for name, text in self.problems.items() if name != kind}
+        with self._lock:
+            if message == self.problems.get(kind):
+                return
+            others = {name: text for name, text in self.problems.items() if name != kind}
+            self.problems = others | ({kind: message} if message else {})
         if message:
-            self.problems = others | {kind: message}
             self.log("problem", message, warning=True, kind=kind)
         else:
-            self.problems = others
             self.log("recovered", f"Back to normal: {kind.replace('_', ' ')}.", kind=kind)
 
 

@@ -92,7 +92,9 @@ def panel(status: Status, width: int) -> Group:
         grid.add_row("Reserve", f"{status.called_mw:z7.2f} MW called", f"of {', '.join(held)}")
     stored = _bars([f.stored_mwh for f in flows], status.energy_mwh or 1, "green")
     grid.add_row("Stored", f"{reading.stored_mwh:z7.2f} MWh, {soc:.0%}", stored)
-    return Group(title, grid, *(Text(problem, "red") for problem in status.all_problems.values()))
+    notes = [Text(problem, "red") for problem in status.all_problems.values()]
+    notes += [Text(f"{override}.", "yellow") for override in status.overrides.values()]
+    return Group(title, grid, *notes, Text(status.link or "", overflow="fold"))
 
 
 def _bars(values: Sequence[float], top: float, style: str) -> Text:
