@@ -1,11 +1,12 @@
 """Settings of the live controller and the mock plant. See docs/operate.md."""
 
+from ipaddress import IPv4Address
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, IPvAnyAddress, model_validator
 
 from simulator.config.register_map import MapSection
-from simulator.config.section import Count, NonNegative, Number, Positive, Section
+from simulator.config.section import ONE_OR_MANY, Count, NonNegative, Number, Positive, Section
 
 UnitId = Annotated[Count, Field(le=255)]
 UnitIds = UnitId | Annotated[list[UnitId], Field(min_length=1, max_length=100)]
@@ -74,6 +75,28 @@ class CallsSection(Section):
         return self
 
 
+class PageSection(Section):
+    """Where the operator's page listens, and the host names by which it may be asked for."""
+
+    listen: IPvAnyAddress = IPv4Address("127.0.0.1")
+    names: Annotated[tuple[Annotated[str, Field(pattern=r"^[\w.\-]+$")], ...], ONE_OR_MANY] = ()
+
+
+class ApprovalSection(Section):
+    """The markets whose bids wait for the operator, how long, and what happens then."""
+
+    markets: Annotated[tuple[str, ...], ONE_OR_MANY] = ()
+    minutes: Positive = 8.0
+    unanswered: Literal["withhold", "send"] = "withhold"
+
+
+class LimitsSection(Section):
+    """On the net position, either way, and on what a day may lose before bidding stops."""
+
+    position_mw: NonNegative | None = None
+    daily_loss: Positive | None = None
+
+
 class ScadaSection(Section):
     host: Annotated[str, Field(min_length=1, max_length=253)] = "127.0.0.1"
     port: Annotated[Count, Field(le=65535)] = 5020
@@ -88,6 +111,17 @@ class ScadaSection(Section):
     timeout_seconds: Annotated[Positive, Field(le=600)] = 2.0
     bid_grace_minutes: Annotated[NonNegative, Field(le=720)] = 10.0
     metrics_port: Annotated[int, Field(ge=0, le=65535)] | None = 9502
+    page: PageSection = PageSection()
+    approval: ApprovalSection = ApprovalSection()
+    limits: LimitsSection = LimitsSection()
+
+    @model_validator(mode="after")
+    def _answerable(self) -> Self:
+        if self.approval.markets and self.metrics_port is None:
+            raise ValueError("approval is given on the page, so set metrics_port")
+        if self.approval.markets and self.approval.minutes > self.bid_grace_minutes - 1:
+            raise ValueError("approval.minutes must be a minute or more under bid_grace_minutes")
+        return self
 
     @model_validator(mode="after")
     def _refreshed_in_time(self) -> Self:

@@ -16,6 +16,7 @@ from controller.plant.site import Delivery
 from controller.reserve import activation
 from market.arrays import Floats
 from market.calendar import DAY
+from market.known import Record
 from market.stages import Reserve, Round
 from market.table import PRICES
 from simulator.config.loading import load_config
@@ -26,11 +27,12 @@ from simulator.engine.strategies import label
 from simulator.live.control.cover import oversold
 from simulator.live.control.limits import usual_limits_mw
 from simulator.live.control.progress import MISSED, Interval
+from simulator.live.exchange.bid_file import no_offer
 from simulator.live.exchange.reports import Reports
 from simulator.live.exchange.rounds import round_name
 from simulator.live.state.feed import Feed
 from simulator.live.state.fit import check_same_plant, for_period, plant_facts
-from simulator.live.state.journal import Journal
+from simulator.live.state.journal import WAITING, WITHHELD, Journal
 from simulator.results.result import Result
 from simulator.wording import counted
 
@@ -46,10 +48,14 @@ _MEANINGS = {
     "uncounted": "had energy counters that stood still or lost count; energy is from power",
     "order": "had a grid operator's order",
     "over_limit": "passed a limit at the grid",
+    "held": "had the battery held by the operator",
+    "set_power": "had the battery's power set by the operator",
+    "capped": "had export capped by the operator",
+    "withheld": "had bids withheld, by the operator or by a limit",
     "unread_report": "had a report of trades that cannot be read, so the money may be wrong",
 }
 # With one of these marks, nothing shows that a call would have been answered all through.
-_UNANSWERED = {MISSED, "safe_state", "tripped", "disobeyed"}
+_UNANSWERED = {MISSED, "safe_state", "tripped", "disobeyed", "held", "set_power"}
 # Delivery may pass a limit by this share of the connection, for ramps and rounding.
 _OVER = 0.01
 # By round, the offer that is in force, and any fills that were reported.
@@ -93,7 +99,11 @@ def result_so_far(
     moved = {r: r._replace(rows=range(r.rows.start + shift, r.rows.stop + shift)) for r in traded}
     offers = {moved[round_]: offer for round_, (offer, _) in traded.items() if offer.curves}
     fills = {moved[round_]: fills for round_, (_, fills) in traded.items() if fills}
-    ledger, held_mw = _ledger(inputs, settled, offers, fills)
+    books = inputs.config, inputs.record, inputs.rows, inputs.config.storage()
+    ledger, held_mw = measured_ledger(*books, settled, offers, fills)
+    for round_, bid in journal.bids(timeline, inputs.config.stages()).items():
+        for row in round_.rows if bid.status == WITHHELD and round_ in traded else ():
+            settled[row - timeline.rows(first_day).start].mark("withheld")
     unread = {row for r in traded if reports.is_unread(r) for row in moved[r].rows}
     for row, interval, marks in zip(inputs.rows, settled, _grid_marks(inputs, ledger), strict=True):
         interval.marks = sorted({*interval.marks, *marks, *["unread_report"] * (row in unread)})
@@ -129,7 +139,9 @@ def _settled_days(
     """The last day that can be settled, all that was traded up to it, and what the next awaits."""
     by_day: dict[date, dict[Round, Offer]] = defaultdict(dict)
     for round_, bid in journal.bids(feed.timeline, feed.inputs.config.stages()).items():
-        by_day[round_.day][round_] = bid.offer
+        # Bids that still await approval when their day is over were never sent.
+        unsent = bid.status == WAITING and no_offer(feed.timeline, round_)
+        by_day[round_.day][round_] = unsent or bid.offer
     traded: _Traded = {}
     day = first_day
     while len(feed.timeline.span(first_day, day)) <= measured:
@@ -171,11 +183,16 @@ def _is_unpriced(feed: Feed, round_: Round, offer: Offer) -> bool:
     return _is_bid(offer) and not isinstance(round_.stage, Reserve) and bool(np.isnan(price).any())
 
 
-def _ledger(
-    inputs: Inputs, intervals: list[Interval], offers: Mapping[Round, Offer], fills: accounts.Fills
+def measured_ledger(
+    config: Config,
+    record: Record,
+    rows: range,
+    battery: Battery,
+    intervals: list[Interval],
+    offers: Mapping[Round, Offer],
+    fills: accounts.Fills,
 ) -> tuple[pd.DataFrame, dict[Reserve, Floats]]:
     """And, by interval, the MW held of each reserve product."""
-    config, record, rows = inputs.config, inputs.record, inputs.rows
     held_mw: dict[Reserve, Floats] = {
         stage: np.zeros(len(rows)) for stage in config.markets().reserves
     }
@@ -184,7 +201,7 @@ def _ledger(
             price = np.nan_to_num(record.values(stage.price_column, its), nan=ANY_PRICE)
             part = slice(its.start - rows.start, its.stop - rows.start)
             held_mw[stage][part] = stage.clear(record.timeline, its, offer.curves, price)
-    deliveries, battery = np.array([i.delivery for i in intervals]), config.storage()
+    deliveries = np.array([i.delivery for i in intervals])
     called_mw = sum(mw * activation(record, stage, rows) for stage, mw in held_mw.items())
     deliveries[:, Delivery._fields.index("called_mwh")] = called_mw * record.timeline.step_h
     in_service, markets = _in_service(battery, intervals), config.markets()

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from controller.book import Offer
+from controller.book import NO_OFFER, Offer
 from controller.plant.site import Site
 from controller.reserve import room_mw
 from market.arrays import Ints
@@ -112,6 +112,11 @@ def offer_of_volumes(timeline: Timeline, round_: Round, volumes_mw: list[float])
     if len(volumes_mw) not in (1, products) or not np.isfinite(volumes_mw).all():
         raise InputError(f"{name} has {products} products. Give one number in MW, or one for each.")
     return Offer(tuple(Curve.fixed(mw) for mw in np.resize(volumes_mw, products).tolist()))
+
+
+def no_offer(timeline: Timeline, round_: Round) -> Offer:
+    """That of a round in which nothing is bid."""
+    return offer_of_volumes(timeline, round_, [0.0]) if round_.stage.compulsory else NO_OFFER
 
 
 def check_within(offer: Offer, round_: Round, site: Site, where: str) -> None:

@@ -119,18 +119,23 @@ def report(
         if day not in journal.bid_days():
             raise InputError(f"{journal.path} has no gate for {day}. Give a delivery day that has.")
         feed = Feed.of(config, journal)
-        round_ = named_round(config, feed.timeline, day, market)
-        if journal.bid(round_) is None:
-            raise InputError(
-                f"{journal.path} has no gate for {round_name(round_)}. Report it once that is past."
-            )
-        made = given_report(traded, config, feed.timeline, round_)
-        write_report(
-            path := traded_path(folder, round_), replace(made, notes=()), feed.timeline, round_
+        return report_to(journal, feed, named_round(config, feed.timeline, day, market), traded)
+
+
+def report_to(
+    journal: Journal, feed: Feed, round_: Round, traded: Path | list[float]
+) -> tuple[Path, list[str]]:
+    """`report`, for a state that is open."""
+    if journal.bid(round_) is None:
+        raise InputError(
+            f"{journal.path} has no gate for {round_name(round_)}. Report it once that is past."
         )
-        warnings = [f"{traded}: {note}" for note in made.notes]
-        if isinstance(round_.stage, Reserve):
-            warnings += filter(None, [_oversold(journal, feed, round_)])
+    made = given_report(traded, feed.inputs.config, feed.timeline, round_)
+    path = traded_path(journal.path.parent, round_)
+    write_report(path, replace(made, notes=()), feed.timeline, round_)
+    warnings = [f"{traded}: {note}" for note in made.notes]
+    if isinstance(round_.stage, Reserve):
+        warnings += filter(None, [_oversold(journal, feed, round_)])
     return path, warnings
 
 

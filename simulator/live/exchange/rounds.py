@@ -8,7 +8,7 @@ import numpy as np
 from market.arrays import Ints
 from market.calendar import Timeline
 from market.errors import InputError
-from market.stages import DAY_AHEAD, Round
+from market.stages import DAY_AHEAD, Round, Stage
 from simulator.config.root import Config
 
 
@@ -28,6 +28,13 @@ def day_and_market(name: str) -> tuple[date, str | None]:
     return date.fromisoformat(day), market
 
 
+def stage_named(config: Config, name: str, where: str = "") -> Stage:
+    if name not in (stages := config.markets().by_name):
+        choice = ", ".join(stages)
+        raise InputError(f"{where}There is no market {name!r:.50}. Choose from {choice}.")
+    return stages[name]
+
+
 def named_round(
     config: Config, timeline: Timeline, day: date, market: str | None, now: float | None = None
 ) -> Round:
@@ -36,10 +43,7 @@ def named_round(
     With `now`, continuous trading needs no number: it is the first round that can still be bid.
     """
     name, _, number = (market or DAY_AHEAD.name).partition("-")
-    stages = config.markets().by_name
-    if name not in stages:
-        raise InputError(f"There is no market {name!r:.50}. Choose from {', '.join(stages)}.")
-    rounds = stages[name].rounds(timeline, day)
+    rounds = stage_named(config, name).rounds(timeline, day)
     if number:
         found = [round_ for round_ in rounds if str(round_.number + 1) == number.lstrip("0")]
     elif len(rounds) > 1:
@@ -60,6 +64,11 @@ def bid_deadline(config: Config, round_: Round) -> float:
 
 def bid_path(folder: Path, round_: Round) -> Path:
     return folder / "bids" / f"{round_name(round_)}.csv"
+
+
+def draft_path(folder: Path, round_: Round) -> Path:
+    """Apart from `bids/`, where a user's script may send whatever appears."""
+    return folder / "waiting" / f"{round_name(round_)}.csv"
 
 
 def traded_path(folder: Path, round_: Round) -> Path:

@@ -25,12 +25,16 @@ from simulator.live.state.disk import writing
 from simulator.live.state.journal_format import APPLICATION_ID, FORMAT, insert, migrate, records
 
 FILE = "state.sqlite"
-MADE, FILED, NOT_BID = "made", "filed", "missed"
+MADE, FILED, NOT_BID, WAITING, WITHHELD = "made", "filed", "missed", "waiting", "withheld"
+UNSENT = (NOT_BID, WITHHELD)
 _AS_JSON = ("calls", "orders")
 
 
 class Bid(NamedTuple):
-    """`status` is made, then filed once its file is written; or missed, with nothing offered."""
+    """`status` is made or, for approval, waiting; and then filed once its file is written.
+
+    If it is missed, or withheld on purpose, nothing is offered.
+    """
 
     offer: Offer
     status: str

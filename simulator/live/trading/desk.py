@@ -14,23 +14,27 @@ import numpy as np
 
 from controller.book import NO_OFFER, Book, Offer
 from controller.plant.site import Command, Delivery
-from market.calendar import DAY, Timeline
+from controller.strategy import Situation
+from market.calendar import DAY, Timeline, days
 from market.known import Known
-from market.stages import Reserve, Round
+from market.stages import Reserve, Round, Stage
 from simulator.config.root import Config
 from simulator.live.control.alarms import lasting_mw
 from simulator.live.control.cycle import Follower
-from simulator.live.control.progress import MISSED, Interval
+from simulator.live.control.progress import MISSED, Interval, Progress
 from simulator.live.control.set_points import called_mw
 from simulator.live.control.steering import RunningCommand
-from simulator.live.exchange.bid_file import bid_table, offer_of_volumes, write_bids
-from simulator.live.exchange.orders import order_path, round_order, write_order
 from simulator.live.exchange.rounds import bid_deadline, bid_path, round_name
 from simulator.live.state.feed import Feed, StaleData
-from simulator.live.state.journal import FILED, MADE, NOT_BID, Bid, Journal
+from simulator.live.state.journal import MADE, NOT_BID, UNSENT, WAITING, Bid, Journal
 from simulator.live.status.log import Status, iso_utc
-from simulator.live.trading.feed_desk import FeedDesk
+from simulator.live.trading import restraints
+from simulator.live.trading.approvals import Approvals
+from simulator.live.trading.feed_desk import CUT, FeedDesk
+from simulator.live.trading.filing import Filing
+from simulator.live.trading.prospect import Prospect
 from simulator.live.trading.revisions import Revisions, logged
+from simulator.wording import money
 
 
 class LiveDesk(FeedDesk):
@@ -53,19 +57,80 @@ class LiveDesk(FeedDesk):
         self.fallbacks = Counter(journal.fact("fallbacks") or {})
         self._revisions = Revisions(self, journal, status, self.since)
         self._keep_data()
+        self.shift = follower.shift
+        self.approvals = Approvals(config, self._timeline, journal, status)
+        if self.since is not None:
+            self.approvals.resume(self.since)
+        self._filing = Filing(self, journal, status)
+        self.prospect: Prospect | None = None
+
+    @property
+    def progress(self) -> Progress | None:
+        return self._follower.progress
+
+    def coming_rounds(self, stage: Stage) -> list[Round]:
+        """Those that the strategy will bid in, over the next week."""
+        now, period = int(self._status.now or 0), self.config.period
+        today = self._timeline.calendar.day_of(now)
+        ahead = days(
+            max(today, period.start or today), min(today + 9 * DAY, period.end or date.max)
+        )
+        rounds = (round_ for day in ahead for round_ in stage.rounds(self._timeline, day))
+        return [round_ for round_ in rounds if round_.gate > now and self.trades_in(round_)]
 
     # The world.
 
     def at(self, instant: int) -> Known:
-        self._follower.run_until(instant)
+        self._wait(instant)
+        return self._look(instant)
+
+    def _wait(self, instant: int) -> None:
+        """Meanwhile, take up what the operator does."""
+        follower, news = self._follower, self.shift.news
+        while True:
+            follower.run_until(self.approvals.next_deadline(instant), news.is_set)
+            if follower.now >= instant:
+                return
+            news.clear()
+            self._look(int(follower.now))
+
+    def _look(self, instant: int) -> Known:
         self._learn(instant)
         self._read_files(instant)
         if progress := self._follower.progress:
             row = self._timeline.row_at(progress.running.start)
             self.feed.take_orders(row, progress.reading.orders_mw)
+        overrides, running = self._status.overrides, self._timeline.row_at(instant)
+        self.feed.take_plans(restraints.as_planned(overrides, self.feed, running))
         known = self.feed.known(instant)
         self._revisions.revise(known)
+        if self._publish(known):
+            self._status.problem("loss", self._loss())
+        for verdict in self.approvals.verdicts(self._follower.now):
+            bid = self._filing.after(verdict, self._follower.now)
+            self._journal.keep_bid(verdict.round, bid, self.fallbacks)
+            self.approvals.close(verdict.round)
+            self._close(known, verdict.round, bid)
         return known
+
+    def _publish(self, known: Known) -> bool:
+        """Unless this is an event that a restart goes through long after its time."""
+        late_s = self._timeline.step_s + 60 * self.config.scada.bid_grace_minutes
+        if self.progress is None or self._follower.now - known.now > late_s:
+            return False
+        self.prospect = Prospect(
+            self.config,
+            self.site,
+            known,
+            self.state.book,
+            self.feed.filed,
+            [*self.models.outlooks.values()],
+            self._status.overrides,
+            self.progress,
+            self._journal,
+            self._revisions.reports,
+        )
+        return True
 
     # The desk.
 
@@ -80,17 +145,14 @@ class LiveDesk(FeedDesk):
             bid = kept
         elif in_time:
             try:
-                bid = Bid(self._fresh_offer(known, round_), MADE)
+                bid = self._new_bid(known, round_)
             except StaleData as error:
-                bid = self._no_bid(round_, "data too old", str(error))
+                bid = self._filing.missed(round_, "data too old", str(error))
         else:
-            why = f"The gate for {round_name(round_)} was missed."
-            bid = self._no_bid(round_, "gate missed", why)
+            bid = self._filing.missed(round_)
         if bid is not kept:
             self._journal.keep_bid(round_, bid, self.fallbacks)
-        self.hold(known, round_, bid.offer)
-        self._revisions.close(round_, bid)
-        self._revisions.revise(known)
+        self._close(known, round_, bid)
         return bid.offer
 
     def command(self, known: Known) -> Command:
@@ -104,6 +166,7 @@ class LiveDesk(FeedDesk):
         finite: dict[str, Any] = {
             k: v if math.isfinite(v) else None for k, v in command._asdict().items()
         }
+        self._publish(known)
         self._status.log("command", start=iso_utc(known.now), position_mwh=position_mwh, **finite)
         return command
 
@@ -115,20 +178,12 @@ class LiveDesk(FeedDesk):
     # The plant.
 
     def submit(self, round_: Round, offer: Offer) -> None:
-        kept, path = self._journal.bid(round_), bid_path(self._folder, round_)
-        status = kept.status if kept else NOT_BID
+        status = kept.status if (kept := self._journal.bid(round_)) else NOT_BID
         if status == MADE:
-            # The config may have changed since it was made. The bid file, which counts, is last.
-            offer = round_order(self.config, self._timeline, round_, offer, self.note)
-            if for_exchange := order_path(self.config, round_, path):
-                write_order(self.config, for_exchange, self._timeline, round_, offer)
-            write_bids(path, bid_table(self._timeline, round_, offer))
-            self._journal.keep_bid(round_, Bid(offer, FILED), self.fallbacks)
-            self._status.counts["bids"] += 1
-            quiet = round_.stage in self.markets.continuous
-            message = "" if quiet else f"The bids for {round_name(round_)} are in {path}."
-            self._status.log("bid", message, file=path.name, **logged(round_))
-        if status != NOT_BID and round_.stage == self.markets.day_ahead:
+            self._filing.filed(round_, offer)
+        elif status == WAITING:
+            self.approvals.ask(round_, offer)
+        elif status not in UNSENT and round_.stage == self.markets.day_ahead:
             self._status.last_bid = round_.day.isoformat()
 
     def start(self, row: int, book: Book, command: Command) -> None:
@@ -143,7 +198,7 @@ class LiveDesk(FeedDesk):
         self._follower.follow(RunningCommand(command, end, drawn_mwh, self._reserve_mw))
 
     def finish(self, row: int) -> Delivery:
-        self._follower.run_until(self._timeline.start(row + 1))
+        self._wait(self._timeline.start(row + 1))
         start, stored_mwh = self._timeline.start(row), self.state.stored_mwh
         # While the plant is out of reach, its intervals stay open until its counters are read.
         found = self._journal.intervals(start, start + 1)
@@ -157,13 +212,33 @@ class LiveDesk(FeedDesk):
         status.log("interval", start=iso_utc(start), marks=interval.marks, **measured)
         return delivery
 
-    def _no_bid(self, round_: Round, cause: str, why: str) -> Bid:
-        day_ahead = round_.stage.compulsory
-        self.note(f"{cause}: nothing bid" + ("" if day_ahead else f" in {round_.stage.name}"))
-        self._status.log("gate_missed", why, warning=True, **logged(round_))
-        return Bid(
-            offer_of_volumes(self._timeline, round_, [0.0]) if day_ahead else NO_OFFER, NOT_BID
-        )
+    def _loss(self) -> str | None:
+        """Once passed, the limit holds for the rest of the day."""
+        limit, prospect = self.config.scada.limits.daily_loss, self.prospect
+        if not (limit and prospect and (prospect.ended["revenue"].cumsum() < -limit).any()):
+            return None
+        amount = money(limit, self.config.market.currency)
+        return f"Today's loss has passed {amount}, so no more bids are made today."
+
+    def _new_bid(self, known: Known, round_: Round) -> Bid:
+        offer = NO_OFFER if self._filing.barred(round_) else self._fresh_offer(known, round_)
+        # Bidding may have been stopped while the strategy was thinking.
+        if why := self._filing.barred(round_):
+            return self._filing.withheld(round_, why)
+        return Bid(offer, WAITING if self.approvals.are_needed(round_, offer) else MADE)
+
+    def _close(self, known: Known, round_: Round, bid: Bid) -> None:
+        self.hold(known, round_, bid.offer)
+        self._revisions.close(round_, bid)
+        self._revisions.revise(known)
+        self._publish(known)
+
+    def _situation(self, known: Known, day: date, round_: Round | None = None) -> Situation:
+        situation, overrides = super()._situation(known, day, round_), self._status.overrides
+        if round_ and overrides.battery_mw:
+            stored_mwh = restraints.left_mwh(overrides, self.site, self.state.stored_mwh, known.now)
+            situation = replace(situation, state=self.state.moved_to(stored_mwh))
+        return restraints.without_stopped(situation, overrides)
 
     def _fresh_offer(self, known: Known, round_: Round) -> Offer:
         day = round_.day
@@ -172,7 +247,10 @@ class LiveDesk(FeedDesk):
             self.forget_forecasts()
             self._outdated = False
         self._match_plant(known)
-        offer = self.order(known, round_)
+        cuts, offer = self.fallbacks[CUT], self.order(known, round_)
+        if self.fallbacks[CUT] > cuts:
+            message = f"The bids for {round_name(round_)} are cut to the limit on the position."
+            self._status.log("position_limit", message, warning=True, **logged(round_))
         for column in self.late_forecasts(known, round_):
             self.note(f"{column} was late: bid without it")
             message = f"{column} has not come for {day}; bidding without it."

@@ -20,8 +20,10 @@ from simulator.live.exchange.orders import round_order
 from simulator.live.exchange.regelleistung import energy_text
 from simulator.live.state.feed import Feed
 from simulator.live.state.journal import Journal
+from simulator.live.trading.restraints import within_position
 
 LATE_PRICES = "day-ahead prices were late: position taken from the price forecast"
+CUT = "bid cut to scada.limits.position_mw"
 
 
 class FeedDesk(Desk):
@@ -50,7 +52,13 @@ class FeedDesk(Desk):
     def order(self, known: Known, round_: Round) -> Offer:
         """The strategy's bid as the exchange will hold it. Raises if the data is too old."""
         self.feed.check_recent(min(round_.day, known.today + DAY))
-        offer = Desk.bid(self, known, round_)
+        book, offer = self.state.book, Desk.bid(self, known, round_)
+        limit_mw = self.config.scada.limits.position_mw
+        if limit_mw is not None and offer.curves and not isinstance(round_.stage, Reserve):
+            tick_mw, asked = self.config.market.volume_tick_mw or 1e-6, offer
+            offer = within_position(asked, round_, book, known.timeline, limit_mw, tick_mw)
+            if offer != asked:
+                self.note(CUT)
         return round_order(self.config, known.timeline, round_, offer, self.note)
 
     def energy_bids(self, known: Known, round_: Round) -> str:

@@ -16,14 +16,16 @@ from market.known import Known
 from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.engine.loop import market_events, run_events
+from simulator.live.control.overrides import Overrides
 from simulator.live.exchange.bid_file import given_offer, offer_of_volumes
 from simulator.live.exchange.reports import Reports
 from simulator.live.exchange.rounds import round_name
 from simulator.live.state.feed import Feed
 from simulator.live.state.fit import check_same_plant, plant_facts
-from simulator.live.state.journal import NOT_BID, Journal
+from simulator.live.state.journal import UNSENT, Journal
 from simulator.live.status.log import local_time
 from simulator.live.trading.feed_desk import FeedDesk
+from simulator.live.trading.restraints import as_planned
 from simulator.wording import counted
 
 
@@ -147,7 +149,7 @@ def from_journal(
         check_same_plant(journal, desk.feed, plant_facts(desk.config, desk.feed))
     except InputError as error:
         raise UnfitState(str(error)) from None
-    if unchanged and (made := journal.bid(desk.round)) and made.status != NOT_BID:
+    if unchanged and (made := journal.bid(desk.round)) and made.status not in UNSENT:
         return made.offer, f"These are the bids that the controller made, from {journal.path}."
     if plant is None or progress is None:
         raise UnfitState(f"{journal.path} has no reading of the plant yet.")
@@ -161,6 +163,9 @@ def from_journal(
     if since is None:
         desk.open_at(progress.running.opening_mwh)
     feed.take_orders(feed.timeline.row_at(now), progress.reading.orders_mw)
+    overrides = Overrides.kept_in(journal).at(now)
+    feed.take_plans(as_planned(overrides, feed, feed.timeline.row_at(now)))
+    warnings += (f"{it} by the controller's operator: {it.reason}" for it in overrides.values())
     bids, reports = journal.bids(feed.timeline, desk.config.stages(), today), Reports(journal, feed)
     desk.reported = {round_ for round_ in bids if round_ in reports}
     warnings += filter(None, [reports.trouble])

@@ -15,7 +15,7 @@ from simulator.live.exchange.regelleistung import needs_energy_bids
 from simulator.live.exchange.reports import Reports
 from simulator.live.exchange.rounds import bid_path, round_name
 from simulator.live.state.disk import write_durably
-from simulator.live.state.journal import FILED, NOT_BID, Bid, Journal
+from simulator.live.state.journal import FILED, NOT_BID, UNSENT, Bid, Journal
 from simulator.live.status.log import Status
 from simulator.live.trading.feed_desk import FeedDesk
 
@@ -31,17 +31,18 @@ class Revisions:
             bids = journal.bids(timeline, desk.markets.reserves)
             bids |= journal.bids(timeline, desk.markets.energy, timeline.calendar.day_of(since))
             self._closed = {round_: bid for round_, bid in bids.items() if round_.gate < since}
-        self._reports = Reports(journal, desk.feed)
-        self._keep(self._reports.changed)
+        self.reports = Reports(journal, desk.feed)
+        self._keep(self.reports.changed)
         self._in_force: dict[Round, Offer] = {}
         self._energy_bids: dict[str, int] = journal.fact("energy_bids") or {}
 
     def close(self, round_: Round, bid: Bid) -> None:
         self._closed[round_] = bid
+        self._in_force.pop(round_, None)
 
     def revise(self, known: Known) -> None:
         """Take up what the operator has bid by hand or reported, and say what is still awaited."""
-        desk, reports, status = self._desk, self._reports, self._status
+        desk, reports, status = self._desk, self.reports, self._status
         self._keep(reports.refresh())
         status.problem("traded", reports.trouble)
         unsettled = {r for r, bid in self._closed.items() if desk.feed.lacks_award(r, bid.offer)}
@@ -125,7 +126,7 @@ class Revisions:
     def _take_bids_by_hand(self, known: Known, round_: Round) -> None:
         desk = self._desk
         if (
-            self._closed[round_].status == NOT_BID
+            self._closed[round_].status in UNSENT
             and (path := bid_path(self._folder, round_)).exists()
         ):
             offer = given_offer(path, desk.feed.timeline, round_, desk.config.site(), str(path))
@@ -138,10 +139,10 @@ class Revisions:
 
     def _take_report(self, known: Known, round_: Round) -> None:
         """The journal keeps what was bid, which holds again if the report is taken away."""
-        reported, made = round_ in self._reports, self._closed[round_].offer
+        reported, made = round_ in self.reports, self._closed[round_].offer
         if not reported and round_ not in self._in_force:
             return
-        offer, before = self._reports.in_force(round_, made)[0], self._in_force.pop(round_, None)
+        offer, before = self.reports.in_force(round_, made)[0], self._in_force.pop(round_, None)
         if offer != before or not reported:
             (self._desk.reported.add if reported else self._desk.reported.discard)(round_)
             self._desk.hold(known, round_, offer)
