@@ -14,6 +14,7 @@ from simulator.engine.strategies import label, strategy_named
 from simulator.live.control.cycle import ClockPutRight
 from simulator.live.control.start import Start
 from simulator.live.control.stopping import Stopped
+from simulator.live.exchange.rounds import stage_named
 from simulator.live.modbus.connection import Connection
 from simulator.live.modbus.readings import LimitRecord
 from simulator.live.settlement import result_so_far
@@ -21,6 +22,8 @@ from simulator.live.state.disk import sole_controller
 from simulator.live.state.feed import Feed
 from simulator.live.state.fit import check_same_plant, live_strategy, plant_facts
 from simulator.live.state.journal import Journal
+from simulator.live.status.alerts import alerting
+from simulator.live.status.api import Api
 from simulator.live.status.endpoint import endpoint
 from simulator.live.status.log import Status, json_log
 from simulator.live.trading.desk import LiveDesk
@@ -44,6 +47,8 @@ def operate(
     """
     config.refuse("Live control", "plant.coupling", "battery.max_cycles_per_year")
     check_destination(out)
+    for market in config.scada.approval.markets:
+        stage_named(config, market, "scada.approval.markets: ")
     status, name = status or Status(), live_strategy(config)
     strategy_named(name, config)
     status.timezone, status.strategy, status.dry_run = (
@@ -55,6 +60,7 @@ def operate(
     with ExitStack() as stack:
         stack.enter_context(sole_controller(out))
         stack.enter_context(json_log(out / "log.jsonl", status))
+        stack.enter_context(alerting(status, out))
         stack.enter_context(_failure_logged(status))
         journal = stack.enter_context(closing(Journal(out)))
         if afresh:
@@ -66,19 +72,20 @@ def operate(
         )
         connection = Connection(config.scada, config.site(), dry_run, identity, records, reserves)
         stack.enter_context(closing(connection))
-        stack.enter_context(endpoint(status, config.scada.metrics_port))
+        api = Api(config, journal, status)
+        stack.enter_context(endpoint(api, config.scada, out))
         while True:
             feed = Feed.of(config, journal)
             check_same_plant(journal, feed, plant_facts(config, feed) | {"dry_run": dry_run})
             with suppress(ClockPutRight):
-                seconds = _run(Start(config, feed, journal, connection, status, stopped))
+                seconds = _run(Start(config, feed, journal, connection, status, stopped), api)
                 feed.refresh(status.now or 0)
                 return result_so_far(
                     journal, feed, seconds, partial(status.log, "unsettled", warning=True)
                 )
 
 
-def _run(start: Start) -> Mapping[str, float] | None:
+def _run(start: Start, api: Api) -> Mapping[str, float] | None:
     """Until the period ends or a stop. Returns the seconds that each kind of decision took."""
     feed, status = start.feed, start.status
     try:
@@ -88,7 +95,7 @@ def _run(start: Start) -> Mapping[str, float] | None:
         return None
     settled, period = start.begin(found)
     follower = start.follower(settled, period[0])
-    desk = LiveDesk(settled, feed, start.journal, follower, status)
+    desk = api.desk = LiveDesk(settled, feed, start.journal, follower, status)
     with suppress(Stopped), follower.running(), threadpool_limits(1):
         # A first reading closes the intervals that were open when the last run ended.
         follower.run_until(int(status.now or 0))
@@ -117,7 +124,7 @@ def _limit_records(config: Config, journal: Journal) -> dict[str, LimitRecord]:
 def _forget_mock(journal: Journal) -> None:
     if (journal.fact("plant") or {}).get("mock"):
         for day in journal.bid_days():
-            for folder in ("bids", "traded"):
+            for folder in ("bids", "traded", "waiting"):
                 for path in (journal.path.parent / folder).glob(f"{day}*.csv"):
                     path.unlink()
         journal.clear()

@@ -1,1 +1,1 @@
-"""What an operator sees: the `log`, the `terminal` and the health `endpoint`."""
+"""What an operator sees and does: the `log`, the `terminal`, `alerts`, the page and its `api`."""
