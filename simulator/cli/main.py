@@ -12,6 +12,7 @@ import typer
 
 from market.errors import InputError
 from simulator.cli.bid import bid
+from simulator.cli.control import control
 from simulator.cli.convert import convert
 from simulator.cli.fetch import fetch
 from simulator.cli.forecast import forecast
@@ -28,13 +29,15 @@ from simulator.cli.value import value
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Study": (run, size, sweep, value, forecast, study, report),
     "Get data": (init, convert, fetch),
-    "Operate": (bid, operate, plant),
+    "Operate": (bid, operate, control, plant),
 }
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _panel, _commands in COMMANDS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        # A value of `control` may be negative, and so look like an option.
+        _lenient = {"ignore_unknown_options": _command is control}
+        app.command(rich_help_panel=_panel, context_settings=_lenient)(_command)
 
 
 def _show_version(asked: bool) -> None:
