@@ -1,6 +1,5 @@
 """The controller is killed without warning, again and again."""
 
-import multiprocessing
 import os
 import signal
 import threading
@@ -11,7 +10,6 @@ import numpy as np
 import pytest
 
 from simulator.cli.main import main
-from simulator.config.loading import config_text
 from simulator.live.settlement import result_so_far
 from simulator.live.state.feed import Feed
 from simulator.live.state.journal import Journal
@@ -20,35 +18,6 @@ from tests.simulator.live.rig import at, config_with, logged, mocked, rows_of
 KILLS, REVERT_S = 20, 1800
 GATES = [at("2025-05-03 12:00"), at("2025-05-04 12:00")]
 BEGIN, END = at("2025-05-04"), at("2025-05-06")
-
-
-@pytest.fixture(scope="module")
-def controller():
-    """Starts `pvbess operate` in a process, forked from one that has done the imports."""
-    forks = "forkserver" in multiprocessing.get_all_start_methods()
-    context = multiprocessing.get_context("forkserver" if forks else "spawn")
-    models = [
-        "forecasting.power.analog",
-        "forecasting.price.svr",
-        "pvlib",
-        "numba.core.cpu",
-        "numba.np.linalg",
-    ]
-    context.set_forkserver_preload(["simulator.live.operate", "simulator.cli.main", *models])
-    started = []
-
-    def start(config, out):
-        path = out.parent / "plant.yaml"
-        path.write_text(config_text(config.model_dump(mode="json")))
-        started.append(
-            context.Process(target=main, args=(["operate", str(path), "--out", str(out)],))
-        )
-        started[-1].start()
-        return started[-1]
-
-    yield start
-    for process in started:
-        process.kill()
 
 
 def test_twenty_kills_lose_nothing_and_break_no_limit(controller, tmp_path):

@@ -1,6 +1,5 @@
 """Reports in headless Chromium, with the network off."""
 
-import os
 import shutil
 from itertools import pairwise
 
@@ -16,18 +15,6 @@ from tests.simulator.results.report.stacked import write_stacked
 from tests.simulator.sweep.world import CLOCKWORK, HERE, write_world
 
 MARKUP = "<b id=injected>&amp;"
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("no chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
 @pytest.fixture
