@@ -1,4 +1,4 @@
-"""A controller's state of format 3, with orders and reports, opens in later releases."""
+"""A state of format 3, with orders, reports and an override, opens in later releases."""
 
 import shutil
 from pathlib import Path
@@ -21,6 +21,7 @@ def test_a_controller_resumes_with_its_orders_and_its_reports(tmp_path):
         assert set(rows) <= {row[: len(rows[0])] for row in rows_of(state, name)}
     ledger = result.ledgers["S5"]
     assert hours_marked(ledger, "order") == [9, 10, 12, 13, 14]
+    assert hours_marked(ledger, "capped") == [13]
     assert max(s.limit_mw for s in rig.between(0, at("2025-05-04 15:00"))) == pytest.approx(1)
     # The fills are only in the state: 1 MW at 150, and 0.5 MW at 160.
     assert (ledger["ida1_mwh"].sum(), ledger["income_ida1"].iloc[20]) == (1.5, pytest.approx(230))
