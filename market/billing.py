@@ -82,21 +82,6 @@ class MarketValue:
 
 
 @dataclass(frozen=True)
-class PeakCharge:
-    """On each period's highest mean import over one interval. A part of a period pays pro rata."""
-
-    per_mw: float
-    term: Term = "month"
-
-    def settle(self, timeline: Timeline, rows: range, imported_mwh: Floats) -> Floats:
-        """Every interval of a period bears an equal part."""
-        paid = np.empty(len(rows))
-        for _, whole, part in periods(timeline, rows, self.term):
-            paid[part] = -self.per_mw * imported_mwh[part].max() / timeline.step_h / len(whole)
-        return paid
-
-
-@dataclass(frozen=True)
 class Compensation:
     """For each MWh of output that an order cut: `per_mwh`, and `spot` times the day-ahead price."""
 

@@ -7,21 +7,26 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from market.arrays import Bools
+from market.arrays import Bools, Floats
 from market.calendar import Calendar, Timeline
 from market.errors import InputError
 from market.generators import stem_of
 from market.issues import as_columns, forecast_of, value_columns
-from market.known import LIMITS, OUTAGE, PLANNED_OUTAGE, is_forecast
+from market.known import LIMITS, OUTAGE, PLANNED_OUTAGE, Known, Record, is_forecast
 
 IMBALANCE_PRICES = ("price_surplus", "price_shortfall")
 SINGLE_PRICE = "price_imbalance"
 PRICES = ("price_da", *IMBALANCE_PRICES)
 POWERS = ("power_mw", "power_forecast_mw")
 MEASURED = ("power_mw", *PRICES)
+LOAD, METERED = "site_load_mw", ("site_import_mw", "site_export_mw")
 # For each column that is forecast, the names under which users supply a forecast of their own.
-SUPPLIED = {"power_mw": ("power_forecast_mw",), "price_da": ("price_da_forecast", "price_forecast")}
-NAMED = (*MEASURED, SINGLE_PRICE, OUTAGE, PLANNED_OUTAGE, *LIMITS)
+SUPPLIED = {
+    "power_mw": ("power_forecast_mw",),
+    "price_da": ("price_da_forecast", "price_forecast"),
+    LOAD: ("site_load_forecast_mw",),
+}
+NAMED = (*MEASURED, LOAD, *METERED, SINGLE_PRICE, OUTAGE, PLANNED_OUTAGE, *LIMITS)
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 _LARGEST = 1e12
 _Column = TypeVar("_Column")
@@ -79,6 +84,11 @@ def _with_issues(frame: pd.DataFrame, where: str) -> pd.DataFrame:
             raise InputError(f"{where}: give {name} one number for each time and time of issue.")
         table = table.assign(**as_columns(name, rows, table.index))
     return in_order(table)
+
+
+def load_mw(data: Record | Known, rows: range) -> Floats:
+    """The site's own load; zero where the data has none."""
+    return np.nan_to_num(data.values(LOAD, rows)) if LOAD in data.columns else np.zeros(len(rows))
 
 
 def is_ours(name: str) -> bool:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from market.arrays import Floats
-from market.billing import Compensation, OptimiserShare, PeakCharge
+from market.billing import Compensation, OptimiserShare
 from market.calendar import Timeline
 from market.contracts import PREMIUM, Contract
 from market.known import Known
+from market.peaks import PeakCharge
+from market.retail import Retail
 from market.revenue import Revenue, Support
 
 
@@ -110,6 +112,7 @@ class Tariff:
     peak: PeakCharge | None = None
     optimiser: OptimiserShare | None = None
     compensation: Compensation | None = None
+    retail: Retail | None = None  # in place of all the rest
     references: Mapping[str, Floats] = field(default_factory=dict, compare=False)
 
     def expected(self, known: Known, rows: range) -> "Tariff":
@@ -154,12 +157,13 @@ class Tariff:
         rates: Rates,
         awards: Mapping[str, Award] | None = None,
         span: Span | None = None,
+        load_mwh: Floats | float = 0.0,
     ) -> Statement:
         """Each interval's money, by the market's true rules (Carriere 2019, eq. 1).
 
         What is billed by the period needs the `span`.
         """
-        delivered_mwh = produced_mwh + battery_mwh
+        delivered_mwh = produced_mwh + battery_mwh - load_mwh
         imbalance_mwh = delivered_mwh - sum(trade.sold_mwh for trade in trades.values())
         income: dict[str, Floats] = {
             name: trade.price * trade.sold_mwh for name, trade in trades.items()

@@ -15,7 +15,7 @@ from market.reading.limits import MAX_CELLS, MAX_ROWS, refuse_above
 from market.reading.series import Series, step_text, utc_index, utc_text
 from market.reading.steps import distinct
 from market.reading.text import quoted
-from market.table import MEASURED, PRICES
+from market.table import LOAD, MEASURED, PRICES
 
 STEPS_S = (300, 600, 900, 1200, 1800, 3600)
 _USUAL_SETTLEMENT_S = 900
@@ -110,7 +110,9 @@ def common_step(columns: Mapping[str, Series], prices: Collection[str]) -> int:
 
 def _grid(columns: Mapping[str, Series], step_s: int, timezone: str) -> range:
     """From the first measured interval to the last of any column: forecasts may run ahead."""
-    measured = {name: columns[name] for name in MEASURED if name in columns} or dict(columns)
+    measured = {name: columns[name] for name in (*MEASURED, LOAD) if name in columns} or dict(
+        columns
+    )
     late = max(measured, key=lambda name: measured[name].start_s[0])
     early = min(measured, key=lambda name: measured[name].stop_s)
     if late in MEASURED and measured[late].start_s[0] >= measured[early].stop_s:

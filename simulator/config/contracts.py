@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from market.billing import MarketValue, OptimiserShare, PeakCharge, Term
+from market.billing import MarketValue, OptimiserShare, Term
 from market.contracts import Contract
+from market.peaks import PeakCharge
 from simulator.config.section import Fraction, NonNegative, Number, Section
 
 _LABELS = {"month": (r"\d{4}-(0[1-9]|1[0-2])", "2025-06"), "year": (r"\d{4}", "2025")}

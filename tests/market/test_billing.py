@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from market.billing import MarketValue, OptimiserShare, PeakCharge, periods
+from market.billing import MarketValue, OptimiserShare, periods
 from market.contracts import Contract
+from market.peaks import PeakCharge
 from market.tariff import Tariff
 from tests.support import hourly_table, record_of
 
