@@ -1,12 +1,13 @@
 """All that forecasts depend on beside the data, and the models that it names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import inf
 
 from forecasting.by_lead import ByLead
 from forecasting.fitting.disk_cache import DiskCache
+from forecasting.load.profile import Closures, LoadProfile
 from forecasting.model import Model
 from forecasting.power.analog import AnalogEnsemble
 from forecasting.power.boosted import BoostedPower
@@ -17,6 +18,7 @@ from forecasting.price.svr import PriceSvr
 from forecasting.supplied import Supplied
 from market.generators import SOLAR, Generator, Kind
 from market.markets import DAY_AHEAD_ALONE, Markets
+from market.table import LOAD
 
 TRUSTED = "supplied"
 POWER_MODELS: dict[str, Callable[["ForecastSettings", DiskCache | None], Model]] = {
@@ -51,6 +53,9 @@ class ForecastSettings:
     seed: int
     generators: tuple[Generator, ...] = SOLAR
     markets: Markets = DAY_AHEAD_ALONE
+    load: str = "auto"
+    closures: Closures = field(default_factory=Closures)
+    on_retail: bool = False
 
     @property
     def kind(self) -> Kind:
@@ -78,6 +83,15 @@ class ForecastSettings:
 
     def price_model(self, paper: bool = False, disk_cache: DiskCache | None = None) -> Model:
         return ByLead(partial(self._price_model, paper, disk_cache))
+
+    def load_model(self, disk_cache: DiskCache | None = None) -> Model:
+        return ByLead(partial(self._load_model, disk_cache))
+
+    def _load_model(self, disk_cache: DiskCache | None) -> Model:
+        own = (disk_cache or DiskCache()).within(self.closures)
+        return self._with_supplied(
+            LoadProfile(self.closures), LOAD, self.load, False, (0, inf), own
+        )
 
     def _power_model(self, paper: bool, disk_cache: DiskCache | None) -> Model:
         name = self._best[0] if self.power == TRUSTED else self.model_names(paper)[0]
