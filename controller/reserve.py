@@ -36,6 +36,7 @@ def envelope_with_calls(
     reserve_mw: Mapping[Reserve, Any],
     calls: Mapping[Reserve, Calls],
     availability: Availability = FULL,
+    load_mw: Floats | None = None,
 ) -> tuple[Envelope, Any]:
     """The bounds that reserve leaves, and the mean MWh called, which plans take as a load.
 
@@ -45,7 +46,7 @@ def envelope_with_calls(
     called_mwh: Any = step_h * sum(calls[stage].mean * mw for stage, mw in reserve_mw.items())
     if np.ndim(called_mwh):
         held, called_mwh = through_each(held), called_mwh[:-1]
-    charge_mwh, discharge_mwh, *others = site.envelope(step_h, held, availability)
+    charge_mwh, discharge_mwh, *others = site.envelope(step_h, held, availability, load_mw)
     return Envelope(charge_mwh - called_mwh, discharge_mwh + called_mwh, *others), called_mwh
 
 

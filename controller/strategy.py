@@ -14,12 +14,15 @@ from controller.plant.ageing import extended
 from controller.plant.outages import expected_availability
 from controller.plant.site import Command, Site
 from controller.reserve import held_by
+from forecasting.load.scenarios import LoadScenarios
 from forecasting.markets.calls import NO_CALLS, Calls
 from forecasting.markets.forecaster import MarketForecaster
 from forecasting.outlook import Outlook
 from market.arrays import Floats
+from market.calendar import Timeline
 from market.known import Known
 from market.markets import DAY_AHEAD_ALONE, Markets
+from market.peaks import DailyPeaks, PeakCharge
 from market.stages import DAY_AHEAD, Reserve, Round, Stage
 
 
@@ -36,6 +39,8 @@ class State:
     imbalance_mwh: float = 0.0  # since the first day, both ways
     book: Book = field(default_factory=Book)
     drawn_before_mwh: float = 0.0  # on the earlier days of the warranty's year
+    peaks_mw: DailyPeaks = field(default_factory=dict)
+    hour_mwh: tuple[float, ...] = ()  # the imports of this hour, under a retail tariff's peaks
 
     @classmethod
     def opening(cls, stored_mwh: float) -> "State":
@@ -49,6 +54,20 @@ class State:
             drawn_today_mwh=self.drawn_today_mwh + max(self.stored_mwh - stored_mwh, 0.0),
             imbalance_mwh=self.imbalance_mwh + abs(imbalance_mwh),
         )
+
+    def metered(
+        self, charges: Iterable[PeakCharge], timeline: Timeline, row: int, import_mwh: float
+    ) -> "State":
+        """With an interval's import counted towards each peak."""
+        rows = timeline.rows(day := timeline.day_of(row))
+        place = (row - rows.start) % (3600 // timeline.step_s)
+        hour_mwh, peaks_mw = (*self.hour_mwh[:place], import_mwh), self.peaks_mw
+        for charge in charges:
+            if charge.counts(timeline, rows)[row - rows.start]:
+                block = charge.block_rows(timeline)
+                so_far_mw = sum(hour_mwh[-1 - place % block :]) / block / timeline.step_h
+                peaks_mw = charge.noted(peaks_mw, day, so_far_mw)
+        return replace(self, peaks_mw=peaks_mw, hour_mwh=hour_mwh)
 
     def after_day(self, day: date, ends_year: bool = False) -> "State":
         before_mwh = 0.0 if ends_year else self.drawn_before_mwh + self.drawn_today_mwh
@@ -84,6 +103,7 @@ class Situation:
     note: Callable[[str], None]
     round: Round | None = None  # at a gate
     prices: MarketForecaster | None = None
+    loads: LoadScenarios | None = None  # where the site has a load
 
     @property
     def stage(self) -> str | None:
@@ -130,6 +150,14 @@ class Situation:
             [price[p.start - rows.start : p.stop - rows.start].mean() for p in self.products]
         )
 
+    def load_mw(self, rows: range) -> Floats:
+        """Three rows, for intervals from now on: the site's expected load, a low and a high one."""
+        if self.loads is None or not rows:
+            return np.zeros((3, len(rows)))
+        paths = self.loads.paths(self.known, self.known.timeline.day_of(rows[-1]))
+        load_mw = paths.load_mw[:, rows.start - self.known.row : rows.stop - self.known.row]
+        return np.array([paths.weights @ load_mw, load_mw.min(axis=0), load_mw.max(axis=0)])
+
     def expected_state(self, available_mwh: Floats, first_row: int) -> State:
         """The state after some intervals with this output, if the battery holds the position."""
         timeline, state = self.known.timeline, self.state
@@ -137,6 +165,7 @@ class Situation:
         sold_mwh = state.book.sold_mw(rows) * timeline.step_h
         reserve_mw = state.book.reserve_mw(timeline, rows)
         availability, calls = expected_availability(self.known, rows), self.calls(reserve_mw)
+        load_mwh = (self.load_mw(rows)[0] * timeline.step_h).tolist()
         for n, (sold, available) in enumerate(
             zip(sold_mwh.tolist(), available_mwh.tolist(), strict=True)
         ):
@@ -152,6 +181,7 @@ class Situation:
                 held_by(held_mw),
                 called_mw * timeline.step_h,
                 availability.at(n),
+                load_mwh[n],
             )
             state = state.moved_to(delivery.stored_mwh)
         if rows and timeline.day_of(rows.stop) != self.known.today:

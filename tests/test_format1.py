@@ -74,7 +74,8 @@ def test_a_controller_resumes_from_its_state_and_keeps_its_bids(stored):
         rig.pass_time(intervals[-1][0] + 2 * 3600)
         result = operate(rig.config, state)
     assert rows_of(state, "bids") == [(*bid, "day_ahead", 0) for bid in bids]
-    assert rows_of(state, "commands")[: len(commands)] == commands
+    resumed = rows_of(state, "commands")[: len(commands)]
+    assert [row[: len(commands[0])] for row in resumed] == commands
     resumed = rows_of(state, "intervals")[: len(intervals)]
     assert [row[: len(intervals[0])] for row in resumed] == intervals
     assert len(result.ledgers["S5"]) == 48

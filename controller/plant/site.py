@@ -17,7 +17,8 @@ class Command(NamedTuple):
 
     The battery holds delivery at `target_mwh` as far as its two bounds allow. Delivery above
     `curtail_above_mwh` or the export limit is avoided first by the battery, whose flow falls as
-    far as `absorb_mwh`, and then by curtailing. The default is idle, with no curtailment.
+    far as `absorb_mwh`, and then by curtailing. Before all that, the battery keeps the import
+    within `peak_mwh` as far as it can. The default is idle, with no curtailment.
     """
 
     target_mwh: float = 0.0
@@ -25,6 +26,7 @@ class Command(NamedTuple):
     battery_max_mwh: float = 0.0
     curtail_above_mwh: float = math.inf
     absorb_mwh: float = 0.0
+    peak_mwh: float = math.inf
 
     @classmethod
     def set_point(cls, battery_mwh: float) -> "Command":
@@ -40,10 +42,11 @@ class Delivery(NamedTuple):
     battery_mwh: float
     stored_mwh: float
     called_mwh: float = 0.0
+    load_mwh: float = 0.0
 
     @property
     def delivered_mwh(self) -> float:
-        return self.available_mwh - self.curtailed_mwh + self.battery_mwh
+        return self.available_mwh - self.curtailed_mwh + self.battery_mwh - self.load_mwh
 
 
 @dataclass(frozen=True)
@@ -118,33 +121,36 @@ class Site:
         held: Held = NOTHING_HELD,
         called_mwh: float = 0.0,
         availability: Availability = FULL,
+        load_mwh: float = 0.0,
     ) -> Delivery:
         """Carry out a command as far as every physical limit allows.
 
         The command steers what is left beside the reserve `held`. A call comes on top, and first,
-        as far as the battery in service and the grid's limits allow.
+        as far as the battery in service and the grid's limits allow. The load is always served.
         """
-        target, lowest, highest, curtail_above, absorb = command
+        target, lowest, highest, curtail_above, absorb, peak_mwh = command
         charge_mwh, discharge_mwh, least_mwh, most_mwh, _, _ = self.envelope(
-            step_h, held, availability
+            step_h, held, availability, load_mwh / step_h if load_mwh else None
         )
+        net_mwh, curtail_above = available_mwh - load_mwh, max(curtail_above, -peak_mwh)
         cap_mwh = max(min(curtail_above, most_mwh), least_mwh) if self.curtailment else most_mwh
 
-        flow_mwh = min(max(target - available_mwh, lowest), highest)
-        kept_mwh = min(flow_mwh, absorb, max(most_mwh - available_mwh, 0.0))
-        flow_mwh = max(min(flow_mwh, cap_mwh - available_mwh), kept_mwh)
+        flow_mwh = max(min(max(target - net_mwh, lowest), highest), -peak_mwh - net_mwh)
+        kept_mwh = min(flow_mwh, absorb, max(most_mwh - net_mwh, 0.0))
+        flow_mwh = max(min(flow_mwh, cap_mwh - net_mwh), kept_mwh)
         battery = self.battery
         capped_mwh = battery.flow_mwh(max(battery.daily_draw_mwh - drawn_today_mwh, 0.0))
-        flow_mwh = max(flow_mwh, -charge_mwh, least_mwh - available_mwh)
+        flow_mwh = max(flow_mwh, -charge_mwh, min(least_mwh - net_mwh, max(least_mwh, 0.0)))
         flow_mwh = min(flow_mwh, discharge_mwh, capped_mwh) + called_mwh
-        excess_mwh = available_mwh - called_mwh - cap_mwh
+        excess_mwh = net_mwh - called_mwh - cap_mwh
         if availability is not FULL:
             charge, discharge, taken, fed = (mw * step_h for mw in self.ratings_mw(availability))
-            flow_mwh = min(max(flow_mwh, -charge, -taken - available_mwh), discharge, fed)
-            excess_mwh = min(max(excess_mwh, available_mwh - fed), available_mwh + taken)
+            flow_mwh = max(flow_mwh, -charge, min(-taken - net_mwh, 0.0))
+            flow_mwh = min(flow_mwh, discharge, fed + load_mwh)
+            excess_mwh = min(max(excess_mwh, net_mwh - fed), net_mwh + taken)
         filling_mwh, emptying_mwh = battery.reach_mwh(stored_mwh)
         flow_mwh = min(max(flow_mwh, filling_mwh), emptying_mwh)
 
         curtailed_mwh = min(max(excess_mwh + flow_mwh, 0.0), available_mwh)
         stored_mwh -= battery.drawn_mwh(flow_mwh)
-        return Delivery(available_mwh, curtailed_mwh, flow_mwh, stored_mwh, called_mwh)
+        return Delivery(available_mwh, curtailed_mwh, flow_mwh, stored_mwh, called_mwh, load_mwh)

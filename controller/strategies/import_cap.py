@@ -19,6 +19,7 @@ from market.billing import periods
 from market.calendar import DAY
 from market.known import Known
 from market.markets import Markets
+from market.table import load_mw
 from market.tariff import Tariff
 
 _LEVELS = 21
@@ -41,11 +42,14 @@ def capped(
     per_mw = tariff.peak.per_mw * len(price) * step_h / billed_h
     tariff = tariff.expected(known, rows[-1:])
     revenue = tariff.at_prices(price, power_mw, step_h)
-    limits_mw = np.linspace(0, min(site.import_limit_mw, battery.power_mw), _LEVELS)
+    # Up to the peak that a load sets anyway, imports add nothing to the charge.
+    own_mw = load_mw(known, rows)[priced]
+    free_mw = min(float((own_mw - power_mw).max(initial=0)), site.import_limit_mw)
+    limits_mw = np.linspace(free_mw, min(site.import_limit_mw, free_mw + battery.power_mw), _LEVELS)
     sites = [replace(site, import_limit_mw=mw) for mw in limits_mw.tolist()]
 
     def traded(site: Site) -> float:
-        problem = Problem.build(site, step_h, power_mw * step_h, revenue)
+        problem = Problem.build(site, step_h, power_mw * step_h, revenue, load_mwh=own_mw * step_h)
         return float(values_from(problem, np.array([battery.min_mwh]))[0, 0])
 
     gains = np.array([traded(each) for each in sites])

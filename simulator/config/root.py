@@ -13,7 +13,9 @@ from market.calendar import Calendar
 from market.contracts import Contract
 from market.errors import InputError
 from market.generators import SOLAR, Generator
+from market.hours import country_of
 from market.markets import Markets
+from market.retail import Retail
 from market.stages import DayAhead, Stage
 from market.tariff import Charges, Tariff
 from simulator.config.contracts import ContractsSection
@@ -22,6 +24,7 @@ from simulator.config.economics import EconomicsSection
 from simulator.config.further_markets import IntradaySection, ReserveMarketSection
 from simulator.config.market import MarketSection
 from simulator.config.plant import BatterySection, PeriodSection, PlantSection
+from simulator.config.retail import RetailSection
 from simulator.config.scada import ScadaSection
 from simulator.config.section import Section
 from simulator.config.sources import Data
@@ -43,6 +46,7 @@ class Config(Section):
     battery: BatterySection = BatterySection()
     market: MarketSection = MarketSection()
     contracts: ContractsSection = ContractsSection()
+    retail: RetailSection | None = None
     forecast: ForecastSection = ForecastSection()
     controller: ControllerSection = ControllerSection()
     strategies: Annotated[tuple[str, ...], Field(min_length=1)] = BUILT_IN[:-1]
@@ -109,7 +113,15 @@ class Config(Section):
 
     def stages(self) -> tuple[Stage, ...]:
         """The markets, in the order in which they close for any one interval."""
-        return self.markets().all
+        return () if self.retail else self.markets().all
+
+    def holidays(self) -> str | None:
+        """Whose public holidays count: as given, or else those of the time zone's country."""
+        given = self.forecast.holidays or country_of(self.market.timezone)
+        return None if given is None or given.lower() == "none" else given
+
+    def retail_tariff(self) -> Retail | None:
+        return self.retail.tariff(self.holidays()) if self.retail else None
 
     def tariff(self, site: Site | None = None) -> Tariff:
         """For the config's own site, unless another is given."""
@@ -125,6 +137,7 @@ class Config(Section):
             keys.peak_charges.charge() if keys.peak_charges else None,
             keys.optimiser.of_battery(managed_mw) if keys.optimiser else None,
             Compensation(cut.per_mwh, cut.spot, site.export_limit_mw) if cut else None,
+            self.retail_tariff(),
         )
 
     def position(self) -> tuple[float, float] | None:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from market.table import PRICES
+from market.table import LOAD, PRICES
 from simulator.config.currency import CELLS, euro_costs
 from simulator.config.root import Config
 
@@ -50,6 +50,6 @@ def cautions_about(config: Config, table: pd.DataFrame, is_backtest: bool) -> li
     if config.plant and config.battery.energy_mwh:
         if config.battery.grid_charging and not config.plant.import_limit_mw:
             cautions.append("battery.grid_charging has no effect while plant.import_limit_mw is 0.")
-        if not config.site().export_limit_mw:
+        if not config.site().export_limit_mw and LOAD not in table:
             cautions.append("Nothing can be exported. Set plant.export_limit_mw above 0.")
     return cautions

@@ -15,6 +15,7 @@ from market.generators import solar_columns
 from market.known import Record
 from market.table import (
     IMBALANCE_PRICES,
+    LOAD,
     MEASURED,
     POWERS,
     fill_short_holes,
@@ -33,6 +34,13 @@ from simulator.data.markets import check_columns, check_rules, with_scaled_marke
 from simulator.data.period import HISTORY_DAYS, check_coverage, chosen_period
 from simulator.data.publications import publications, stated_under
 from simulator.data.quote import check_quote
+from simulator.data.sites import (
+    backtest_columns,
+    check_retail,
+    check_site,
+    site_strategies,
+    with_metered_load,
+)
 from simulator.data.sources import Roles, load_table
 from simulator.data.stand_ins import (
     is_battery_alone,
@@ -83,24 +91,29 @@ def prepare(
     config: Config,
     table: pd.DataFrame | None = None,
     *,
-    needs: Sequence[str] = MEASURED,
+    needs: Sequence[str] | None = None,
     history_days: int = HISTORY_DAYS,
 ) -> Inputs:
     """Read, fill, scale and check the data. The columns in `needs` must cover the whole period.
 
-    A period with no start leaves `history_days` to learn from, or a third of a short table.
+    By default they are a backtest's. A period with no start leaves `history_days` to learn from, or
+    a third of a short table.
     """
+    check_retail(config)
     table, warnings = _read(config) if table is None else (in_layout(table, "the table"), [])
     if is_battery_alone(config):
         table = with_no_output(table)
+    table, of_meter = with_metered_load(table)
+    is_backtest = needs is None or "price_surplus" in needs
+    needs = backtest_columns(config, table) if needs is None else needs
     market = config.market
     timeline = timeline_of(table, config.calendar(), market.product_lengths)
     generators = config.generators()
-    measured = {*MEASURED, *needs, *(each.column for each in generators)}
+    measured = {*MEASURED, LOAD, *needs, *(each.column for each in generators)}
     solar = solar_columns(generators)
     table, filled = fill_short_holes(table, timeline, market.max_hole_hours, measured, solar)
     table, unequal = with_total(table, generators)
-    warnings += unequal
+    warnings += of_meter + unequal
     table = scale_prices(table, market.price_scale, market.spread_scale)
     table = with_whole_blocks(table, config.markets().reserves, timeline)
     table = with_scaled_markets(table, config.markets(), market.price_scale)
@@ -116,20 +129,23 @@ def prepare(
         f"{column}: filled {count} intervals in short holes from earlier values."
         for column, count in filled.items()
     ]
-    is_backtest = "price_surplus" in needs
     clipped, of_plant = at_plant(table, config)
     warnings += of_plant + check_quote(config, table, is_backtest)
+    warnings += check_site(config, clipped, timeline, is_backtest)
     record = Record(clipped, timeline, publications(config, table, timeline))
     check_contracts(config, record.columns)
     check_trusted(config, table)
-    if is_backtest:
+    if is_backtest and not config.retail:
         check_rules(config, timeline, first_day, last_day)
         warnings += check_columns(config, record, first_day, last_day)
         warnings += provisional_values(config, record, rows)
-    elif "price_da" in needs and config.contracts.names:
-        warnings.append(
-            "`contracts` count in backtests and operation. These figures leave them out."
-        )
+    elif not is_backtest and "price_da" in needs:
+        if config.contracts.names:
+            warnings.append(
+                "`contracts` count in backtests and operation. These figures leave them out."
+            )
+        if LOAD in table and LOAD not in needs:
+            warnings.append(f"These figures are of the markets, and leave {LOAD} and `retail` out.")
     # With no history, nothing is forecast. Made-up forecasts are no grid operator's.
     if history_days and not config.synthetic:
         warnings += forecast_warnings(record, table, last_day)
@@ -138,7 +154,7 @@ def prepare(
     if config.data is not None or not config.synthetic:
         drivers = () if history_days else _valuation_drivers(config)
         warnings += unused_columns(config, list(table), [*needs, *drivers])
-    resolved = _resolved(config, timeline, first_day, last_day)
+    resolved = _resolved(config, table, timeline, first_day, last_day)
     assumptions = spread_assumption(table.iloc[max(rows.start, 0) : rows.stop], resolved)
     assumptions += typical_year_assumption(table, config)
     warnings += cautions_about(config, table, is_backtest) + assumptions
@@ -184,7 +200,9 @@ def _missing_column(column: str, table: pd.DataFrame) -> str:
     return f"{message} Rename or add it, or map it under `data` (see docs/data.md)."
 
 
-def _resolved(config: Config, timeline: Timeline, first_day: date, last_day: date) -> Config:
+def _resolved(
+    config: Config, table: pd.DataFrame, timeline: Timeline, first_day: date, last_day: date
+) -> Config:
     """The config with every derived default written out, and the price scaling spent."""
     settled: dict[str, object] = {
         "period.start": first_day,
@@ -195,6 +213,10 @@ def _resolved(config: Config, timeline: Timeline, first_day: date, last_day: dat
         "market.assumed_imbalance_spread": _assumed_spread(config),
         "battery.soc_initial": config.storage().soc_initial,
     }
+    if LOAD in table:
+        settled["strategies"] = site_strategies(config, table)
+    if config.retail and "without_battery" not in config.model_fields_set:
+        settled["without_battery"] = True
     if config.plant:
         settled["plant.export_limit_mw"] = config.plant.grid_mw
     return load_config(config, settled)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from market.calendar import DAY, Calendar, Timeline
 from market.errors import InputError
-from market.table import MEASURED, fill_short_holes, runs, timeline_of
+from market.table import LOAD, MEASURED, fill_short_holes, runs, timeline_of
 from simulator.config.economics import LEAST_DAYS
 from simulator.config.market import MarketSection
 from simulator.config.root import Config
@@ -107,10 +107,11 @@ def check_coverage(
 def runnable_period(table: pd.DataFrame, timezone: str) -> tuple[date, date] | None:
     """The most whole days in a row that have every measured column, less some history.
 
-    No day of a year is spent as history: a sizing needs every season.
+    No day of a year is spent as history, as a sizing needs every season; but with a load, one day
+    with no forecast could set the year's peak.
     """
     timeline = timeline_of(table, Calendar(timezone), {})
-    measured = table[[name for name in MEASURED if name in table]]
+    measured = table[[name for name in (*MEASURED, LOAD) if name in table]]
     filled, _ = fill_short_holes(measured, timeline, MarketSection().max_hole_hours, set(measured))
     whole = filled.notna().all(axis=1).to_numpy()
     if not whole.any():
@@ -121,5 +122,6 @@ def runnable_period(table: pd.DataFrame, timezone: str) -> tuple[date, date] | N
     history_days = min(HISTORY_DAYS - earlier_days, (last - first).days // 3)
     # Even after a hole, the first bid needs a day or two to look back on.
     later = first + max(history_days, min(2, (last - first).days // 3), 0) * DAY
-    first = min([later, *(year.first for year in price_years(first, last))])
+    years = () if LOAD in table else price_years(first, last)
+    first = min([later, *(year.first for year in years)])
     return (first, last) if first <= last else None

@@ -2,6 +2,7 @@
 
 import difflib
 from dataclasses import replace
+from datetime import time
 
 import pandas as pd
 
@@ -14,6 +15,9 @@ from market.table import POWERS
 from simulator.config.root import Config
 from simulator.data.late_forecasts import USUAL_COLUMNS
 from simulator.data.stand_ins import is_battery_alone
+
+# A tariff is known in advance, and no plan reads further ahead than this.
+_TARIFF_DAYS = 14
 
 
 def publications(config: Config, table: pd.DataFrame, timeline: Timeline) -> dict[str, Publication]:
@@ -46,6 +50,9 @@ def _usual(config: Config, table: pd.DataFrame, timeline: Timeline) -> dict[str,
     for stage in config.stages():
         by_stage |= stage.publications()
     by_stage |= {s.energy_price_column: by_name("price_surplus") for s in config.markets().reserves}
+    if retail := config.retail_tariff():
+        in_advance = Publication(at=time(0), days_before=_TARIFF_DAYS)
+        by_stage |= {column: in_advance for column in retail.columns if column != "price_da"}
     by_stage |= dict.fromkeys(issued_forecasts(table), Publication(from_issue=True))
     return {c: by_stage.get(c) or by_name(c) for c in table if forecast_of(c) == c}
 

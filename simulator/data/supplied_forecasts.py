@@ -10,7 +10,7 @@ from market.errors import InputError
 from market.generators import stem_of
 from market.issues import stacked
 from market.known import Publication, Record, is_forecast
-from market.table import SUPPLIED
+from market.table import LOAD, SUPPLIED
 from simulator.config.root import Config
 
 # The part of the changes from day to day that a forecast misses. The best real ones, of a whole
@@ -23,7 +23,7 @@ _MODEL_RUN_S = 6 * 3600
 def check_trusted(config: Config, table: pd.DataFrame) -> None:
     """Refuse to trust a forecast that is not there."""
     parts = [each.forecast_column for each in config.generators()]
-    for key, outcome in (("power", "power_mw"), ("price", "price_da")):
+    for key, outcome in (("power", "power_mw"), ("price", "price_da"), ("load", LOAD)):
         names = SUPPLIED[outcome]
         by_part = outcome == "power_mw" and all(name in table for name in parts)
         if getattr(config.forecast, key) == TRUSTED and not (by_part or {*names} & {*table}):

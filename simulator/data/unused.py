@@ -19,6 +19,7 @@ def unused_columns(config: Config, columns: Collection[str], also: Sequence[str]
     known += [stage.price_column for stage in config.stages()]
     for stage in config.markets().reserves:
         known += [stage.mean_price_column, stage.energy_price_column, stage.activation_column]
+    known += retail.columns if (retail := config.retail_tariff()) else ()
     values = (contract.market_value for contract in config.contracts.per_mwh(grid_charging=False))
     used = {*known, *also, *(value.weighted_by for value in values if value)}
     unused = [name for name in columns if name not in used and not is_forecast(forecast_of(name))]

@@ -18,11 +18,12 @@ from market.bids import DECIMALS
 from market.calendar import Timeline
 from market.known import Record
 from market.markets import Markets
+from market.retail import Retail
 from market.stages import Reserve, Round, Stage
-from market.table import PRICES
+from market.table import LOAD, PRICES
 from market.tariff import Award, Rates, Span, Tariff, Trade
 from simulator.finance.discounting import DAYS_PER_YEAR
-from simulator.results.cash import EXTRAS, INCOME, extras, income, penalty
+from simulator.results.cash import BILL, EXTRAS, INCOME, bill, extras, income, penalty
 
 InService = Mapping[Literal["up", "down"], Floats]
 
@@ -60,9 +61,14 @@ def ledger(
     """
     timeline, fills = record.timeline, fills or {}
     columns = dict(zip(Delivery._fields, deliveries.T, strict=True))
-    called_mwh = columns.pop("called_mwh")
+    called_mwh, load_mwh = columns.pop("called_mwh"), columns["load_mwh"]
+    if LOAD not in record.columns:
+        del columns["load_mwh"]
     produced_mwh = columns["available_mwh"] - columns["curtailed_mwh"]
-    delivered_mwh = produced_mwh + columns["battery_mwh"]
+    delivered_mwh = produced_mwh + columns["battery_mwh"] - load_mwh
+    if tariff.retail:
+        billed = _billed(record, rows, tariff.retail, delivered_mwh)
+        return pd.DataFrame(columns | billed, index=timeline.times(rows))
     prices = {column: record.values(column, rows) for column in PRICES}
     span = Span.of(record.in_hindsight(), rows)
     tariff = tariff.settled(record.in_hindsight(), span.wider)
@@ -87,6 +93,7 @@ def ledger(
         ),
         awards,
         span,
+        load_mwh,
     )
     for stage, each in trades.items():
         for side in list(each)[1:]:
@@ -128,6 +135,21 @@ def ledger(
     ):
         columns |= {INCOME + name: paid for name, paid in money.income.items()}
     return pd.DataFrame(columns, index=timeline.times(rows))
+
+
+def _billed(
+    record: Record, rows: range, retail: Retail, delivered_mwh: Floats
+) -> dict[str, Floats]:
+    """The columns of a site on a retail tariff, whose `revenue` is less its bill."""
+    prices = retail.prices(record.timeline, rows, lambda column: record.values(column, rows))
+    bill = retail.settle(record.in_hindsight(), rows, delivered_mwh)
+    return {
+        "delivered_mwh": delivered_mwh,
+        **dict(zip(("price_import", "price_export"), prices, strict=True)),
+        **{BILL + part: paid for part, paid in bill._asdict().items()},
+        "revenue": 0.0 - np.sum(bill, axis=0),
+        "premium": np.zeros(len(rows)),
+    }
 
 
 def _rounds(
@@ -264,8 +286,7 @@ def totals(
     years = len(ledger) * step_h / 24 / DAYS_PER_YEAR
     return {
         "revenue": revenue,
-        "penalty": float(penalty(ledger).sum()),
-        "imbalance_mwh": float(ledger["imbalance_mwh"].abs().sum()),
+        **(_of_bill(ledger) if len(bill(ledger).columns) else _of_imbalance(ledger)),
         "life_loss": loss,
         "ageing_cost": loss * battery.cost,
         "net": net,
@@ -279,6 +300,30 @@ def totals(
         **_by_market(ledger),
         "fallbacks": sum(fallbacks.values()),
         "fallback_counts": dict(fallbacks),
+    }
+
+
+def _of_imbalance(ledger: pd.DataFrame) -> dict[str, Any]:
+    imbalance_mwh = float(ledger["imbalance_mwh"].abs().sum())
+    return {"penalty": float(penalty(ledger).sum()), "imbalance_mwh": imbalance_mwh}
+
+
+def _of_bill(ledger: pd.DataFrame) -> dict[str, Any]:
+    parts, delivered_mwh = bill(ledger).sum(), ledger["delivered_mwh"]
+    output_mwh, load_mwh = (float(ledger[name].sum()) for name in ("available_mwh", "load_mwh"))
+    produced_mwh = ledger["available_mwh"] - ledger["curtailed_mwh"]
+    used_mwh = float((produced_mwh - delivered_mwh.clip(0, produced_mwh)).sum())
+    imported_mwh = float(-delivered_mwh.clip(upper=0).sum())
+    return {
+        "penalty": 0.0,
+        "imbalance_mwh": 0.0,
+        "bill": float(parts.sum()),
+        **{BILL + part: float(paid) for part, paid in parts.items()},
+        "load_mwh": load_mwh,
+        "imported_mwh": imported_mwh,
+        "exported_mwh": float(delivered_mwh.clip(0).sum()),
+        "self_consumption": used_mwh / output_mwh if output_mwh else None,
+        "self_sufficiency": max(1 - imported_mwh / load_mwh, 0.0) if load_mwh else None,
     }
 
 

@@ -15,6 +15,7 @@ from controller.strategy import Strategy
 from market.calendar import DAY, days
 from market.errors import InputError
 from market.known import LIMITS, Record
+from market.table import LOAD
 from market.tariff import Tariff
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
@@ -51,7 +52,7 @@ class Backtest:
         self._inputs, self._forecasts = inputs, forecasts or Forecasts(forecast_settings(config))
         self._traders: dict[str, tuple[Desk, SimulatedPlant]] = {}
         self._tariffs: dict[str, Tariff] = {}
-        for keys, strategies in ((config, _line_up(inputs, own or {})), *_twins(config, own or {})):
+        for keys, strategies in ((config, _line_up(inputs, own or {})), *_twins(inputs, own or {})):
             site, terminals = keys.site(), cache(partial(Terminals, keys))
             for name, strategy in strategies.items():
                 models = self._forecasts.models(strategy.paper_forecasts)
@@ -70,7 +71,7 @@ class Backtest:
 
         whole = self._reached is None and until is None
         cores = usable_cores() if whole and not self._forecasts.keep else 1
-        ahead = forecasts_ahead(inputs, self._forecasts, _parts(inputs.config), cores)
+        ahead = forecasts_ahead(inputs, self._forecasts, _parts(inputs), cores)
 
         def wait_for(day: date) -> None:
             begun = perf_counter()
@@ -117,7 +118,7 @@ class Backtest:
             daily[name] = Days.of(inputs, ledgers[name], battery.initial_mwh, wear)
         shown = {name: pair for name, pair in self._traders.items() if _NAME.fullmatch(name)}
         twins = {name: twin for name in shown if (twin := _TWIN.format(name)) in totals}
-        if benchmark := totals.get("S0"):
+        if (benchmark := totals.get("S0")) and not config.retail:
             for name in shown:
                 totals[name] |= accounts.against(totals[name], benchmark)
         if cautious := totals.get(_CAUTIOUS):
@@ -212,8 +213,9 @@ def make_forecasts(inputs: Inputs, cores: int = 1) -> Forecasts:
     config, timeline = inputs.config, inputs.timeline
     calendar, forecasts = timeline.calendar, Forecasts(forecast_settings(config), keep=True)
     names = [name for name in config.strategies if name != "oracle"]
+    names *= not config.retail  # A retail tariff has no gates.
     families = {forecasts.models(strategy_named(name, config).paper_forecasts) for name in names}
-    parts = _parts(config)
+    parts = _parts(inputs)
     with threadpool_limits(1), forecasts_ahead(inputs, forecasts, parts, cores) as made_up_to:
         for day in days(inputs.first_day, inputs.last_day):
             made_up_to(day + DAY)
@@ -237,9 +239,12 @@ def make_forecasts(inputs: Inputs, cores: int = 1) -> Forecasts:
     return forecasts.finished()
 
 
-def _parts(config: Config) -> list[Part]:
+def _parts(inputs: Inputs) -> list[Part]:
     """The forecasts that the built-in strategies will ask for. What a user's needs is unknown."""
-    parts, named = [], set(config.strategies)
+    config, named = inputs.config, set(inputs.config.strategies)
+    parts = [Part("load", False)] * (LOAD in inputs.table and "S5" in named)
+    if config.retail:
+        return parts + [Part("power", False)] * bool(parts and config.site().capacity_mw)
     for paper, names in ((True, named & {"S0", "S1", "S2", "S3", "S4"}), (False, named & {"S5"})):
         if names:
             parts += [Part("price", paper), Part("power", paper), Part("scenarios", paper)]
@@ -273,10 +278,12 @@ def _line_up(inputs: Inputs, own: Mapping[str, Strategy]) -> dict[str, Strategy]
 
 
 def _twins(
-    config: Config, own: Mapping[str, Strategy]
+    inputs: Inputs, own: Mapping[str, Strategy]
 ) -> Iterator[tuple[Config, dict[str, Strategy]]]:
     """If asked for: the site with no battery, and the strategies that would have used it."""
-    if config.without_battery and config.battery.energy_mwh and config.site().capacity_mw:
+    config = inputs.config
+    has_more = config.site().capacity_mw or LOAD in inputs.table
+    if config.without_battery and config.battery.energy_mwh and has_more:
         bare = load_config(config, {"battery.energy_mwh": 0, "battery.power_mw": 0})
         names = [name for name in config.strategies if name not in ("S0", "oracle")]
         strategies = {label(name): strategy_named(name, bare) for name in names} | dict(own)

@@ -24,6 +24,7 @@ from market.calendar import DAY, Timeline
 from market.errors import InputError
 from market.known import Known
 from market.stages import DAY_AHEAD, Round
+from market.table import LOAD
 from simulator.engine.forecasts import Models
 from simulator.engine.offers import check_form, within_limits
 from simulator.engine.terminals import Terminals
@@ -107,12 +108,17 @@ class Desk:
         sold_mwh = self.state.book.sold_in(row) * timeline.step_h
         imbalance_mwh = delivery.delivered_mwh - sold_mwh - delivery.called_mwh
         self.state = self.state.moved_to(delivery.stored_mwh, imbalance_mwh)
+        if retail := self.terminals.tariff.retail:
+            import_mwh = max(-delivery.delivered_mwh, 0.0)
+            self.state = self.state.metered(retail.peaks, timeline, row, import_mwh)
         if row + 1 == timeline.rows(day := timeline.day_of(row)).stop:
             self.state = self.state.after_day(day, ends_year(self.site, day))
             self._noted = {note for note in self._noted if note[1] > day}
 
     def _situation(self, known: Known, day: date, round_: Round | None = None) -> Situation:
         def outlook() -> Outlook:
+            if self.terminals.tariff.retail:
+                raise InputError(f"Strategy {self.name}: on `retail` there is no market's outlook.")
             started = perf_counter()
             at_gate = round_ is not None and round_.stage == DAY_AHEAD
             last_day = day if at_gate else max(self.state.book.cleared_days, default=known.today)
@@ -131,13 +137,13 @@ class Desk:
                 self._note_once(fallback, ending)
             return curve
 
-        markets = self.models.markets
+        markets, loads = self.models.markets, self.models.loads if LOAD in known.columns else None
         site = self.site
         if site.battery.max_cycles_per_year is not None:
             budget = self._budget(known, day)
             site = budget.bidding if round_ else budget.delivering
         return Situation(
-            known, site, self.state, day, outlook, terminal, self.note, round_, markets
+            known, site, self.state, day, outlook, terminal, self.note, round_, markets, loads
         )
 
     def _budget(self, known: Known, day: date) -> Budgeted:

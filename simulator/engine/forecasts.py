@@ -10,6 +10,8 @@ import pandas as pd
 
 from forecasting.fitting.disk_cache import DiskCache, Store
 from forecasting.forecaster import Forecaster
+from forecasting.load.profile import Closures
+from forecasting.load.scenarios import LoadScenarios
 from forecasting.long_run.next_days import TreeForecaster
 from forecasting.markets.forecaster import MarketForecaster
 from forecasting.outlook import Outlook
@@ -19,12 +21,13 @@ from market.arrays import Floats
 from market.calendar import DAY, days
 from market.known import Known, Record
 from market.markets import DAY_AHEAD_ALONE
+from market.table import LOAD
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs
 from simulator.engine.cache_folder import cache_folder
 from simulator.engine.digests import forecast_code_key
 
-Kind = Literal["power", "price", "scenarios", "trees", "markets"]
+Kind = Literal["power", "price", "load", "scenarios", "trees", "markets"]
 _REPORTED_LEVELS = np.array([5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95])
 
 
@@ -37,7 +40,7 @@ class Part(NamedTuple):
     @property
     def has_history(self) -> bool:
         """Whether it is also wanted for the days before a run, to learn from its errors."""
-        return self.kind == "power" or (self.kind == "price" and not self.paper)
+        return self.kind in ("power", "load") or (self.kind == "price" and not self.paper)
 
     def needs(self, other: "Part") -> bool:
         kinds = {"scenarios": ("power", "price"), "trees": ("price",)}.get(self.kind, ())
@@ -103,6 +106,20 @@ class Models:
         return Forecaster(power, price, settings.scenarios, settings.seed, not paper, own)
 
     @cached_property
+    def load(self) -> TrackRecord:
+        settings, disk_cache = self._run.settings, self._run.disk_cache
+        model = settings.load_model(replace(disk_cache, held=None))
+        own = disk_cache.within(LOAD, settings.load, settings.closures)
+        return self._records.setdefault(LOAD, TrackRecord(model, LOAD, own))
+
+    @cached_property
+    def loads(self) -> LoadScenarios:
+        """In the markets, the output has scenarios of its own."""
+        settings = self._run.settings
+        power = self.forecaster.power if settings.on_retail and settings.capacity_mw else None
+        return LoadScenarios(self.load, power, settings.closures)
+
+    @cached_property
     def markets(self) -> MarketForecaster:
         own = self._run.disk_cache.within("markets", self.paper, settings := self._run.settings)
         return MarketForecaster(settings.markets, self.forecaster.price, own)
@@ -130,6 +147,8 @@ class Models:
                 forecaster.power.latest(known, day)
         elif kind == "price":
             forecaster.price.at_gate(known, day)
+        elif kind == "load":
+            self.load.latest(known, day)
         elif kind == "scenarios":
             forecaster.warm(known, day)
         else:
@@ -171,4 +190,7 @@ def forecast_settings(config: Config) -> ForecastSettings:
         config.seed,
         config.generators(),
         config.markets(),
+        config.forecast.load,
+        Closures(config.holidays(), config.forecast.shutdowns),
+        config.retail is not None,
     )

@@ -100,7 +100,9 @@ def run_events(
 
 
 def first_gate(timeline: Timeline, stages: Sequence[Stage], day: date) -> int:
-    return next(market_events(timeline, stages, (day, day)))[0]
+    """With no market, the day's start."""
+    events = (instant for instant, *_ in market_events(timeline, stages, (day, day)))
+    return next(events, timeline.start(timeline.rows(day).start))
 
 
 def market_events(

@@ -16,6 +16,7 @@ from market.bids import Curve
 from market.calendar import DAY
 from market.known import Known, Record
 from market.stages import Round
+from market.table import load_mw
 
 
 class RecordedWorld:
@@ -56,6 +57,7 @@ class SimulatedPlant:
         self.deliveries = np.full((len(rows), len(Delivery._fields)), np.nan)
         self._site, self._timeline, self._first_row = site, record.timeline, rows.start
         self._available_mwh = record.values("power_mw", rows) * record.timeline.step_h
+        self._load_mwh = load_mw(record, rows) * record.timeline.step_h
         self._stored_mwh, self._drawn_today_mwh = site.battery.initial_mwh, 0.0
         self._availability = availability(record, rows)
         self._today, self._drawn_before_mwh = site, 0.0
@@ -89,6 +91,7 @@ class SimulatedPlant:
             self._held,
             self._called_mwh,
             self._availability.at(row - self._first_row),
+            float(self._load_mwh[row - self._first_row]),
         )
         self._drawn_today_mwh += max(self._stored_mwh - delivery.stored_mwh, 0.0)
         self._stored_mwh = delivery.stored_mwh

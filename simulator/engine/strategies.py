@@ -4,6 +4,7 @@ from controller.dispatch.engines import Engine, engine_for
 from controller.dispatch.solvers.linear import Risk
 from controller.dispatch.value_curve import WORTHLESS
 from controller.strategies.import_cap import CappedBidder, CappedController, ImportCap
+from controller.strategies.oracle.retail import RetailOracle
 from controller.strategies.oracle.trader import Oracle
 from controller.strategies.paper.bidders import BatteryBidder, QuantileBidder
 from controller.strategies.paper.controllers import (
@@ -16,6 +17,7 @@ from controller.strategies.s5.continuous import ContinuousBidder
 from controller.strategies.s5.controller import MeterController
 from controller.strategies.s5.inputs import Settings
 from controller.strategies.s5.reserve import ReserveBidder
+from controller.strategies.s5.retail import RetailController
 from controller.strategy import Bidder, Strategy
 from market.errors import InputError
 from simulator.config.loading import ConfigLike, load_config
@@ -42,6 +44,12 @@ def strategy_named(name: str, config: Config) -> Strategy:
     if name == "oracle":
         raise InputError("The oracle needs to know the future. Choose another strategy.")
     engine = engine_for(config.controller.engine)
+    if retail := config.retail_tariff():
+        if name not in ("S0", "S5"):
+            raise InputError(f"{name} is for a plant that bids. On `retail`, choose S0 or S5.")
+        keys = config.controller
+        s5 = RetailController(engine, config.site(), retail, keys.scenarios, keys.terminal == "sdp")
+        return Strategy(QuantileBidder(), s5 if name == "S5" else IdleController())
     if name == "S5":
         return _s5(config, engine)
     median = config.controller.objective == "median"
@@ -80,13 +88,18 @@ def _s5(config: Config, engine: Engine) -> Strategy:
 
 def oracle(inputs: Inputs) -> Strategy:
     config = inputs.config
+    terminal = final_value(config.storage(), config.battery.soc_final) or WORTHLESS
+    if retail := config.retail_tariff():
+        config.refuse("The oracle on `retail`", "battery.max_cycles_per_day")
+        paying = RetailOracle(inputs.record, config.site(), inputs.rows, retail, terminal)
+        return Strategy(QuantileBidder(), paying)
     knowing = Oracle(
         inputs.record,
         config.site(),
         (inputs.first_day, inputs.last_day),
         config.tariff(),
         config.markets(),
-        final_value(config.storage(), config.battery.soc_final) or WORTHLESS,
+        terminal,
         use_kernel=config.controller.engine == "fast",
     )
     return Strategy(knowing, knowing, bidders={s.name: knowing for s in config.stages()})

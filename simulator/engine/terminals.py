@@ -29,7 +29,7 @@ class Terminals:
     def __init__(self, config: Config, models: Models) -> None:
         self.tariff, self._last_day = config.tariff(), config.period.end
         self._final = final_value(config.storage(), config.battery.soc_final)
-        has_sdp = config.controller.terminal == "sdp"
+        has_sdp = config.controller.terminal == "sdp" and not config.retail  # S5 has its own there.
         self._sdp = SdpTerminal(config.site(), models.trees, self.tariff) if has_sdp else None
 
     def after(self, known: Known, day: date) -> tuple[ValueCurve, str | None]:

@@ -12,6 +12,13 @@ EXTRAS = (
 )
 # With further markets, the columns that begin so add up to `revenue`.
 INCOME = "income_"
+# On a retail tariff, the columns that begin so add up to the bill, which is less `revenue`.
+BILL = "bill_"
+
+
+def bill(ledger: pd.DataFrame) -> pd.DataFrame:
+    """The bill by its parts. It has no columns for a site in the markets."""
+    return ledger.filter(regex=f"^{BILL}").rename(columns=lambda name: name.removeprefix(BILL))
 
 
 def income(ledger: pd.DataFrame) -> pd.DataFrame:

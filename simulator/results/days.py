@@ -9,13 +9,21 @@ import numpy as np
 import pandas as pd
 
 from controller.reserve import activation
+from market.billing import Term, periods
 from market.stages import DAY_AHEAD
 from simulator.data.inputs import Inputs
-from simulator.results.cash import added, extras
+from simulator.results.cash import added, bill, extras
 
 
 def by_source(inputs: Inputs, ledger: pd.DataFrame) -> pd.DataFrame:
     """A row an interval. The parts add up to revenue and extras."""
+    if retail := inputs.config.retail_tariff():
+        # A period's peak is one event, and would look far surer if it were spread over the days.
+        paid, lumps = bill(ledger), np.zeros(len(ledger))
+        term: Term = "year" if any(charge.term == "year" for charge in retail.peaks) else "month"
+        for *_, part in periods(inputs.timeline, inputs.rows, term):
+            lumps[(part.start + part.stop) // 2] = paid["peaks"].iloc[part].sum()
+        return 0.0 - paid.assign(peaks=lumps)
     markets = inputs.config.markets()
     traded_mwh = {stage.name: ledger[stage.ledger_column] for stage in markets.further}
     for stage in markets.reserves:

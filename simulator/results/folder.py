@@ -20,7 +20,7 @@ from simulator.config.root import Config
 from simulator.data.inputs import Inputs
 
 FORMATS = (1, 2)  # The second has further markets.
-SUMMARY = "summary.json"
+SUMMARY, TARIFF = "summary.json", "tariff.json"
 
 
 def write_text(path: Path, text: str) -> None:
@@ -127,6 +127,9 @@ def summary_of(command: str, source: Inputs | Config, figures: Mapping[str, Any]
     """A command's figures, with what they were computed from."""
     config = source.config if isinstance(source, Inputs) else source
     keys = config.model_dump(mode="json")
+    if config.retail:  # As it is typed: levels stay numbers, and a tariff's file is a file.
+        typed = config.retail.model_dump(exclude_none=True)
+        keys["retail"] = typed | ({"urdb": TARIFF} if config.retail.urdb else {})
     layout = FORMATS[config.market.goes_beyond_format_1]
     summary: dict[str, Any] = {"format": layout, "command": command, "version": version("pvbess")}
     summary |= {"synthetic": config.synthetic, "currency": config.market.currency}
@@ -149,6 +152,9 @@ def write_summary(
     summary = summary_of(command, source, figures)
     if isinstance(source, Inputs):
         write_text(folder / "table.csv", csv_text(source.table))
+    config = source.config if isinstance(source, Inputs) else source
+    if config.retail and config.retail.urdb:
+        write_text(folder / TARIFF, json.dumps(config.retail.urdb))
     write_text(folder / "config.yaml", config_text(summary["config"]))
     write_text(folder / SUMMARY, _json_text(summary))
     return summary

@@ -21,6 +21,8 @@ from simulator.results.days import by_source
 
 def legs_of(inputs: Inputs, ledger: pd.DataFrame) -> dict[str, list[Leg]]:
     """By the name of a line, over the whole period."""
+    if inputs.config.retail:
+        return {}
     known, price = inputs.record.in_hindsight(), ledger["price_da"].to_numpy()
     tariff, span = inputs.config.tariff().settled(known, inputs.rows), Span.of(known, inputs.rows)
     # At a rate of 1 wherever it is in force, a contract pays the MWh that it covers.
@@ -29,9 +31,13 @@ def legs_of(inputs: Inputs, ledger: pd.DataFrame) -> dict[str, list[Leg]]:
         for c in tariff.contracts
     }
     produced_mwh = (ledger["available_mwh"] - ledger["curtailed_mwh"]).to_numpy()
+    battery_mwh, load_mwh = (
+        ledger["battery_mwh"].to_numpy(),
+        np.asarray(ledger.get("load_mwh", 0.0)),
+    )
     covered_mwh = (
         replace(tariff, peak=None, optimiser=None)
-        .settle({}, produced_mwh, ledger["battery_mwh"].to_numpy(), Rates(price, price, in_force))
+        .settle({}, produced_mwh, battery_mwh, Rates(price, price, in_force), load_mwh=load_mwh)
         .extras
     )
     legs = {

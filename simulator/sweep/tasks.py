@@ -49,7 +49,8 @@ def _outcome(
     income, moved_mwh = by_day(inputs, ledger, battery.initial_mwh)
     change_mwh = figures["stored_change_mwh"]
     saleable_mwh = np.sign(change_mwh) * battery.flow_mwh(abs(change_mwh))
-    price = max((price_da := ledger["price_da"].to_numpy()).mean(), 0.0)
+    price_da = ledger["price_import" if inputs.config.retail else "price_da"].to_numpy()
+    price = max(price_da.mean(), 0.0)
     if not battery.grid_charging:  # With it, what is discharged earns no support.
         tariff = inputs.config.tariff().settled(inputs.record.in_hindsight(), inputs.rows)
         price += tariff.support(price_da, 0 * price_da, inputs.timeline.step_h).on_export.mean()

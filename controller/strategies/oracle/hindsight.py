@@ -19,7 +19,7 @@ from market.calendar import days
 from market.known import Record
 from market.markets import Markets
 from market.revenue import Revenue, Support
-from market.table import MEASURED
+from market.table import MEASURED, load_mw
 from market.tariff import Tariff
 
 
@@ -38,6 +38,7 @@ class Hindsight:
         self.days, self.rows = days(*period), record.timeline.span(*period)
         power_mw, self.price, surplus, shortfall = (record.values(c, self.rows) for c in MEASURED)
         self.available_mwh = power_mw * record.timeline.step_h
+        self.load_mw = load_mw(record, self.rows)
         self.tariff = tariff = tariff.settled(record.in_hindsight(), self.rows)
         self.support = tariff.support(self.price, power_mw, record.timeline.step_h)
         # Within a long product, surplus and shortfall are equal, so each bears half the cost.
@@ -128,7 +129,9 @@ class Hindsight:
         bounds = np.array(
             [
                 b + np.zeros(len(self.rows))
-                for b in self.site.envelope(self.timeline.step_h, held, self.availability)
+                for b in self.site.envelope(
+                    self.timeline.step_h, held, self.availability, self.load_mw
+                )
             ]
         )
         bounds[2] += [(s.least_mw - self.site.least_mw) * self.timeline.step_h for s in self._sites]

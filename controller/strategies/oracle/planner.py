@@ -97,6 +97,7 @@ class Planner:
             truth.timeline.step_h,
             truth.available_mwh[truth.within(rows)],
             revenue,
+            load_mwh=truth.load_mw[truth.within(rows)] * truth.timeline.step_h,
             envelope=Envelope(*truth.bounds_mwh[:, truth.within(rows)]),
             opening_mwh=state.stored_mwh,
             rainflow=hinges(battery, state.residue_mwh, hinge_count),

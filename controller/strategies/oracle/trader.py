@@ -99,6 +99,7 @@ class Oracle:
                         held_by({stage: float(mw[row]) for stage, mw in truth.holding.items()}),
                         called,
                         truth.availability.at(row),
+                        float(truth.load_mw[row]) * truth.timeline.step_h,
                     )
                     if not truth.markets.intraday:
                         sold_mwh[DAY_AHEAD][row] = delivery.delivered_mwh - called

@@ -31,11 +31,12 @@ def fixed_offer(volumes_mw: Floats, product_rows: int, schedule_mwh: Floats | No
 
 
 class QuantileBidder:
-    """DA0: a quantile of solar output; the battery takes no part."""
+    """DA0: a quantile of solar output, less any load; the battery takes no part."""
 
     def bid(self, situation: Situation) -> Offer:
         per_product, (_, most_mw) = len(situation.products[0]), situation.position_limits_mw()
-        volumes_mw = np.minimum(_solar_bid_mw(situation), most_mw.repeat(per_product))
+        load_mw = situation.load_mw(situation.known.timeline.rows(situation.day))[0]
+        volumes_mw = np.minimum(_solar_bid_mw(situation) - load_mw, most_mw.repeat(per_product))
         return fixed_offer(volumes_mw, per_product)
 
 

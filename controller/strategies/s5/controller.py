@@ -62,13 +62,15 @@ class MeterController:
             [prices, surplus - impact * sizes_mwh[1:], shortfall + impact * sizes_mwh[1:]]
         )
         flows_mwh: Floats = np.zeros(len(prices))
-        low_mwh, high_mwh = (joint.likely_mw[:, 0] * step_h).tolist()
+        load_mw = situation.load_mw(inputs.rows[:1])[:, 0]
+        low_mwh, high_mwh = ((joint.likely_mw[:, 0] - load_mw[:0:-1]) * step_h).tolist()
         # With no doubt that the output is what was sold, as on most nights, no plan is needed.
         rests = low_mwh == high_mwh == sold_mwh and (inputs.available_mwh[:, 0] == sold_mwh).all()
         if site.battery.discharge_mw and (deliberate or not rests):
             problem = dispatch_problem(situation, self.settings, inputs, situation.state, 1)
             # A command is for the battery's own flow, on top of which calls come.
-            flows_mwh = self.engine.moves_at(problem, prices) - inputs.load_mwh[0]
+            called_mwh = inputs.load_mwh[0] - load_mw[0] * step_h
+            flows_mwh = self.engine.moves_at(problem, prices) - called_mwh
         at_surplus, at_shortfall, at_zero, most_charge, most_discharge = flows_mwh[:5].tolist()
 
         # A margin makes imbalance dearer in plans, but is no reason to throw energy away.

@@ -35,7 +35,7 @@ class PlanInputs(NamedTuple):
     rows: range
     weights: Floats
     available_mwh: Floats
-    load_mwh: Floats  # the reserve's mean calls
+    load_mwh: Floats  # the site's expected load, and the reserve's mean calls
     sold_mwh: Floats
     price: Floats
     on_export: Floats  # these two are `Support`
@@ -128,14 +128,15 @@ class Settings:
                 known.timeline, range(rows.start, rows.stop + 1)
             )
         availability, calls = expected_availability(known, rows), situation.calls(reserve_mw)
+        load_mw = situation.load_mw(rows)[0]
         envelope, called_mwh = envelope_with_calls(
-            situation.site, step_h, reserve_mw, calls, availability
+            situation.site, step_h, reserve_mw, calls, availability, load_mw
         )
         return PlanInputs(
             rows,
             joint.weights,
             joint.power_mw * step_h,
-            called_mwh + np.zeros(len(rows)),
+            called_mwh + load_mw * step_h,
             situation.state.book.sold_mw(rows) * step_h,
             price,
             *self._support(situation, joint),

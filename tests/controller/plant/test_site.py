@@ -12,10 +12,10 @@ wild = st.one_of(st.floats(-12, 12), st.floats(allow_nan=False))
 
 
 @settings(max_examples=300)
-@given(sites(), st.builds(Command, wild, wild, wild, wild, wild), st.floats(0, 4))
+@given(sites(), st.builds(Command, wild, wild, wild, wild, wild, wild.map(abs)), st.floats(0, 4))
 def test_no_command_breaks_a_limit(site, command, available):
     battery, before = site.battery, site.battery.initial_mwh
-    _, curtailed, flow, stored, _ = done = site.respond(command, available, before, 1.0)
+    _, curtailed, flow, stored, *_ = done = site.respond(command, available, before, 1.0)
     drawn = flow / battery.discharge_efficiency if flow > 0 else flow * battery.charge_efficiency
     least = -site.import_limit_mw if battery.grid_charging else 0
     assert 0 <= curtailed <= available

@@ -117,8 +117,8 @@ def test_a_gap_is_shared_out_from_the_counters():
     progress.sent = SetPoints(2.0, 4.0)
     ended = METERING.take(progress, reading(7200, 4.5, exported=8.4, discharged=0.4))
     assert [interval.delivery for interval in ended] == [
-        pytest.approx((2, 0, 0.4, 4.5, 0)),
-        pytest.approx((6, 0, 0, 4.5, 0)),
+        pytest.approx((2, 0, 0.4, 4.5, 0, 0)),
+        pytest.approx((6, 0, 0, 4.5, 0, 0)),
     ]
     assert [interval.marks for interval in ended] == [["missed"]] * 2
 

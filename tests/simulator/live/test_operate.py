@@ -203,7 +203,8 @@ def test_health_and_metrics(tmp_path):
 
 def test_the_journal_keeps_every_part_of_the_state(tmp_path):
     offer = Offer((Curve((0, 1), (2, 3)),), (0.5,), {"margin": 0.25})
-    state = State(1.5, (2.0, 1.5), 0.5, 7.0, drawn_before_mwh=3.0)
+    metered = {"peaks_mw": {"peak": {"2025-05-04": 0.4}}, "hour_mwh": (0.1,)}
+    state = State(1.5, (2.0, 1.5), 0.5, 7.0, drawn_before_mwh=3.0, **metered)
     assert all(vars(state).values()), "State has a new field: give it a value here"
     assert all(vars(offer).values()), "Offer has a new field: give it a value here"
     with closing(Journal(tmp_path)) as journal:
