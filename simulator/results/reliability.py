@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from simulator.config.root import Config
+
 _SEEK_IMBALANCE = ("S2", "S4")
 # Less than this part of the battery's gain decides no purchase.
 _MATERIAL_GAIN = 0.05
@@ -48,6 +50,15 @@ def estimate_caution(names: list[str]) -> Iterator[str]:
         yield (
             f"Income from continuous trading ({', '.join(names)}) is an estimate, and so is every "
             "total that includes it: it is settled at an index, at which nobody can trade."
+        )
+
+
+def peak_caution(config: Config) -> Iterator[str]:
+    if config.battery.energy_mwh and (retail := config.retail_tariff()) and retail.peaks:
+        yearly = any(charge.term == "year" for charge in retail.peaks)
+        yield (
+            f"What is saved on peaks rests on {'one day a year' if yearly else 'a few days'}, so "
+            "another year can differ much, and a size can do better than its neighbours by luck."
         )
 
 

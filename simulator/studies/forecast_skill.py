@@ -14,6 +14,7 @@ from market.arrays import Bools, Floats
 from market.calendar import DAY, days
 from market.errors import InputError
 from market.sun import clear_sky
+from market.table import LOAD
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.data.stand_ins import is_battery_alone
@@ -21,7 +22,7 @@ from simulator.engine.forecasts import Forecasts, forecast_settings
 from simulator.results.result import Result
 from simulator.studies.market_skill import Issued, further_stages, later_forecasts
 
-_NAIVE_DAYS = {"power_mw": 1, "price_da": 7}
+_NAIVE_DAYS = {"power_mw": 1, "price_da": 7, LOAD: 7}
 _DECIMALS = 6
 
 
@@ -30,7 +31,7 @@ def issue_forecasts(
     table: pd.DataFrame | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """Forecast `power_mw` and `price_da`, whichever the data has, and any further markets.
+    """Forecast `power_mw`, `price_da` and the load, where the data has them, and further markets.
 
     The table `outcomes` sets each forecast beside the naive one and what happened.
     """
@@ -55,9 +56,10 @@ def issue_forecasts(
         actual, quantiles = inputs.record.values(made.column, inputs.rows), made.quantiles
         actual[np.isnan(made.point)] = np.nan
         uncertain = np.isfinite(quantiles[:, 0])
-        if key == "power_mw":
-            uncertain = _uncertain(inputs, actual)
-            tables["power"] = pd.DataFrame(quantiles, times, [f"q{n:02d}" for n in range(1, 100)])
+        if key in ("power_mw", LOAD):
+            uncertain = uncertain if key == LOAD else _uncertain(inputs, actual)
+            levels = [f"q{n:02d}" for n in range(1, 100)]
+            tables[key.removesuffix("_mw")] = pd.DataFrame(quantiles, times, levels)
         elif key == "price_da":
             tables[key] = pd.DataFrame({"forecast": made.point}, times)
         figures = asdict(scored(Forecast(made.point, quantiles), actual, made.naive, uncertain))
@@ -96,12 +98,16 @@ def _columns_to_forecast(inputs: Inputs) -> list[str]:
 def _day_ahead(
     inputs: Inputs, forecasts: Forecasts, column: str, day_done: Callable[[], None]
 ) -> Issued:
-    forecaster, is_power = forecasts.models().forecaster, column == "power_mw"
-    power_model, price_model = forecast_settings(inputs.config).model_names()
-    issued = Issued.empty(column, power_model if is_power else price_model, len(inputs.rows))
+    models, is_power = forecasts.models(), column != "price_da"
+    record, name = {
+        "power_mw": (models.forecaster.power, models.names[0]),
+        "price_da": (models.forecaster.price, models.names[1]),
+        LOAD: (models.load, inputs.config.forecast.load.replace("auto", "profile")),
+    }[column]
+    issued = Issued.empty(column, name, len(inputs.rows))
     for day in days(inputs.first_day, inputs.last_day):
         known = inputs.record.as_of(inputs.timeline.calendar.gate(day))
-        made = (forecaster.power if is_power else forecaster.price).at_gate(known, day)
+        made = record.at_gate(known, day)
         part = np.subtract(inputs.timeline.rows(day), inputs.rows.start)
         issued.point[part] = made.quantiles[:, 49] if is_power else made.point
         issued.quantiles[part] = made.quantiles

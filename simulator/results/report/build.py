@@ -13,7 +13,17 @@ from plotly.offline import get_plotlyjs
 
 from market.errors import InputError
 from simulator.results.folder import SUMMARY, read_summary, write_text
-from simulator.results.report import forecast, hedge, income_loss, run, size, sweep, system, value
+from simulator.results.report import (
+    forecast,
+    hedge,
+    income_loss,
+    run,
+    site,
+    size,
+    sweep,
+    system,
+    value,
+)
 from simulator.results.report.look import TEMPLATE
 from simulator.results.report.page import Chart, Page, Part, Table, Text, Widget
 from simulator.wording import counted
@@ -48,7 +58,8 @@ def page_of(folder: Path) -> Page:
     if (command := summary.get("command")) not in tuple(_PAGES):
         raise InputError(f"{folder / SUMMARY} is not from a command that has a report.")
     try:
-        return _PAGES[str(command)](folder, summary)
+        on_retail = command == "run" and summary["config"].get("retail")
+        return (site.page if on_retail else _PAGES[str(command)])(folder, summary)
     except FileNotFoundError as error:
         raise InputError(f"{error.filename} is missing. Run `pvbess {command}` again.") from None
 

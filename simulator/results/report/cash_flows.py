@@ -57,6 +57,8 @@ def _tables(file: Path, summary: Mapping[str, Any]) -> Iterator[Table]:
     lines |= {"cash_flow": "Cash\nflow", "present_value": "Present\nvalue"}
     capacity = {"Capacity\nyear's mean": [percent(part) for part in years["capacity"]]}
     sources = " Day-ahead has all energy at its price; other markets have what they add to that."
+    if summary["config"].get("retail"):
+        sources = " Income is what the battery saves on each part of the bill."
     yield _table("Cash flow by year", years, capacity | _amounts(years, lines), note + sources)
     if "equity_cash_flow" in years:
         columns = _amounts(years, {"cash_flow": "Cash\nflow"} | _FUNDING)

@@ -8,16 +8,18 @@ from typing import Any
 
 import pandas as pd
 
+from market.table import LOAD
 from simulator.results.reliability import further_markets
 from simulator.results.report import look, phrases
 from simulator.results.report.ledgers import read_result_csv
 from simulator.results.report.page import Chart, Headline, Page, Part, Table
 from simulator.wording import is_battery_alone, is_solar, number, percent
 
-_NAMES = {"power_mw": "Power", "price_da": "Price"}
+_NAMES = {"power_mw": "Power", "price_da": "Price", LOAD: "Load"}
 _NAIVE = {
     "power_mw": "the latest output known at the gate for the same time of day",
     "price_da": "the price a week earlier",
+    LOAD: "the load a week earlier",
 }
 _SHOWN_DAYS, _LATER_SHOWN_DAYS, _DRAWN_DAYS = 7, 3, 92
 
@@ -106,7 +108,7 @@ def _name(column: str, figures: Mapping[str, Any]) -> str:
 
 
 def _unit(column: str, summary: Mapping[str, Any]) -> str:
-    if _is_power(column):
+    if _is_power(column) or column == LOAD:
         return "MW"
     kind = further_markets(summary["config"]["market"]).get(column.removeprefix("price_"))
     return f"{summary['currency']}/{'MW/h' if kind == 'reserve' else 'MWh'}"

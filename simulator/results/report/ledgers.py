@@ -168,11 +168,11 @@ class Ledgers:
     def net(self, name: str) -> pd.Series:
         """Each day's net, with all that is paid outside the markets."""
         ledger = self.by_strategy[name]
-        output = _by_day(ledger["price_da"] * ledger["available_mwh"])
+        output = _by_day(ledger["price_da"] * (ledger["available_mwh"] - ledger.get("load_mwh", 0)))
         return output + self._sources(name).sum(axis=1)
 
     def _sources(self, name: str) -> pd.DataFrame:
-        """Columns that add up to the net, less the plant's output at the day-ahead price."""
+        """Columns that add up to the net, less output and load at the day-ahead price."""
         ledger = self.by_strategy[name]
         price = ledger["price_da"]
         moved_mwh = np.abs(np.diff(ledger["stored_mwh"].ffill(), prepend=self.initial_mwh))

@@ -64,7 +64,16 @@ Part = Table | Chart | Text | Widget
 
 
 # The config's sections that bear on a backtest.
-BACKTEST_SETTINGS = ("period", "plant", "battery", "market", "contracts", "forecast", "controller")
+BACKTEST_SETTINGS = (
+    "period",
+    "plant",
+    "battery",
+    "market",
+    "contracts",
+    "retail",
+    "forecast",
+    "controller",
+)
 
 
 @dataclass(frozen=True)

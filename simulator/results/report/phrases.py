@@ -17,8 +17,10 @@ _STRATEGIES = {
 }
 
 
-def described(strategy: str) -> str:
+def described(strategy: str, on_retail: bool = False) -> str:
     """A table's cell: the name, with its meaning as small print."""
+    if on_retail and strategy == "S5":
+        return f"{strategy}\nrecommended: shaves peaks and shifts energy"
     return f"{strategy}\n{_STRATEGIES.get(strategy, 'your own')}"
 
 
@@ -29,7 +31,8 @@ def period_days(summary: Mapping[str, Any]) -> int:
 
 def subtitle(summary: Mapping[str, Any], with_battery: bool = False) -> str:
     config = summary["config"]
-    plant = "A battery alone" if is_battery_alone(config) else plant_size(config)
+    alone = "A site with a load" if config.get("retail") else "A battery alone"
+    plant = alone if is_battery_alone(config) else plant_size(config)
     site = site_size(config) if with_battery else plant
     return f"{site}  ·  {period(summary)}"
 
@@ -41,6 +44,12 @@ def period(summary: Mapping[str, Any]) -> str:
 
 def backtest_assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
     market = summary["config"]["market"]
+    if summary["config"].get("retail"):
+        yield (
+            "The site pays its retail tariff and makes no bids. Every decision uses only what was "
+            "known then, and the battery follows the meter within each interval, with no delay."
+        )
+        return
     intraday, reserve = (list(market.get(kind) or ()) for kind in ("intraday", "reserve"))
     traded = ["the day-ahead auction"]
     traded += [f"the intraday markets ({', '.join(intraday)})"] * bool(intraday)

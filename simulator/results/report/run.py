@@ -173,9 +173,13 @@ def _parts(ledgers: Ledgers, folder: Path, best: str) -> Iterator[Part]:
     yield months
     yield from run_charts.cycle_depths(ledgers)
     yield from run_charts.calibration(ledgers, folder)
+    yield from fallback_table(ledgers.summary)
+
+
+def fallback_table(summary: Mapping[str, Any]) -> Iterator[Table]:
     fallbacks = [
         (name, reason, number(count))
-        for name, figures in ledgers.summary["strategies"].items()
+        for name, figures in summary["strategies"].items()
         for reason, count in figures["fallback_counts"].items()
     ]
     if fallbacks:

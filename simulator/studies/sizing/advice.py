@@ -10,13 +10,14 @@ import numpy as np
 from market.arrays import Floats
 from simulator.config.currency import PURCHASE, euro_costs
 from simulator.config.root import Config
+from simulator.data.sites import hourly_caution
 from simulator.finance.appraisal import Appraisal
 from simulator.finance.cautions import cautions, costs_used, debt_cautions, too_short
 from simulator.finance.intervals import CONFIDENCE
 from simulator.results.confidence import share_of_best
-from simulator.results.reliability import estimate_caution
+from simulator.results.reliability import estimate_caution, peak_caution
 from simulator.studies.sizing.candidates import Candidate, highest, tied
-from simulator.studies.sizing.grid import Size, edges
+from simulator.studies.sizing.grid import Size, edges, sized_from
 from simulator.studies.sizing.trials import Trials
 from simulator.wording import counted, listed, number, percent, rough
 
@@ -102,18 +103,23 @@ def _cautions(
     if trials.failed:
         yield f"{trials.failed} of the sizes failed, and one of them may be better."
     tried = [candidate.size for candidate in candidates if candidate.strategy == best.strategy]
-    if directions := edges(highest(candidates).size, [*tried, *ruled_out], config.site()):
+    if directions := edges(
+        highest(candidates).size, [*tried, *ruled_out], sized_from(trials.years.inputs)
+    ):
         yield (
             f"The best size is at the edge of the grid: nothing with {' or '.join(directions)} "
             "was tried. Widen --energy-mwh and --power-mw."
         )
     yield from trials.years.cautions()
+    yield from peak_caution(config)
+    yield from hourly_caution(config, trials.years.inputs.timeline)
     yield from cautions(best.project, config.market.currency)
     yield from debt_cautions(best.project, best.appraisal.bad_year)
     yield from estimate_caution([source.name for source in best.project.sources if source.estimate])
     if best.npv > 0:
         yield from _one_good_year(best.appraisal, config.market.currency)
-        yield from filter(None, [windfall(np.hstack([y.daily_gain for y in best.appraisal.years]))])
+        daily_gain = np.hstack([year.daily_gain for year in best.appraisal.years])
+        yield from filter(None, [] if config.retail else [windfall(daily_gain)])
     if npv.low < 0 < npv.high:
         yield (
             f"It could go either way: the {percent(CONFIDENCE, 0)} interval of NPV includes zero, "

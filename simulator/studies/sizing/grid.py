@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from controller.plant.site import Site
 from market.errors import InputError
+from market.table import load_mw
+from simulator.data.inputs import Inputs
 
 _HOURS = (4.0, 2.0)
 _STEP_OUT = math.sqrt(2)
 _ROUNDING = 0.1  # How far two-digit sizes can move the hours of storage.
+_OF_THE_PEAK = 0.3
 MOST_SIZES = 2500
 
 
@@ -56,6 +60,15 @@ class Axes(NamedTuple):
         near = [Size(energy, best.power_mw) for energy in energies]
         near += [Size(best.energy_mwh, power) for power in powers]
         return [size for size in near if size not in tried]
+
+
+def sized_from(inputs: Inputs) -> Site:
+    """The site that sizes are scaled to. A load counts as a plant of a part of its peak."""
+    site = inputs.config.site()
+    if not (peak_mw := float(load_mw(inputs.record, inputs.rows).max())):
+        return site
+    useful = max(site.export_limit_mw, peak_mw)
+    return replace(site, capacity_mw=_OF_THE_PEAK * peak_mw, export_limit_mw=useful)
 
 
 def plant_scale_mw(site: Site) -> float:

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from market.errors import InputError
+from market.retail import Bill
 from market.stages import DAY_AHEAD
+from market.table import LOAD
 from simulator.config.loading import ConfigLike, load_config
 from simulator.config.root import Config
 from simulator.finance.cautions import debt_cautions
@@ -19,7 +21,7 @@ from simulator.results.result import Result
 from simulator.studies.sizing import lender, search
 from simulator.studies.sizing.advice import advise
 from simulator.studies.sizing.candidates import highest, tied
-from simulator.studies.sizing.grid import Axes
+from simulator.studies.sizing.grid import Axes, sized_from
 from simulator.studies.sizing.trials import WEAR, Trials
 from simulator.studies.sizing.years import Years, on_every_day
 from simulator.sweep.runner import Execution, Runner
@@ -51,12 +53,16 @@ def size(
     base.refuse(
         "Sizing, which varies the power,", "battery.max_charge_mw", "battery.max_discharge_mw"
     )
-    site, grid = base.site(), axes.first()
-    first = grid[len(grid) // 2] if grid else search.first_size(site)
+    grid = axes.first()
     check_destination(out)
     base = on_every_day(base)
     with Runner(base, out / POINTS, execution) as runner:
         years, scenarios = Years.of(runner.inputs(base)), lender.scenarios_of(base)
+        if LOAD in years.inputs.table:
+            base.refuse(
+                "A sizing for a load", "economics.plant_cost_per_kw", "retail.peak_so_far_mw"
+            )
+        first = grid[len(grid) // 2] if grid else search.first_size(sized_from(years.inputs))
         trials = Trials(runner, base, years, first)
         trials.run([first, *grid])
         trials.require_any()
@@ -94,6 +100,7 @@ def _check_economics(config: Config) -> None:
     terms, kinds = config.economics, further_markets(config.market.model_dump())
     names = [DAY_AHEAD.name, *kinds, "intraday", "reserve", "imbalance", "fees", "auxiliary"]
     names += [*EXTRAS, "toll", "capacity_payment"]
+    names = [*Bill._fields, "toll", "capacity_payment"] if config.retail else names
     named = {"income_path": (terms.income_path, names), "indexed": (terms.indexed, _FIXED)}
     for scenario, keys in terms.scenarios.items():
         named[f"scenarios.{scenario}.income_path"] = keys.income_path, names

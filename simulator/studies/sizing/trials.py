@@ -20,7 +20,7 @@ from simulator.studies.sizing.candidates import (
     rivals_of,
     tied,
 )
-from simulator.studies.sizing.grid import NO_BATTERY, Size
+from simulator.studies.sizing.grid import NO_BATTERY, Size, sized_from
 from simulator.studies.sizing.guide import hindsight_gains
 from simulator.studies.sizing.years import Years
 from simulator.sweep.runner import Runner, Settings, Variant, require_all, results_table
@@ -32,7 +32,7 @@ class Trials:
     """All are at one price of wear, which the `first` size helps to choose."""
 
     def __init__(self, runner: Runner, base: Config, years: Years, first: Size) -> None:
-        self._runner, self._site, self.years = runner, base.site(), years
+        self._runner, self._site, self.years = runner, sized_from(years.inputs), years
         given = base.battery.wear_cost_per_kwh
         project = design_of(load_config(base, first.settings()))
         self.wear_price = wear.expected_price(project) if given is None else given

@@ -15,8 +15,11 @@ from simulator.wording import counted, listed
 
 
 def on_every_day(config: Config) -> Config:
-    """With no `period.start`, a year is not shortened for history: its first bids do without."""
-    if config.period.start or config.data is None:
+    """With no `period.start`, a year is not shortened for history: its first bids do without.
+
+    On a retail tariff it is, since one day with no forecast could set the year's peak.
+    """
+    if config.period.start or config.data is None or config.retail:
         return config
     try:
         whole = prepare(config, history_days=0)
@@ -62,6 +65,7 @@ class Years:
             if year.days < WHOLE_YEAR_DAYS:
                 is_there = year == first and year.days + history_days >= WHOLE_YEAR_DAYS
                 cure = "remove period.start" if is_there and inputs.config.data else ""
+                cure = "give a year and four weeks of data" if inputs.config.retail else cure
                 yield (
                     f"Part of a year, {year.days} of its 365 days, was backtested and scaled up. "
                     "Seasons differ, and the intervals do not allow for that: "
