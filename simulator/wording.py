@@ -74,9 +74,11 @@ def site_size(config: Mapping[str, Any]) -> str:
     """The plant with its battery."""
     energy_mwh, power_mw = config["battery"]["energy_mwh"], config["battery"]["power_mw"]
     battery = f"battery of {energy_mwh:g} MWh and {power_mw:g} MW"
-    if is_battery_alone(config):
+    if is_battery_alone(config) and not config.get("retail"):
         return f"A {battery}, alone"
-    return f"{plant_size(config)} with {f'a {battery}' if energy_mwh else 'no battery'}"
+    plant = ("A load and " if config.get("retail") else "") + plant_size(config)
+    plant = plant.removesuffix(" and no generation")
+    return f"{plant} with {f'a {battery}' if energy_mwh else 'no battery'}"
 
 
 def source_name(key: str) -> str:

@@ -55,6 +55,8 @@ def show_backtest(summary: dict[str, Any], folder: Path) -> None:
     from simulator.wording import number, site_size
 
     config, money, strategies = summary["config"], summary["currency"], summary["strategies"]
+    if config.get("retail"):
+        return _show_bill(summary, folder)
     ledgers, best = Ledgers.read(folder, summary), best_strategy(summary)
     if summary["synthetic"]:
         say(
@@ -95,6 +97,28 @@ def show_backtest(summary: dict[str, Any], folder: Path) -> None:
     say(answer(ledgers, best), "bold")
     for caution in market_cautions(ledgers, best):
         warn(caution)
-    for name, figures in strategies.items():
+    return _show_fallbacks(summary)
+
+
+def _show_bill(summary: dict[str, Any], folder: Path) -> None:
+    from simulator.cli.terminal import say, show_table, warn, without_small_print
+    from simulator.results.report.page import Table
+    from simulator.results.report.site import page
+
+    shown = page(folder, summary)
+    table = next(part for part in shown.parts if isinstance(part, Table))
+    say(shown.subtitle, "bold")
+    show_table(table.headings, without_small_print(table.rows))
+    say(shown.answer, "bold")
+    for caution in shown.cautions:
+        if caution not in summary["warnings"]:
+            warn(caution)
+    _show_fallbacks(summary)
+
+
+def _show_fallbacks(summary: dict[str, Any]) -> None:
+    from simulator.cli.terminal import warn
+
+    for name, figures in summary["strategies"].items():
         for fallback, count in figures["fallback_counts"].items():
             warn(f"{name} fell back {count} times: {fallback}.")

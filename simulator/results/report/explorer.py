@@ -44,8 +44,8 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
         "stepHours": step_h,
         "zone": ledgers.shown_zone,
         "currency": ledgers.currency,
-        "output": ledgers.output.capitalize(),
-        "alone": ledgers.alone,
+        "output": "Net" if "load_mwh" in common else ledgers.output.capitalize(),
+        "alone": ledgers.alone and "load_mwh" not in common,
         "intraday": [
             {
                 "name": market,
@@ -59,7 +59,7 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
             {"name": product, "colour": colour, "direction": keys["direction"]}
             for (product, keys), colour in zip(ledgers.reserves.items(), cycle(_RESERVE_COLOURS))
         ],
-        "available": _packed(common["available_mwh"] / step_h),
+        "available": _packed((common["available_mwh"] - common.get("load_mwh", 0)) / step_h),
         "prices": {
             kind: _packed(common[f"price_{kind}"], decimals=2)
             for kind in ("da", "surplus", "shortfall")
