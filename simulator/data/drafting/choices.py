@@ -24,6 +24,7 @@ from simulator.data.drafting.proposal import (
     is_typical,
     ranked,
 )
+from simulator.data.drafting.site import Ranked
 from simulator.data.drafting.starter import comment, entry
 
 _NO_ZONE = "CHECK: the file names no zone"
@@ -65,11 +66,13 @@ def proposed(
     folder: Path,
     zone: str,
     where: Mapping[str, str],
+    loads: Ranked,
 ) -> tuple[dict[str, Any], dict[str, Choice]]:
     """The keys of `data` itself, and a source for each column that they leave open."""
     issued = list(filter(is_issued, found))
     plain = [c for c in found if not (is_of_further_market(c) or c in issued)]
-    likely = {role: pairs for role in roles if (pairs := ranked(role, plain, zone))}
+    plain = [c for c in plain if all(c is not own for pairs in loads.values() for _, own in pairs)]
+    likely = {role: pairs for role in roles if (pairs := ranked(role, plain, zone))} | loads
     top: dict[str, Any] = {}
     prices = likely.get("price_da")
     if whole := _layout_file(likely):

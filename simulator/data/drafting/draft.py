@@ -15,7 +15,7 @@ from market.reading.options import Options
 from market.reading.reader import DataFile, matching_files
 from market.reading.text import listed
 from market.reading.zones import zone_stated
-from market.table import IMBALANCE_PRICES, MEASURED, PRICES
+from market.table import IMBALANCE_PRICES, LOAD, MEASURED, METERED, PRICES
 from simulator.config.loading import load_config
 from simulator.config.sources import Sources, anchored
 from simulator.config.yaml_file import parse_yaml
@@ -24,13 +24,17 @@ from simulator.data.drafting.currency import likely_currency
 from simulator.data.drafting.further_markets import ROLES, market_lines, needs_grid_charging
 from simulator.data.drafting.plant import guessed_plant
 from simulator.data.drafting.proposal import FoundColumn, candidates, output_roles, titled_position
+from simulator.data.drafting.site import load_columns
 from simulator.data.drafting.starter import starter_config
 from simulator.data.generators import with_total
 from simulator.data.inputs import prepare
+from simulator.data.sites import with_metered_load
 from simulator.data.sources import load_table
 
 # The markets that keep standard time all year.
 _FIXED_CLOCKS = {"UTC+10": "Australia/Brisbane", "UTC-5": "Etc/GMT+5"}
+# A plant that draws less than this part of its output has no load but its own use.
+_OWN_USE = 0.05
 _NOT_DATA = (".yaml", ".yml", ".md", ".py", ".pdf", ".png", ".jpg", ".docx", ".toml", ".ipynb")
 
 
@@ -53,6 +57,7 @@ def draft_config(
     position: tuple[float, float] | None,
     where: Mapping[str, str],
     overrides: Mapping[str, Any],
+    with_load: bool = True,
 ) -> Draft:
     """A config to be saved in `folder`. `overrides` are the user's keys under `data`."""
     notes: list[str] = []
@@ -62,14 +67,15 @@ def draft_config(
     load_config({"market": {"timezone": zone}})
     outputs = [] if capacity_mw == 0 else output_roles(found, given)
     roles = [*outputs, *PRICES]
-    top, choices = proposed(roles, found, folder, zone, where)
+    loads = load_columns(found, zone, given) if with_load else {}
+    top, choices = proposed(roles, found, folder, zone, where, loads)
     if "timezone" in top:
         notes.append(f"data: `timezone: {zone}` is a guess; the file names no zone.")
     top |= given.pop("", {})
     override(choices, given)
     if not (choices or top):
         raise InputError(
-            "No column looks like a plant's output or a price. List a file's columns with "
+            "No column looks like a plant's output, a load or a price. List a file's columns with "
             "`pvbess convert FILE`, then name one, as in "
             "--set data.power_mw.file=FILE --set data.power_mw.column=NAME"
         )
@@ -89,12 +95,25 @@ def draft_config(
             raise InputError(_as_options(str(error))) from None
 
     table, read_notes = read(solar=())
+    taken = table.filter([LOAD, METERED[0]]).mean().max()
+    if choices.keys() & loads and taken < _OWN_USE * table.filter(["power_mw"]).mean().max():
+        keys: dict[str, Any] = {
+            "timezone": timezone,
+            "capacity_mw": capacity_mw,
+            "position": position,
+        }
+        return draft_config(
+            paths, folder, **keys, where=where, overrides=overrides, with_load=False
+        )
     plant = guessed_plant(table, outputs, str(origins.get("power_mw") or origins.get("data")))
     if set(solar := solar_columns(plant.generators)) & choices.keys():
         table, read_notes = read(solar)
     # An assumed spread stands in for imbalance prices.
     lacking = [name for name in roles if name not in table and name not in IMBALANCE_PRICES]
-    whole = with_total(table, plant.generators)[0]
+    whole = with_metered_load(with_total(table, plant.generators)[0])[0]
+    if LOAD in whole:
+        lacking, capacity_mw = [], capacity_mw if "power_mw" in whole else 0
+        notes.append("retail: its prices are examples. Put in those of your price sheet.")
     text = starter_config(
         "Written by pvbess init. Lines marked CHECK are guesses.",
         data_lines(top, choices, lacking, found, folder),
@@ -108,7 +127,7 @@ def draft_config(
         grid_charging=needs_grid_charging(table),
     )
     config = load_config(parse_yaml(text, "the new config"))
-    tried = prepare(config, table, needs=[name for name in MEASURED if name in whole])
+    tried = prepare(config, table, needs=[name for name in (*MEASURED, LOAD) if name in whole])
     notes += [
         f"{name}: {warning}" for name, choice in choices.items() for warning in choice.warnings()
     ]

@@ -12,7 +12,7 @@ import yaml
 
 from market.generators import solar_columns
 from market.reading.text import tidy
-from market.table import IMBALANCE_PRICES
+from market.table import IMBALANCE_PRICES, LOAD
 from simulator.config.further_markets import is_central_european
 from simulator.config.market import MarketSection
 from simulator.config.plant import BatterySection
@@ -85,10 +85,25 @@ def starter_config(
             "CHECK: taken from the highest output",
         )
     energy_mwh, power_mw = (capacity_mw, capacity_mw / 2) if capacity_mw else _BATTERY_ALONE
-    grid_charging = grid_charging or not capacity_mw
+    export_mw, import_mw = capacity_mw or power_mw, power_mw
+    if on_retail := LOAD in table:
+        peak_mw = rounded_peak_mw(table, LOAD)
+        energy_mwh, power_mw, export_mw, import_mw = (
+            peak_mw / 2,
+            peak_mw / 4,
+            capacity_mw,
+            2 * peak_mw,
+        )
+    grid_charging = grid_charging or on_retail or not capacity_mw
     battery = BatterySection()
     checks = {key: f"CHECK: {why}" for key, why in (guesses or {}).items() if why}
     place = [entry(k, v) for k, v in zip(("latitude", "longitude"), position or (), strict=False)]
+    trading = [
+        *_auction_lines(market["timezone"]),
+        *_product_lines(table, market["timezone"]),
+        *_size_lines(capacity_mw or power_mw),
+        *_spread_lines(table),
+    ]
     sections = [
         comment(f"{heading} Paths are relative to this file. docs/config.md lists every key."),
         data_lines,
@@ -103,8 +118,8 @@ def starter_config(
                 else ()
             ),
             *(place or (_NO_POSITION if capacity_mw and solar_columns(plant.generators) else ())),
-            entry("export_limit_mw", capacity_mw or power_mw, "at the grid connection"),
-            entry("import_limit_mw", power_mw, "CHECK: what the connection may draw")
+            entry("export_limit_mw", export_mw, "at the grid connection"),
+            entry("import_limit_mw", import_mw, "CHECK: what the connection may draw")
             if grid_charging
             else entry("import_limit_mw", 0, "raise it to charge from the grid"),
         ],
@@ -126,13 +141,11 @@ def starter_config(
         [
             "market:",
             *(entry(key, value, checks.get(key, "")) for key, value in market.items()),
-            *_auction_lines(market["timezone"]),
-            *_product_lines(table, market["timezone"]),
-            *_size_lines(capacity_mw or power_mw),
-            *_spread_lines(table),
+            *(() if on_retail else trading),
             *_published_lines(table, market["timezone"], published or {}),
-            *more_market,
+            *(() if on_retail else more_market),
         ],
+        _retail_lines(table) if on_retail else [],
         [
             "# S0 is the plant with the battery idle, and S5 the strategy that we recommend.",
             "strategies: [S0, S5]",
@@ -140,6 +153,19 @@ def starter_config(
         ],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def _retail_lines(table: pd.DataFrame) -> list[str]:
+    spot = "price_da" in table
+    bought = {"spot": 1, "per_mwh": 70} if spot else {"per_mwh": 180}
+    return [
+        "# CHECK: these prices are examples; docs/sites.md shows how to type your price sheet.",
+        "# 1 ct/kWh is 10 per MWh, and 1 per kW is 1000 per MW.",
+        "retail:",
+        entry("import", bought, "with grid fees, levies and taxes"),
+        entry("export", {"spot": 1} if spot else {"per_mwh": 0}),
+        entry("peaks", [{"per_mw": 100_000, "period": "year"}], "or month"),
+    ]
 
 
 def _kind_lines(plant: Plant) -> list[str]:
