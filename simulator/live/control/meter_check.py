@@ -48,7 +48,8 @@ class MeterCheck:
         def differ(one_mw: float, other_mw: float) -> bool:
             return abs(one_mw - other_mw) > own_use_mw + APART * max(abs(one_mw), abs(other_mw))
 
-        if differ(meter_mw, devices_mw):
+        # A load explains any import, but no export beyond what the devices give.
+        if differ(meter_mw, devices_mw) and (meter_mw > devices_mw or not metering.has_load):
             self._warning = (
                 "The meter's power disagrees with the inverters' and batteries'. "
                 "Check scada.meter_positive, and scada.units or the map's signs and scales."

@@ -36,7 +36,8 @@ def is_dark(site: Site, expected_mw: float) -> bool:
 class Metering:
     """`expected_mw` guesses a row's available power, and `filed_limits` are the files' for it.
 
-    Readings over `gap_s` apart leave a gap.
+    Readings over `gap_s` apart leave a gap. With `has_load`, all that the meter and the devices
+    leave is the site's load; otherwise it is a loss of PV.
     """
 
     site: Site
@@ -45,6 +46,7 @@ class Metering:
     gap_s: float
     expected_mw: Callable[[int], float]
     filed_limits: Callable[[int], Availability] = no_limits
+    has_load: bool = False
 
     def begin(self, reading: Reading, first_delivery: int) -> Progress:
         """The progress to `take` a first reading from. Time before it counts as missed."""
@@ -65,7 +67,10 @@ class Metering:
         hours, gap = np.diff(edges) / 3600, _is_gap(edges, self.gap_s)
         flow, drawn_mwh = self._battery(progress, reading, gap)
         shape = self._shape(rows, hours, gap)
-        output = self._produced(progress, reading, flow, float(shape.sum()), gap)
+        if self.has_load:
+            output, load_mwh = self._beside_load(progress, reading, flow, float(shape.sum()), gap)
+        else:
+            output, load_mwh = self._produced(progress, reading, flow, float(shape.sum()), gap), 0.0
         shape = shape if shape.any() else hours
         flow_mwh, pv_shares = flow.mwh, shape / shape.sum()
         produced = output.mwh * pv_shares
@@ -74,6 +79,7 @@ class Metering:
         for n, row in enumerate(rows):
             running = progress.running
             running.produced_mwh += float(produced[n])
+            running.load_mwh += load_mwh * float(hours[n] / hours.sum())
             running.battery_mwh += flow_mwh * float(shares[n])
             running.stored_mwh -= drawn_mwh * float(shares[n])
             progress.unsteered_pv_mwh += output.unsteered_mwh * float(pv_shares[n])
@@ -101,7 +107,10 @@ class Metering:
     def loss_mw(self, reading: Reading) -> float:
         """What is lost or used between the inverters and the meter, if it is more than rounding."""
         loss_mw = reading.pv_mw + reading.battery_mw - reading.meter_mw
-        return loss_mw if abs(loss_mw) > 2 * self.resolution.power_mw else 0.0
+        return loss_mw if abs(loss_mw) > 2 * self.resolution.power_mw and not self.has_load else 0.0
+
+    def load_mw(self, reading: Reading) -> float:
+        return max(reading.pv_mw + reading.battery_mw - reading.meter_mw, 0.0) * self.has_load
 
     def is_limited(self, pv_mw: float, sent: SetPoints | None) -> bool:
         """Whether PV stands at its ceiling, so that more may be available."""
@@ -113,7 +122,10 @@ class Metering:
 
         At the `last` reading, they may have been `behind_s` out of date.
         """
-        most_mw = 2 * (self.site.capacity_mw + self.site.battery.power_mw)
+        site = self.site
+        most_mw = 2 * (
+            site.capacity_mw + site.battery.power_mw + self.has_load * site.import_limit_mw
+        )
         most_mwh = most_mw * (reading.instant - last.instant + behind_s + 60) / 3600
         moved: dict[str, float] = defaultdict(float)
         for name in sorted(last.counters_mwh.keys() | reading.counters_mwh.keys()):
@@ -184,13 +196,8 @@ class Metering:
         self, progress: Progress, reading: Reading, flow: Booked, gap_mwh: float, gap: bool
     ) -> Booked:
         """PV's energy at the meter, beside the battery's `flow`. `gap_mwh` is a gap's guess."""
-        last, sent = progress.reading, progress.sent
-        hours = (reading.instant - last.instant) / 3600
-        pv_mw = reading.meter_mw - reading.battery_mw
-        if sent and last.available_mw is not None and reading.available_mw is not None:
-            # Like a call, the sun counts as it was when the set-points were made.
-            pv_mw += min(last.available_mw, sent.pv_limit_mw)
-            pv_mw -= min(reading.available_mw, sent.pv_limit_mw)
+        last, hours = progress.reading, (reading.instant - progress.reading.instant) / 3600
+        pv_mw = _as_steered(reading.meter_mw - reading.battery_mw, progress, reading)
         pv_mwh = gap_mwh if gap else pv_mw * hours
         expected_mwh = (last.meter_mw - last.battery_mw) * hours
         for place, power_mw, beside in (
@@ -201,6 +208,22 @@ class Metering:
             if both := self._booked(progress, reading, place, estimates_mwh, power_mw, gap):
                 return Booked(both.mwh - beside.mwh, both.unsteered_mwh - beside.unsteered_mwh)
         return Booked(pv_mwh)
+
+    def _beside_load(
+        self, progress: Progress, reading: Reading, flow: Booked, gap_mwh: float, gap: bool
+    ) -> tuple[Booked, float]:
+        """PV's energy as the inverters have it, and the load's. The meter decides their balance."""
+        last, hours = progress.reading, (reading.instant - progress.reading.instant) / 3600
+        pv_mwh = gap_mwh if gap else _as_steered(reading.pv_mw, progress, reading) * hours
+        estimates_mwh = pv_mwh, last.pv_mw * hours
+        pv = self._booked(progress, reading, "pv", estimates_mwh, reading.pv_mw, gap) or Booked(
+            pv_mwh
+        )
+        made_mwh, (before, after) = pv.mwh + flow.mwh, map(self.load_mw, (last, reading))
+        estimates_mwh = made_mwh - before * hours, made_mwh - after * hours
+        net = self._booked(progress, reading, "meter", estimates_mwh, reading.meter_mw, gap)
+        net = net or Booked(estimates_mwh[0], flow.unsteered_mwh)
+        return Booked(pv.mwh, net.unsteered_mwh - flow.unsteered_mwh), made_mwh - net.mwh
 
     def _add_curtailment(
         self, progress: Progress, reading: Reading, row: int, produced_mwh: float, hours: float
@@ -238,6 +261,15 @@ class Metering:
         """The plant's stored energy, with the counted energy supplying the digits that it lacks."""
         half_mwh = self.resolution.stored_mwh / 2
         return min(max(counted_mwh, reading.stored_mwh - half_mwh), reading.stored_mwh + half_mwh)
+
+
+def _as_steered(pv_mw: float, progress: Progress, reading: Reading) -> float:
+    """Like a call, the sun counts as it was when the set-points were made."""
+    last, sent = progress.reading, progress.sent
+    if sent and last.available_mw is not None and reading.available_mw is not None:
+        pv_mw += min(last.available_mw, sent.pv_limit_mw)
+        pv_mw -= min(reading.available_mw, sent.pv_limit_mw)
+    return pv_mw
 
 
 def _is_gap(edges: Floats, gap_s: float) -> bool:

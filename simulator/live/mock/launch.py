@@ -13,6 +13,7 @@ from controller.reserve import activation
 from market.calendar import DAY
 from market.errors import InputError
 from market.known import ORDERS
+from market.table import load_mw
 from simulator.config.register_map import ROLES
 from simulator.config.root import Config
 from simulator.data.inputs import prepare
@@ -92,6 +93,7 @@ def script_for(
             for c in ORDERS
             if c in inputs.table
         },
+        load_mw(inputs.record, rows),
     )
 
 

@@ -43,6 +43,7 @@ class Script:
     habits: frozenset[str] = frozenset()
     calls: Mapping[str, Floats] = field(default_factory=dict)
     orders_mw: Mapping[str, Floats] = field(default_factory=dict)
+    load_mw: Floats | None = None  # the site's own, behind the meter
 
 
 class Stretch(NamedTuple):
@@ -169,13 +170,17 @@ class MockPlant:
                 self.units[unit_id] = units.pv_unit(make, place, *sizes_mw)
         self._batteries = list(batteries.values())
         self._inverters = [MockInverter(self.units[n], suns[n], batteries.get(n)) for n in suns]
-        self._meter = units.meter_unit(make, site, self.units.get(ids.meter or 0))
+        load_mw = 0.0 if script.load_mw is None else float(script.load_mw.max())
+        self._meter = units.meter_unit(make, site, load_mw, self.units.get(ids.meter or 0))
         self.units[ids.spare] = units.clock_unit(make, list(script.calls))
         if ids.meter:
             self.units[ids.meter] = self._meter
 
     def _available_mw(self) -> float:
         return self._playing(self.script.power_mw)
+
+    def _metered_mw(self, stretch: Stretch) -> float:
+        return stretch.pv_mw + stretch.battery_mw - self._playing(self.script.load_mw)
 
     def _playing(self, values: Floats | None, otherwise: float = 0.0) -> float:
         row = self.script.timeline.row_at(self.now)
@@ -207,6 +212,7 @@ class MockPlant:
             self.stored_mwh,
             hours,
             self._drawn_today_mwh,
+            load_mwh=self._playing(self.script.load_mw) * hours,
         )
         pv_mw = (done.available_mwh - done.curtailed_mwh) / hours
         battery_mw, set_mw = done.battery_mwh / hours, sum(one.set_mw for one in self._batteries)
@@ -217,7 +223,7 @@ class MockPlant:
     def _run(self, until: int) -> None:
         flows, hours = self._flows(until - self.now), (until - self.now) / 3600
         stretch, calendar = flows.whole, self.script.timeline.calendar
-        metered_wh = 1e6 * hours * (stretch.pv_mw + stretch.battery_mw)
+        metered_wh = 1e6 * hours * self._metered_mw(stretch)
         self._exported_wh += max(metered_wh, 0.0)
         self._imported_wh += max(-metered_wh, 0.0)
         self._drawn_today_mwh += max(self.stored_mwh - stretch.stored_mwh, 0.0)
@@ -288,7 +294,7 @@ class MockPlant:
             soc = min(max(battery.soc + (error.value if error else 0.0), 0.0), 1.0)
             battery.show(battery_mw[battery], soc, self._able(battery), tripped)
         meter, sign = self._meter, 1 if script.settings.meter_positive == "export" else -1
-        meter["203.W"] = sign * 1e6 * (whole.pv_mw + whole.battery_mw)
+        meter["203.W"] = sign * 1e6 * self._metered_mw(whole)
 
 
 def _shares(ids: tuple[int, ...]) -> dict[int, float]:

@@ -210,9 +210,9 @@ def clock_unit(make: Make, reserves: Sequence[str]) -> MockUnit:
     return unit
 
 
-def meter_unit(make: Make, site: Site, shared: MockUnit | None) -> MockUnit:
+def meter_unit(make: Make, site: Site, load_mw: float, shared: MockUnit | None) -> MockUnit:
     """A unit of its own, or the one that it has `shared` with another device."""
-    most_w = 1e6 * (site.capacity_mw + site.battery.power_mw)
+    most_w = 1e6 * (max(site.capacity_mw, load_mw) + site.battery.power_mw)
     # The counters take a month at full power to wrap.
     scales = {"W_SF": _scale(most_w, 0x7FFF), "TotWh_SF": _scale(744 * most_w, 0xFFFFFFFF)}
     unit = shared or MockUnit(make.base, {1: _identity(make, "Meter")}, {})

@@ -42,7 +42,11 @@ def checked_lines(device: Device, site: Site) -> list[str]:
         where = f"{name}, at register {point.address} of unit {device.unit_of(point)},"
         held = " ".join(f"{register:04X}" for register in device.registers(point))
         factor, unit, most = {
-            "power": (1e-6, " MW", 2 * (site.capacity_mw + site.battery.power_mw)),
+            "power": (
+                1e-6,
+                " MW",
+                max(2 * (site.capacity_mw + site.battery.power_mw), site.import_limit_mw),
+            ),
             "energy": (1e-6, " MWh", 1e9),
             "charge": (1, " %", 100),
             "time": (1, " s", 1e9),

@@ -19,10 +19,11 @@ from market.errors import InputError
 from market.issues import forecast_of, with_earlier_rows
 from market.known import LIMITS, Known, Record, is_forecast, usual_publication
 from market.stages import Reserve, Round
-from market.table import MEASURED, in_order
+from market.table import LOAD, in_order
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
+from simulator.data.sites import backtest_columns
 from simulator.live.control.limits import usual_limits_mw
 from simulator.live.control.progress import ESTIMATED, MISSED, Interval
 from simulator.live.modbus.readings import CALL_STEP
@@ -54,6 +55,7 @@ class Feed:
         else:
             self._read(seen, now, every_column=False)
         self.timeline = self.inputs.timeline
+        self.has_load = LOAD in self.inputs.table
         self._measured_mw: dict[int, float] = {}
         self._signalled: dict[str, dict[int, float]] = {}
         self._record: Record | None = None
@@ -106,6 +108,15 @@ class Feed:
         for interval in intervals:
             row = self.timeline.row_at(interval.start)
             self._signal(row, self.other_signals(interval))
+            if self.has_load:
+                load_mw = interval.delivery.load_mwh / self.timeline.step_h
+                filed_mw = self.filed(LOAD, range(row, row + 1))[0]
+                # It is what three readings leave, each of them rounded.
+                if (
+                    MISSED not in interval.marks
+                    and not abs(load_mw - filed_mw) <= 3 * resolution_mw
+                ):
+                    self._signal(row, {LOAD: load_mw})
             power_mw = interval.delivery.available_mwh / self.timeline.step_h
             filed_mw = float(self.filed("power_mw", range(row, row + 1))[0])
             if ESTIMATED in interval.marks:
@@ -234,7 +245,9 @@ class Feed:
 
 def _loaded(config: Config) -> Inputs:
     inputs = prepare(config, needs=())
-    if absent := [column for column in MEASURED if column not in inputs.table]:
+    if absent := [
+        column for column in backtest_columns(config, inputs.table) if column not in inputs.table
+    ]:
         raise InputError(
             f"The data has no column {', '.join(absent)}. Forecasts learn from its history: add it."
         )
