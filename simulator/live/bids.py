@@ -74,6 +74,8 @@ def bids_for(
     is what is sold on the gate's day, as a bid file or in MW, or else a folder of earlier bid
     files. They override the state; what neither gives comes from a replay of the period.
     """
+    if config.retail:
+        raise InputError("A site on `retail` makes no bids. `pvbess operate` runs its battery.")
     if soc is not None and not 0 <= soc <= 1:
         raise InputError(f"--soc {soc:g}: give a fraction from 0 to 1, such as 0.45.")
     desk, first_day = _desk(config, day, market, state)

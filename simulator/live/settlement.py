@@ -18,7 +18,7 @@ from market.arrays import Floats
 from market.calendar import DAY
 from market.known import Record
 from market.stages import Reserve, Round
-from market.table import PRICES
+from market.table import LOAD, PRICES
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
@@ -154,7 +154,8 @@ def _settled_days(
 
 def _awaited(feed: Feed, day: date, traded: _Traded) -> Iterator[str]:
     """What a day still lacks. A market needs no price if nothing was bid, or its fills have one."""
-    if not any(round_.stage.compulsory for round_ in traded):
+    retail = feed.inputs.config.retail_tariff()
+    if not (retail or any(round_.stage.compulsory for round_ in traded)):
         yield "its day-ahead bids"
     for round_, (offer, fills) in traded.items():
         stage, columns = round_.stage, {round_.stage.price_column, round_.stage.energy_price_column}
@@ -171,7 +172,8 @@ def _awaited(feed: Feed, day: date, traded: _Traded) -> Iterator[str]:
                 for c in sorted(columns & {*feed.inputs.table})
                 if feed.awaited(c, round_.rows).any()
             )
-    yield from (c for c in PRICES if np.isnan(feed.filed(c, feed.timeline.rows(day))).any())
+    prices = retail.columns if retail else PRICES
+    yield from (c for c in prices if np.isnan(feed.filed(c, feed.timeline.rows(day))).any())
 
 
 def _is_bid(offer: Offer) -> bool:
@@ -266,6 +268,9 @@ def _as_measured(
     available_mw = np.array([i.delivery.available_mwh for i in intervals]) / timeline.step_h
     scale = config.plant.power_scale if config.plant else 1.0
     table.loc[timeline.times(rows), "power_mw"] = available_mw / (scale or 1.0)
+    if feed.has_load:
+        load_mwh = np.array([i.delivery.load_mwh for i in intervals])
+        table.loc[timeline.times(rows), LOAD] = load_mwh / timeline.step_h
     for time, interval in zip(timeline.times(rows), intervals, strict=True):
         for column, value in feed.other_signals(interval).items():
             table.loc[time, column] = value

@@ -74,7 +74,9 @@ class Overrides(dict[str, Override]):
         if self.battery_mw is None:
             return command
         mwh = so_far_mwh + self.battery_mw * hours
-        return command._replace(battery_min_mwh=mwh, battery_max_mwh=mwh, absorb_mwh=min(mwh, 0.0))
+        return command._replace(
+            battery_min_mwh=mwh, battery_max_mwh=mwh, absorb_mwh=min(mwh, 0.0), peak_mwh=math.inf
+        )
 
     def capping(self, limits: Availability) -> Availability:
         return limits._replace(export_mw=min(limits.export_mw, self.export_mw))

@@ -30,11 +30,14 @@ class Interval:
     charge_mw: float | None = None
     discharge_mw: float | None = None
     orders: dict[str, list[float]] = field(default_factory=dict)
+    load_mwh: float = 0.0
 
     @property
     def delivery(self) -> Delivery:
-        available_mwh = self.produced_mwh + self.curtailed_mwh
-        return Delivery(available_mwh, self.curtailed_mwh, self.battery_mwh, self.stored_mwh)
+        """Rounding may leave a load below zero. That counts as output, so the meter's sum holds."""
+        load_mwh, flows = max(self.load_mwh, 0.0), (self.curtailed_mwh, self.battery_mwh)
+        available_mwh = self.produced_mwh + self.curtailed_mwh + (load_mwh - self.load_mwh)
+        return Delivery(available_mwh, *flows, self.stored_mwh, load_mwh=load_mwh)
 
     def mark(self, name: str) -> None:
         self.marks = sorted({*self.marks, name})

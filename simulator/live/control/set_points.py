@@ -49,7 +49,8 @@ def set_points(
     held, call_mw = held_by(reserve_mw), called_mw(reserve_mw, reading.calls)
     filed = metering.filed_limits(metering.timeline.row_at(running.start))
     now = overrides.capping(under(reading.orders_mw, filed))
-    least_mw, most_mw = site.envelope(1.0, held, now)[2:4]
+    load_mw = metering.load_mw(reading)
+    least_mw, most_mw = site.envelope(1.0, held, now, load_mw or None)[2:4]
     import_mw, export_mw = site.ratings_mw(now)[2:]
     produced_mwh = running.produced_mwh - progress.unsteered_pv_mwh
     flowed_mwh = running.battery_mwh - progress.unsteered_battery_mwh
@@ -64,19 +65,23 @@ def set_points(
     called_mwh = answered_mwh + call_mw * left_h
     mean = under(_mean_orders_mw(metering, progress, left_h / step_h), filed)
     command = overrides.applied(command, left_h, flowed_mwh - answered_mwh)
-    aim = site.respond(
-        command, sun_mwh, running.opening_mwh, step_h, drawn_today_mwh, held, called_mwh, mean
-    )
+    so_far, load_mwh = (running.opening_mwh, step_h, drawn_today_mwh), running.load_mwh
+    load_mwh = max(load_mwh + load_mw * left_h, 0.0)
+    aim = site.respond(command, sun_mwh, *so_far, held, called_mwh, mean, load_mwh)
     own_mw = pace_mw(aim.battery_mwh - called_mwh, flowed_mwh - answered_mwh)
     ceiling_mw = math.inf
     if aim.curtailed_mwh > 0:
         ceiling_mw = max(pace_mw(sun_mwh - aim.curtailed_mwh, produced_mwh), 0.0)
     # Limits hold at every moment, so room left under a cloud cannot be used later.
-    room_mw, pv_mw = most_mw - min(sun_mw, ceiling_mw), max(min(sure_mw, ceiling_mw), 0.0)
+    room_mw, pv_mw = most_mw + load_mw - min(sun_mw, ceiling_mw), max(min(sure_mw, ceiling_mw), 0.0)
     own_mw = min(own_mw, max(room_mw, min(command.absorb_mwh, 0.0) / step_h))
     own_mw = own_mw if overrides.battery_mw is None else overrides.battery_mw
     own_mw = min(own_mw, max(reading.discharge_mw - held.up_mw, 0.0))
-    own_mw = max(own_mw, min(held.down_mw - reading.charge_mw, 0.0), least_mw - pv_mw)
+    own_mw = max(
+        own_mw,
+        min(held.down_mw - reading.charge_mw, 0.0),
+        min(least_mw + load_mw - pv_mw, max(least_mw, 0.0)),
+    )
 
     drawn_today_mwh += max(running.opening_mwh - running.stored_mwh, 0.0)
     hours = min(cycle_s / 3600, left_h)
@@ -85,7 +90,14 @@ def set_points(
         """As much of the battery's power as every limit allows until the next cycle."""
         own, sun, call = Command.set_point(own_mw * hours), pv_mw * hours, call_mw * hours
         done = site.respond(
-            own, sun, stored_mwh, hours, drawn_today_mwh, called_mwh=call, availability=now
+            own,
+            sun,
+            stored_mwh,
+            hours,
+            drawn_today_mwh,
+            called_mwh=call,
+            availability=now,
+            load_mwh=load_mw * hours,
         )
         return min(max(done.battery_mwh / hours, -reading.charge_mw), reading.discharge_mw)
 
@@ -93,7 +105,7 @@ def set_points(
     stored = [running.stored_mwh, *([reading.stored_mwh] if progress.doubted_since else [])]
     battery_mw = min(map(allowed_mw, stored), key=abs)
     sent_mw = max(min(most_mw + call_mw, export_mw), -import_mw)
-    limit_mw = max(min(ceiling_mw, sent_mw - battery_mw) + loss_mw, 0.0)
+    limit_mw = max(min(ceiling_mw, sent_mw + load_mw - battery_mw) + loss_mw, 0.0)
     return SetPoints(float(battery_mw), float(min(limit_mw, theirs_mw)))
 
 

@@ -105,7 +105,7 @@ class Start:
         message = f"{verb} {status.strategy} at {connection.where}, for delivery from {period[0]}."
         status.log("started", message, plant=connection.identity, dry_run=status.dry_run)
         cautions = self.feed.inputs.warnings + (found.cautions if found else [])
-        if not facts["mock"] and config.market.volume_tick_mw is None:
+        if not (facts["mock"] or config.retail) and config.market.volume_tick_mw is None:
             cautions.append(
                 "Bids are on no volume tick. For an exchange, set market.volume_tick_mw."
             )
@@ -119,7 +119,13 @@ class Start:
         resolution = Resolution(journal.fact("plant")["resolution_mw"], 0.0)
         cycle_s, revert_s = settled.scada.timing(timeline.step_s, connection.speed)
         metering = Metering(
-            settled.site(), timeline, resolution, revert_s, self.feed.expected_mw, self.feed.limits
+            settled.site(),
+            timeline,
+            resolution,
+            revert_s,
+            self.feed.expected_mw,
+            self.feed.limits,
+            self.feed.has_load,
         )
         first_delivery = timeline.start(timeline.rows(first_day).start)
         return Follower(
@@ -167,6 +173,8 @@ def _first_day(config: Config, timeline: Timeline, now: float) -> date:
     day = timeline.calendar.day_of(int(now))
     if config.period.start:
         return max(config.period.start, day)
+    if config.retail:
+        return day + DAY
     while bid_deadline(config, DAY_AHEAD.round(timeline, day)) < now:
         day += DAY
     return day

@@ -8,6 +8,7 @@ from market.stages import DAY_AHEAD
 from simulator.config.loading import load_config
 from simulator.config.root import Config
 from simulator.data.markets import check_columns, check_rules
+from simulator.data.sites import check_site
 from simulator.live.exchange.orders import check_layout
 from simulator.live.state.feed import Feed
 from simulator.live.state.journal import Journal
@@ -27,11 +28,19 @@ def for_period(feed: Feed, first_day: date, last_day: date) -> Config:
     config = feed.inputs.config
     config.require_timezone()
     check_rules(config, feed.timeline, first_day, min(last_day, first_day + 366 * DAY))
-    check_columns(config, feed.inputs.record, first_day - 7 * DAY, first_day)
+    if not config.retail:
+        check_columns(config, feed.inputs.record, first_day - 7 * DAY, first_day)
     config.refuse("Live bids, which know no year's cycles,", "battery.max_cycles_per_year")
     check_layout(config)
     period = {"start": first_day, "end": last_day}
-    return load_config(config, {"period": period, "strategies": [live_strategy(config)]})
+    config = load_config(config, {"period": period, "strategies": [live_strategy(config)]})
+    check_site(config, feed.inputs.table, feed.timeline, runs=True)
+    if feed.has_load and not (config.site().import_limit_mw and config.scada.units.meter):
+        raise InputError(
+            "Live, a load is what the meter and the devices leave. Give scada.units.meter, and "
+            "plant.import_limit_mw, by which the meter's readings are checked."
+        )
+    return config
 
 
 def plant_facts(config: Config, feed: Feed) -> dict[str, object]:

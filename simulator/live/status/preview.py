@@ -21,6 +21,9 @@ _NOTICED_MWH = 0.005
 
 def preview(desk: LiveDesk, status: Status, override: Override) -> dict[str, Any]:
     """`cost` is what the days that are sold would earn less than as things stand; None for bids."""
+    if desk.config.retail:
+        risk = "A peak that the battery does not shave meanwhile is billed for its whole period."
+        return {"effects": [f"Its cost on a retail tariff is not estimated. {risk}"], "cost": None}
     if (prospect := desk.prospect) is None or (progress := desk.progress) is None:
         raise InputError("the plant has not been read yet.")
     effects = [f"It replaces this: {old}." for old in [status.overrides.get(override.name)] if old]

@@ -80,6 +80,8 @@ class _Provisional(Ledgers):
 
 def plan(desk: LiveDesk) -> dict[str, Any]:
     """For the report's day explorer. Of the prices that are not out, only day-ahead's is shown."""
+    if desk.config.retail:
+        raise InputError("A site on `retail` has no positions to show.")
     if (prospect := desk.prospect) is None:
         raise InputError("The plant has not been read yet.")
     known, rows, config = prospect.known, prospect.rows, desk.config

@@ -1,5 +1,6 @@
 """In one sentence, why the battery does what it does. It gives only what the books can show."""
 
+from market.table import LOAD
 from simulator.live.status.log import Status, local_time
 from simulator.live.trading.prospect import Prospect
 from simulator.wording import number
@@ -38,6 +39,8 @@ def _cause(status: Status, prospect: Prospect, own_mw: float, noise_mw: float) -
     reading, battery, sold_mw = status.reading, prospect.site.battery, status.position_mw or 0.0
     assert reading
     sun_mw = max(reading.pv_mw, reading.available_mw or 0.0)
+    if LOAD in prospect.known.columns:
+        sun_mw -= reading.pv_mw + reading.battery_mw - reading.meter_mw
     export_mw = min([status.overrides.export_mw, *(status.grid_mw or ())[:1]])
     gap_mw = min(sold_mw, export_mw) - sun_mw
     price = f"at {number(status.price_da)} a MWh day-ahead"

@@ -114,9 +114,12 @@ class LiveDesk(FeedDesk):
         return known
 
     def _publish(self, known: Known) -> bool:
-        """Unless this is an event that a restart goes through long after its time."""
+        """Unless this is an event that a restart goes through long after its time.
+
+        A site on a retail tariff has sold nothing, so it has no prospect.
+        """
         late_s = self._timeline.step_s + 60 * self.config.scada.bid_grace_minutes
-        if self.progress is None or self._follower.now - known.now > late_s:
+        if self.config.retail or self.progress is None or self._follower.now - known.now > late_s:
             return False
         self.prospect = Prospect(
             self.config,
@@ -189,7 +192,9 @@ class LiveDesk(FeedDesk):
     def start(self, row: int, book: Book, command: Command) -> None:
         self._position_mwh, status = self._sold_mwh(row), self._status
         price = float(self.feed.filed("price_da", range(row, row + 1))[0])
-        status.position_mw = self._position_mwh / self._timeline.step_h
+        status.position_mw = (
+            None if self.config.retail else self._position_mwh / self._timeline.step_h
+        )
         status.price_da = None if math.isnan(price) else price
         end = self._timeline.start(row + 1)
         self._reserve_mw = self.reserve_mw(row)
@@ -298,6 +303,7 @@ class LiveDesk(FeedDesk):
         if old.columns != new.columns or not all(
             np.array_equal(old.values(name, rows), new.values(name, rows), equal_nan=True)
             for name in ("price_da", *auctions, *new.forecast_columns)
+            if name in new.columns
         ):
             self.forget_forecasts()
         self._revisions.clear_again(new)

@@ -18,6 +18,7 @@ from forecasting.outlook import Outlook
 from market.arrays import Floats
 from market.known import ORDERS, PLANNED_LIMITS, PLANNED_OUTAGE, Known, Publication, Record
 from market.stages import Reserve, Round
+from market.table import LOAD, load_mw
 from simulator.config.root import Config
 from simulator.engine.accounts import Fill
 from simulator.live.control.overrides import Overrides
@@ -125,6 +126,8 @@ class Prospect:
         for column, values in (("power_mw", power_mw), ("price_da", price)):
             same_time = table[column].groupby(table.index % per_day).ffill()
             table[column] = values.fillna(same_time).fillna(0.0)
+        for count in (7, 1) if LOAD in table else ():
+            table[LOAD] = table[LOAD].groupby(table.index % (count * per_day)).ffill()
         for column, sign in (("price_surplus", -1), ("price_shortfall", 1)):
             cost = (sign * (week[column] - week["price_da"])).clip(lower=0).mean()
             table[column] = table[column].fillna(table["price_da"] + sign * np.nan_to_num(cost))
@@ -154,7 +157,7 @@ class Prospect:
         timeline, rows = self.known.timeline, self.rows[len(self._measured) :]
         limits = expected_availability(self.record.as_of(self.known.now), rows)
         output_mw, stored_mwh = self.record.values("power_mw", rows), progress.running.stored_mwh
-        found = []
+        found, own_mw = [], load_mw(self.record, rows)
         for n, row in enumerate(rows):
             now, end = timeline.start(row), timeline.start(row + 1)
             interval = Interval(now, stored_mwh, stored_mwh)
@@ -170,7 +173,10 @@ class Prospect:
                 command = active.applied(self._command(book, row, stored_mwh, hours), hours)
                 held = held_by(book.reserve_in(timeline, row) if active.battery_mw is None else {})
                 own, sun_mwh = active.capping(limits.at(n)), output_mw[n] * hours
-                done = self.site.respond(command, sun_mwh, stored_mwh, hours, 0.0, held, 0.0, own)
+                done = self.site.respond(
+                    command, sun_mwh, stored_mwh, hours, 0.0, held, 0.0, own, own_mw[n] * hours
+                )
+                interval.load_mwh += done.load_mwh
                 interval.produced_mwh += sun_mwh - done.curtailed_mwh
                 interval.curtailed_mwh += done.curtailed_mwh
                 interval.battery_mwh += done.battery_mwh

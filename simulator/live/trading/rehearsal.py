@@ -11,9 +11,11 @@ from controller.book import NO_OFFER, Book, Offer
 from controller.plant.outages import availability
 from controller.plant.site import Command, Delivery
 from controller.reserve import called_in, held_by
+from forecasting.load.prices import expected_values
 from market.errors import InputError
 from market.known import Known
 from market.stages import Reserve, Round
+from market.table import LOAD
 from simulator.config.root import Config
 from simulator.engine.loop import market_events, run_events
 from simulator.live.control.overrides import Overrides
@@ -79,6 +81,9 @@ class Rehearsal(FeedDesk):
             held_by(reserve_mw),
             called_in(known, reserve_mw, row),
             availability(known, rows).at(0),
+            float(expected_values(known, LOAD, rows)[0]) * timeline.step_h
+            if self.feed.has_load
+            else 0.0,
         )
 
     def events_before(self, first_day: date) -> list[tuple[int, Round, bool]]:

@@ -13,7 +13,7 @@ from tests.simulator.live.rig import at, config_with
 HOURS = pd.date_range("2025-05-04 18:00", periods=3, freq="h", tz="Europe/Berlin")
 PROSPECT = SimpleNamespace(
     site=config_with().site(),
-    known=SimpleNamespace(now=at("2025-05-04 18:00")),
+    known=SimpleNamespace(now=at("2025-05-04 18:00"), columns=()),
     ledger=pd.DataFrame({"price_da": [9, 200, 120], "battery_mwh": [0, 0, 3]}, HOURS),
     ended=(),
 )
