@@ -20,7 +20,7 @@ PAGES = [
 TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
 SECTION_PAGES = {
     "intraday": "markets.md", "reserve": "markets.md",
-    "contracts": "contracts.md",
+    "contracts": "contracts.md", "retail": "sites.md",
     "data": "data.md", "economics": "finance.md", "value": "value.md", "scada": "operate.md",
     "hedge": "hedge.md", "income_loss": "income-loss.md", "system": "system.md",
 }  # fmt: skip
