@@ -2,14 +2,17 @@
 
 import inspect
 import re
+from collections import defaultdict
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 import pvbess
+from docs import generate_config
 from simulator.config.loading import _key_paths, load_config
 from simulator.config.root import Config
+from simulator.config.section import Section
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -18,12 +21,6 @@ PAGES = [
     *sorted((ROOT / "docs").glob("*.md")),
 ]
 TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
-SECTION_PAGES = {
-    "intraday": "markets.md", "reserve": "markets.md",
-    "contracts": "contracts.md", "retail": "sites.md",
-    "data": "data.md", "economics": "finance.md", "value": "value.md", "scada": "operate.md",
-    "hedge": "hedge.md", "income_loss": "income-loss.md", "system": "system.md",
-}  # fmt: skip
 EXAMPLES = {
     page.name: re.findall(r"```python\n(.*?)```", text, re.S) for page, text in TEXT.items()
 }
@@ -57,29 +54,32 @@ def test_benchmarks_are_given_as_modules_that_exist():
     assert modules and all(map(find_spec, modules))
 
 
-def documented(path):
-    """Whether code type names it whole, or a page or part about its section has a row for it."""
-    section, *rest = (part for part in path if part != "*")
-    if not rest:
-        return any(re.search(rf"`{section}[`.]", text) for text in TEXT.values())
-    for page, text in TEXT.items():
-        spans = " ".join(re.findall(r"`([^`\n]+)`", text))
-        if re.search(rf"(?<![\w.]){re.escape('.'.join([section, *rest]))}\b", spans):
-            return True
-        own_page = page.name == SECTION_PAGES.get(rest[0] if section == "market" else section)
-        for part in (
-            [text] if own_page else re.findall(rf"## `{section}`\n(.*?)(?=\n## |$)", text, re.S)
-        ):
-            for row in re.findall(r"^\|.*", part, re.M):
-                named = re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", row)))
-                if set(rest) <= set(named):
-                    return True
-    return False
+def test_the_config_reference_is_current():
+    stale = TEXT[generate_config.PAGE] != generate_config.page()
+    assert not stale, "run `python -m docs.generate_config`"
 
 
-def test_every_config_key_is_documented():
-    assert [".".join(path) for path in _key_paths(Config) if not documented(path)] == []
-    assert not documented(("battery", "capacity_mw")), "that is a key of another section"
+def test_the_config_reference_has_every_key():
+    parts = re.split(r"^#+ (.*)\n", generate_config.page(), flags=re.M)[1:]
+    sections = defaultdict(str)
+    for title, text in zip(parts[::2], parts[1::2], strict=True):
+        sections[title.strip("`").replace(".NAME", "")] += text
+    for path in _key_paths(Config):
+        *parents, name = (part for part in path if part != "*")
+        listed = f"`{name}`" in sections[".".join(parents) or "Top level"]
+        assert listed or ".".join([*parents, name]) in sections, path
+
+
+class Undescribed(Section):
+    said: int = 1
+    """It has a description."""
+    unsaid: int = 2
+
+
+def test_a_config_key_needs_a_description(monkeypatch):
+    monkeypatch.setattr(generate_config, "Config", Undescribed)
+    with pytest.raises(LookupError, match=r"Undescribed\.unsaid has no description"):
+        generate_config.page()
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)

@@ -17,7 +17,11 @@ Label = Annotated[str, BeforeValidator(str)]
 
 class _Lapsing(Section):
     negative_hours: NonNegative | None = None
+    """The contract lapses during a run of negative prices that lasts this long. 0 means any
+    negative interval. By default it never lapses."""
     calendar_hours: bool | None = None
+    """Whether those runs are counted in clock hours with a negative mean price. By default only a
+    sliding premium does so."""
 
     @model_validator(mode="after")
     def _has_hours_to_count(self) -> Self:
@@ -33,7 +37,10 @@ class _Lapsing(Section):
 
 class _Metered(_Lapsing):
     share: Fraction = 1.0
+    """The part of the energy under contract."""
     metered: Literal["grid", "plant"] | None = None
+    """`grid` pays on exports, and `plant` on output after curtailment but before the battery. The
+    default is `grid`, but grid charging requires `plant`."""
 
     def terms(self, grid_charging: bool) -> dict[str, Any]:
         on_output = grid_charging or self.metered == "plant"
@@ -42,9 +49,14 @@ class _Metered(_Lapsing):
 
 class _Referenced(Section):
     strike_per_mwh: NonNegative
+    """The strike price (in Germany, the *anzulegender Wert*)."""
     reference: Literal["interval", "month", "year"] = "interval"
+    """The reference price is each interval's day-ahead price, or the [market
+    value](contracts.md#the-market-value) of the month or year."""
     weighted_by: str | None = None
+    """The column that weights the market value. Without one, it is the baseload mean."""
     market_values: dict[Label, Number] = Field(default_factory=dict)
+    """Published values to settle on, as in `{2025-05: 20}` or `{2025: 45}`."""
 
     @model_validator(mode="after")
     def _fits_the_reference(self) -> Self:
@@ -68,6 +80,7 @@ class _Referenced(Section):
 
 class PpaSection(_Metered):
     price_per_mwh: NonNegative
+    """The fixed price."""
 
 
 class CfdSection(_Metered, _Referenced):
@@ -76,17 +89,23 @@ class CfdSection(_Metered, _Referenced):
 
 class SlidingPremiumSection(_Lapsing, _Referenced):
     reference: Term = "month"
+    """The period of the market value."""
     weighted_by: str | None = "power_mw"
+    """Germany weights by national solar output, so name that column if you have it."""
     negative_hours: NonNegative | None = 0.0
+    """As for a PPA. With `null`, the premium never lapses."""
 
 
 class ImportChargesSection(Section):
     per_mwh: NonNegative
+    """The charge per MWh imported."""
 
 
 class PeakChargesSection(Section):
     per_mw: NonNegative
+    """The charge per MW in each period."""
     period: Term
+    """A backtest that covers part of a period pays that part."""
 
     def charge(self) -> PeakCharge:
         return PeakCharge(self.per_mw, self.period)
@@ -94,7 +113,9 @@ class PeakChargesSection(Section):
 
 class CompensationSection(Section):
     per_mwh: NonNegative = 0.0
+    """A fixed payment per MWh cut."""
     spot: Fraction = 0.0
+    """The share of the day-ahead price that is paid on top."""
 
     @model_validator(mode="after")
     def _pays(self) -> Self:
@@ -105,9 +126,13 @@ class CompensationSection(Section):
 
 class OptimiserSection(Section):
     share: Fraction
+    """The share s that it keeps of the battery's revenue M. Losses are not shared."""
     floor_per_mw_year: NonNegative | None = None
+    """A floor L per MW of battery. The owner gets max(L, (1 − s) M)."""
     share_above_floor: bool = False
+    """If true, the owner gets L + (1 − s) max(0, M − L)."""
     period: Term = "year"
+    """How often the floor is settled."""
 
     def of_battery(self, power_mw: float) -> OptimiserShare:
         """With no battery there is nothing to share or to guarantee."""
@@ -122,12 +147,19 @@ class ContractsSection(Section):
     """Each key is also the name of its line in the ledger."""
 
     ppa: PpaSection | None = None
+    """A pay-as-produced power purchase agreement."""
     cfd: CfdSection | None = None
+    """A two-sided contract for difference."""
     sliding_premium: SlidingPremiumSection | None = None
+    """A one-sided premium, as in Germany. It is metered like `market.premium`."""
     import_charges: ImportChargesSection | None = None
+    """Grid fees and levies on energy."""
     peak_charges: PeakChargesSection | None = None
+    """A charge on the highest import of any interval, including called reserve."""
     optimiser: OptimiserSection | None = None
+    """The fee of a company that trades the battery for you."""
     compensation: CompensationSection | None = None
+    """Payment for output that a grid operator's order cuts."""
 
     @model_validator(mode="after")
     def _sold_once(self) -> Self:

@@ -38,15 +38,20 @@ _ResultsMinutes = Annotated[Count, Field(le=1440)]
 
 
 class IntradaySection(Section):
-    """An auction has a `gate`, and continuous trading a `lead_minutes`."""
-
     gate: Clock | None = None
+    """The local time at which the auction closes."""
     days_before: Annotated[int, Field(ge=0, le=1)] = 1
+    """How many days before delivery it closes, 1 or 0."""
     results_minutes: _ResultsMinutes = 30
+    """How long after the gate the results come out."""
     delivery_from: Clock = time(0)
+    """The start of the first interval of the day that it trades."""
     lead_minutes: Annotated[Count, Field(le=600)] | None = None
+    """Each interval is traded once, this long before it starts, and settled at an index."""
     fee_per_mwh: NonNegative = 0.0
+    """The fee on purchases and sales. For an index, add half the bid-ask spread."""
     impact_per_mw: NonNegative = 0.0
+    """How far each MW traded moves the price."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -65,15 +70,25 @@ class IntradaySection(Section):
 
 class ReserveMarketSection(Section):
     gate: Clock
+    """The local time at which the auction closes."""
     days_before: Annotated[int, Field(ge=1, le=7)] = 1
+    """How many days before delivery it closes."""
     results_minutes: _ResultsMinutes = 30
+    """How long after the gate the results come out."""
     direction: Literal["up", "down", "both"]
+    """Downward reserve needs grid charging."""
     block_hours: BlockHours = 4
+    """The length of a product on the local clock."""
     pay_as_bid: bool = False
+    """Whether winners get their own price instead of the clearing price."""
     hours_held: Annotated[NonNegative, Field(le=24)] = 1.0
+    """The MWh to keep ready for each MW sold, in each direction."""
     power_factor: Annotated[Number, Field(ge=1, le=10)] = 1.0
+    """The MW of battery needed for each MW sold."""
     lot_mw: NonNegative = 0.0
+    """Sales are multiples of this. Use 0 for a pool."""
     fine_factor: Annotated[NonNegative, Field(le=1000)] = 0.0
+    """Uncovered reserve is unpaid, and is also fined this many times its pay."""
 
     def stage(self, name: str) -> Reserve:
         return Reserve(name=name, **dict(self))

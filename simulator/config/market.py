@@ -36,8 +36,11 @@ class PublishedSection(Section):
     """When a column comes out. `"18:00"` is short for `{at: "18:00"}`."""
 
     at: Clock | None = None
+    """The local time at which a whole day's values come out."""
     days_before: Annotated[int, Field(ge=-366, le=14)] = 1
+    """How many days before delivery that happens. A negative number means after."""
     delay_hours: Annotated[NonNegative, Field(le=8784)] | None = None
+    """Replaces `at`: each value comes out this long after its interval or its issue."""
 
     @model_validator(mode="before")
     @classmethod
@@ -53,35 +56,67 @@ class PublishedSection(Section):
 
 class PremiumSection(Section):
     per_mwh: NonNegative = 0.0
+    """The payment per MWh exported."""
     negative_hours: NonNegative | None = 0.0
+    """Nothing is paid during a run of negative prices that lasts this long. 0 means any negative
+    interval, and `null` never."""
 
 
 class MarketSection(Section):
     timezone: str = "UTC"
+    """The market's zone, such as `Europe/Berlin`. A backtest requires it."""
     currency: Annotated[str, Field(min_length=1, max_length=8)] = "EUR"
+    """The currency of all prices and costs."""
     gate_closure: Clock = time(12)
+    """When day-ahead bids are due, in local time on the day before delivery."""
     results_at: Clock = time(13)
+    """When the day-ahead results come out."""
     day_starts: Clock = time(0)
+    """When the delivery day starts. The only other choice is [Britain's](markets.md#britain)
+    23:00."""
     local_timezone: str | None = None
+    """The zone of your files and of displayed times, where it differs from the market's."""
     product_minutes: _Minutes | Annotated[dict[Day, _Minutes], Field(min_length=1)] | None = None
+    """The length of a day-ahead product. The default is the table's step. It may change by delivery
+    day, as in `{2025-01-01: 60, 2025-10-01: 15}`."""
     imbalance_delay_hours: Annotated[NonNegative, Field(le=8784)] = 1.0
+    """How long after their interval imbalance prices come out."""
     assumed_imbalance_spread: NonNegative | None = None
+    """Replaces missing imbalance prices: a surplus earns this much less than the day-ahead price,
+    and a shortfall costs this much more."""
     deliberate_imbalance: bool = False
+    """Whether S5 may create imbalance for profit."""
     imbalance_margin_per_mwh: NonNegative = 0.0
+    """S5 plans as if imbalance cost this much extra. Raise it to give up some earnings for less
+    imbalance."""
     volume_tick_mw: Annotated[Number, Field(ge=1e-6)] | None = None
+    """If set, bids are rounded to this volume and to `price_tick`, and S5's curves become steps."""
     price_tick: Annotated[Number, Field(ge=1e-4)] = 0.01
+    """The exchange's smallest price step."""
     fee_per_mwh: NonNegative = 0.0
+    """The fee on day-ahead purchases and sales."""
     impact_per_mw: NonNegative = 0.0
+    """[How far each MW traded moves](markets.md#price-impact) the day-ahead price."""
     imbalance_impact_per_mw: NonNegative = 0.0
+    """The same for the imbalance price."""
     intraday: dict[str, IntradaySection] | None = None
+    """An [intraday market](markets.md). Give an auction a `gate`, and continuous trading a
+    `lead_minutes`."""
     reserve: Annotated[dict[str, ReserveMarketSection], Field(max_length=MOST_RESERVES)] | None = (
         None
     )
+    """A [reserve market](markets.md)."""
     premium: PremiumSection = PremiumSection()
+    """A fixed support payment. With grid charging, only output that is exported directly earns
+    it."""
     published: dict[str, PublishedSection] = Field(default_factory=dict)
+    """[When the column of this name becomes known](data.md#what-is-known-when)."""
     max_hole_hours: Annotated[NonNegative, Field(le=24)] = 3.0
+    """The longest [hole in the data](data.md#holes) that is filled."""
     price_scale: NonNegative = 1.0
+    """Multiplies day-ahead prices."""
     spread_scale: NonNegative = 1.0
+    """Multiplies the distance between imbalance prices and day-ahead prices."""
 
     @property
     def ticks(self) -> tuple[float, float] | None:

@@ -61,18 +61,25 @@ _Words = Literal["high_first", "low_first"]
 
 
 class PointSection(Section):
-    """`scale` is what one step of the register is worth, as in `0.1 kW`."""
-
     address: Annotated[int, UNQUOTED, Field(ge=0, le=65535)]
+    """The first register, counted from 0."""
     type: Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] = (
         "uint16"
     )
+    """The data type."""
     scale: str | None = None
+    """The value of one step, such as `0.1 kW`, `10 Wh`, `1 s`, or `0.01 %` of the rating or grid
+    limit."""
     sign: Annotated[Literal[1, -1], UNQUOTED] = 1
+    """Use −1 where charging or import is positive."""
     unit: _Unit | None = None
+    """Overrides the map's unit."""
     words: _Words | None = None
+    """Overrides the map's word order."""
     input: bool = False
+    """Whether it is an input register, read with function 4."""
     value: Annotated[int, UNQUOTED, Field(ge=0, le=32767)] | None = None
+    """What an enable or `battery_ready` holds when it is on. The default is 1."""
 
     @property
     def size(self) -> int:
@@ -90,8 +97,11 @@ class MapSection(Section):
     """A device that has no point here is looked for as SunSpec's."""
 
     unit: _Unit = 1
+    """The Modbus unit id."""
     words: _Words = "high_first"
+    """The word order."""
     points: Annotated[dict[str, PointSection], Field(min_length=1)]
+    """One point of the map."""
 
     def covers(self, device: str) -> bool:
         return any(ROLES[name].device == device for name in self.points)

@@ -43,9 +43,13 @@ def _readable(text: str) -> str:
 
 class PriceSection(Section):
     spot: Number = 0.0
+    """The factor on the day-ahead price."""
     per_mwh: Number = 0.0
+    """A constant price."""
     column: str | None = None
+    """A column of prices that are known in advance."""
     time_of_use: Annotated[dict[str, Number], Field(max_length=_MOST_ITEMS)] | None = None
+    """Prices by [time of use](sites.md#the-tariff)."""
 
     @model_validator(mode="after")
     def _once_at_all_times(self) -> Self:
@@ -74,31 +78,50 @@ class PriceSection(Section):
 
 class ExportSection(PriceSection):
     battery: bool = True
+    """Whether the battery may export too."""
 
 
 class PairSection(Section):
     per_mw: NonNegative
+    """The price of the year's peak."""
     per_mwh: NonNegative
+    """The price of imported energy."""
 
 
 class RatchetSection(Section):
     share: Fraction
+    """At least this share of the highest earlier peak is billed."""
     months: Annotated[Count, Field(le=60)] = 11
+    """How many months it looks back."""
 
 
 class PeakSection(Section):
     period: Term
+    """The billing period. Part of a period pays that part."""
     name: Annotated[str, Field(min_length=1, max_length=40)] | None = None
+    """The charge's name in the results."""
     per_mw: NonNegative = 0.0
+    """The price per MW of peak."""
     highest_days: Annotated[Count, Field(le=28)] = 1
+    """The billed peak is the mean of this many highest daily peaks."""
     steps: _Levels | None = None
+    """A fixed fee for peaks up to each level in MW, as in `{0.005: 147, 0.01: 252}`. The last also
+    holds above its level."""
     tiers: _Levels | None = None
+    """Prices per MW beyond given levels, as in `{0.5: 3000}`."""
     pairs: tuple[PairSection, PairSection] | None = None
+    """Two alternative pairs of prices, as in German grid fees."""
     pair_hours: Positive = 2500.0
+    """The pair with the higher `per_mw` applies once the year's imports, divided by its peak, reach
+    this many hours."""
     during: Annotated[str, AfterValidator(_readable)] | None = None
+    """The times at which imports count towards the peak. The default is always."""
     minutes: Annotated[Literal[5, 10, 15, 20, 30, 60], UNQUOTED] | None = None
+    """The averaging time of a peak. The default is the table's step."""
     least_mw: NonNegative = 0.0
+    """The lowest peak that is billed, such as an agreed capacity."""
     ratchet: RatchetSection | None = None
+    """A minimum that depends on earlier months."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -129,7 +152,12 @@ class PeakSection(Section):
 
 
 # No class can be written with a field of this name.
-_IMPORT: dict[str, Any] = {"import": (PriceSection | None, None)}
+_IMPORT: dict[str, Any] = {
+    "import": (
+        PriceSection | None,
+        Field(None, description="The price of imports, which is the sum of these parts."),
+    )
+}
 _WithImport: Any = create_model("_WithImport", __base__=Section, **_IMPORT)
 
 
@@ -137,11 +165,18 @@ class RetailSection(_WithImport):
     """`urdb` holds its file's content, so that a config is whole wherever it is sent."""
 
     export: ExportSection | None = None
+    """The price of exports."""
     peaks: Annotated[tuple[PeakSection, ...], ONE_OR_MANY, Field(max_length=12)] = ()
+    """A list of demand charges, each on the highest import of a period."""
     peak_so_far_mw: NonNegative | dict[str, NonNegative] = 0.0
+    """The peak already set in the billing period in which the run begins. For several charges, give
+    it by name."""
     fixed_per_month: NonNegative = 0.0
+    """A monthly standing charge."""
     fixed_per_day: NonNegative = 0.0
+    """A daily standing charge."""
     urdb: dict[str, Any] | None = None
+    """A tariff's JSON file from the US Utility Rate Database. Its charges are added."""
 
     @field_validator("urdb", mode="before")
     @classmethod

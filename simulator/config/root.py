@@ -39,26 +39,51 @@ class Config(Section):
     """Every setting of every command. Build one with `load_config`."""
 
     format: Literal[1] = 1
+    """The version of the config's layout."""
     data: Data | None = None
+    """The path of [one table](data.md#the-table), or a source for each column. The keys below tell
+    the reader what a file does not say about itself."""
     synthetic: bool = False
+    """Labels the results as synthetic. Without `data`, a table is generated from `seed`."""
     period: PeriodSection = PeriodSection()
+    """The delivery days to run. Earlier data is history that the forecasts learn from."""
     plant: PlantSection | None = None
+    """The generator and its grid connection."""
     battery: BatterySection = BatterySection()
+    """The battery, if there is one."""
     market: MarketSection = MarketSection()
+    """The day-ahead auction, imbalance settlement and any further markets."""
     contracts: ContractsSection = ContractsSection()
+    """[Contracts and charges](contracts.md) that apply beside the markets."""
     retail: RetailSection | None = None
+    """The tariff of [a site with a load](sites.md), which then pays a bill and makes no bids."""
     forecast: ForecastSection = ForecastSection()
+    """Which [forecast models](forecasts.md) are used."""
     controller: ControllerSection = ControllerSection()
+    """How strategies optimise."""
     strategies: Annotated[tuple[str, ...], Field(min_length=1)] = BUILT_IN[:-1]
+    """Any of [the built-in strategies](backtest.md#strategies), or [your own](python.md) as
+    `module:name`. With a load, the default is S0 and S5."""
     without_battery: bool = False
+    """Also run each strategy without the battery, to tell what the battery adds. With `retail`, the
+    default is true."""
     without_limits: bool = True
+    """Also run without each [grid limit](markets.md#grid-limits-by-interval), to tell what it
+    cost."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
+    """The same config and seed give the same results."""
     economics: EconomicsSection = EconomicsSection()
+    """Costs and financing, for [`pvbess size`](finance.md). Costs are in today's prices."""
     value: ValueSection = ValueSection()
+    """Settings of [`pvbess value`](value.md)."""
     scada: ScadaSection = ScadaSection()
+    """The connection to a [live plant](operate.md) or the mock."""
     hedge: HedgeSection = HedgeSection()
+    """Settings of the [hedging study](hedge.md)."""
     income_loss: IncomeLossSection = IncomeLossSection()
+    """Settings of the [income loss study](income-loss.md)."""
     system: SystemSection = SystemSection()
+    """Settings of the [power system study](system.md)."""
 
     @field_validator("market")
     @classmethod

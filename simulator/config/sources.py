@@ -52,28 +52,49 @@ class FileKeys(Section):
     """A file, or several with the same columns, and what they leave unsaid."""
 
     file: Files | None = None
+    """A path, a list of paths, or a pattern with `*`. Overlapping files must agree."""
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    """The zone of times that have no offset. Write `UTC+1` for a clock that ignores summer time."""
     label: Label | None = None
+    """Which edge of its interval a timestamp marks."""
     where: dict[str, Name] = Field(default_factory=dict)
+    """Selects rows where several share a time, as in `{MBA: SE3}`."""
     dates: DateOrder | None = None
+    """The order of the parts of `01/02/24`."""
     decimal: DecimalMark | None = None
+    """The decimal mark."""
     missing: Names = ()
+    """Further markers for a missing value, such as `-999`."""
     time_column: Name | None = None
+    """The column that holds the time."""
     sheet: Name | None = None
+    """The sheet, archive member or table to read. `*` joins them all."""
     encoding: str | None = None
+    """A code page, such as `cp1251`."""
     sum: Name | None = None
+    """Adds up rows that differ in this column, such as an inverter's name. An absent row counts as
+    0, but an empty cell leaves the sum unknown."""
     issue_column: Name | None = None
+    """The column that says [when a forecast was issued](data.md#issue-times), or `none`."""
 
 
 class Source(FileKeys):
     """Where one of our columns comes from. Several columns are added up."""
 
     column: Names = ()
+    """A name or a position from 1. A list is added up. The default is the column of the same name,
+    or the only numeric one."""
     unit: Annotated[str, AfterValidator(_unit)] | None = None
+    """Such as `kW`, `kWh` (per interval), `EUR/MWh` or `ct/kWh`, if the file does not say. A price
+    without a unit is per MWh."""
     counter: bool | None = None
+    """Whether the column is a running total of energy."""
     scale: Number = 1.0
+    """A factor, such as −1 for a meter that counts export as negative."""
     rate: Positive | None = None
+    """Units of `market.currency` for one unit of the file's currency."""
     typical_year: bool = False
+    """Lays [a simulated year](data.md#a-typical-year) on the dates of the prices."""
 
     @model_validator(mode="before")
     @classmethod
@@ -89,8 +110,11 @@ class Sources(FileKeys):
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Source] = Field(init=False)
+    """The source of one column, such as `power_mw`. Without a `file` of its own, it uses
+    `data.file`."""
 
     step_minutes: Annotated[Literal[5, 10, 15, 20, 30, 60], UNQUOTED] | None = None
+    """Overrides [the table's time step](data.md#steps)."""
 
     @property
     def columns(self) -> dict[str, Source]:

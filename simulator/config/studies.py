@@ -13,14 +13,24 @@ Hour = Annotated[int, Field(ge=0, le=24)]
 
 class HedgeSection(Section):
     charge_hours: tuple[Hour, Hour] = (11, 16)
+    """The local hours from and until which energy is stored."""
     discharge_hours: tuple[Hour, Hour] = (18, 23)
+    """The hours in which it is sold."""
     stored_share: Fraction = 1.0
+    """The share of forecast output that `price_risk` stores."""
     low_price_quantile: Fraction = 0.25
+    """A price is low if it is below this quantile of the month's earlier prices."""
     tree_depth: Annotated[Count, Field(le=10)] = 4
+    """The depth of the decision tree."""
     deficit_threshold: Fraction = 0.8
+    """A day is in deficit below this share of the month's mean output."""
     option_days: Annotated[Count, Field(le=28)] = 4
+    """The life of an American option."""
     risk_level: Annotated[Number, Field(ge=0.5, le=0.99)] = 0.95
+    """The level of VaR and CVaR."""
     installed_mw: dict[int, Positive] = Field(default_factory=dict)
+    """A growing plant's size by year, as in `{2023: 6, 2024: 10}`. Power is scaled to the period's
+    first year."""
 
     @model_validator(mode="after")
     def _charge_then_discharge(self) -> Self:
@@ -35,9 +45,13 @@ class HedgeSection(Section):
 
 class TurbineSection(Section):
     name: Name
+    """Its name, as in `power_curves` if that is given."""
     cut_in_ms: NonNegative = 3.0
+    """The wind speed at which a cube-law curve starts."""
     rated_ms: Positive = 12.0
+    """The speed at which it reaches rated power."""
     cut_out_ms: Positive = 25.0
+    """The speed at which the turbine stops."""
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -48,19 +62,32 @@ class TurbineSection(Section):
 
 class SizeSection(Section):
     energy_mwh: Positive
+    """Nameplate energy."""
     power_mw: Positive
+    """AC power."""
     grid_charging: bool | None = None
+    """Overrides that of `battery`."""
 
 
 class IncomeLossSection(Section):
     turbines: Annotated[tuple[TurbineSection, ...], Field(max_length=20)] = ()
+    """A list of turbines to compare, each scaled to `plant.capacity_mw`. Without it, the table's
+    `power_mw` is used."""
     power_curves: Path | None = None
+    """A file with the columns `turbine`, `wind_speed_ms` and `power_kw`, which replaces the cube
+    law."""
     wind_scale: Annotated[Positive, Field(le=10)] = 1.0
+    """Multiplies wind speeds, to lift them to hub height."""
     sizes: Annotated[tuple[SizeSection, ...], Field(max_length=20)] = ()
+    """A list of further batteries, otherwise like `battery`."""
     paths: Annotated[Count, Field(ge=30, le=2000)] = 100
+    """How many paths the policy is fitted on. As many more test it."""
     levels: Annotated[Count, Field(ge=2, le=500)] = 100
+    """The number of steps from empty to full."""
     plant_cost_per_kw: NonNegative | None = None
+    """For LCoE. The default is a round 700 EUR for solar and 1,300 otherwise."""
     plant_running_cost_fraction: Fraction = 0.025
+    """Yearly running costs, as a fraction of that cost."""
 
     @field_validator("power_curves")
     @classmethod
@@ -77,13 +104,18 @@ class IncomeLossSection(Section):
 
 class TechnologySection(Section):
     name: Name
+    """Its name in the results."""
     cost_per_kw: NonNegative
+    """The fixed cost over its whole life."""
     cost_per_mwh: NonNegative
+    """The variable cost."""
 
 
 class ChainSection(Section):
     load_mw: Annotated[tuple[Number, ...], Field(min_length=2, max_length=200)]
+    """The loads, in rising order."""
     transitions: tuple[tuple[Fraction, ...], ...]
+    """A row of hourly transition probabilities for each load."""
 
     @model_validator(mode="after")
     def _stochastic(self) -> Self:
@@ -113,15 +145,25 @@ _TECHNOLOGIES = tuple(
 
 class SystemSection(Section):
     load_column: Name = "load_mw"
+    """The column of load."""
     renewable_columns: tuple[Name, ...] = ()
+    """The columns to subtract from it."""
     chain: ChainSection | None = None
+    """A Markov chain to use instead of one estimated from `data`."""
     step_mw: Positive | None = None
+    """The step of loads and capacities. The default gives 8 to 20 loads, or is a given chain's
+    smallest step."""
     technologies: Annotated[tuple[TechnologySection, ...], Field(min_length=1, max_length=10)] = (
         _TECHNOLOGIES
     )
+    """A list of kinds of power station. The default is the paper's five, at costs of 2010 in
+    EUR."""
     lost_load_per_mwh: Positive | None = None
+    """The value of lost load. The default is 100 times the highest variable cost."""
     years: Annotated[Positive, Field(le=100)] = 40.0
+    """The life of every power station."""
     foresight_paths: Annotated[int, Field(ge=0, le=200)] = 20
+    """How many years are drawn from the chain and solved with foresight."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
