@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.dispatch.kernel import LENGTH, SLOPE, backward, named, part_of, workspace
-from controller.dispatch.problem import CEILING, FLOOR, LOAD, Problem, complete
-from market.arrays import Floats, Ints, compiled
+from controller.dispatch.kernel import LENGTH, SLOPE, back_through, level_range, named, part_of, terminal_pieces, workspace
+from controller.dispatch.problem import CEILING, FLOOR, LOAD, Problem, complete_interval
+from market.arrays import Floats, Ints, compiled, inlined
 
 _NONE = -1
-_SLACK, _MOST_SWEEPS = 1e-9, 4
+_SLACK, _SAME, _MOST_SWEEPS = 1e-9, 1e-12, 4
 
 
 class Products(NamedTuple):
@@ -29,6 +29,18 @@ class Products(NamedTuple):
     band_mwh: Floats  # as the day begins, the least stored and the least room; and their most
 
 
+class _Last(NamedTuple):
+    """The holding that was valued last. The next differs in few cells, and takes over the rest."""
+
+    held: Problem  # a copy of the day, with its bounds
+    shift: Floats  # by layer and cell, how far it moves them
+    pieces: Floats  # by cell and scenario, the worth of energy as the cell begins
+    counts: Ints  # of those pieces
+    gains: Floats  # what the cell adds to the value of an empty battery
+    work: Floats
+    starts: Floats
+
+
 @compiled
 def best(packed: Any, products: Products, mw: Floats, groups: Ints, steps: Ints) -> Floats:
     """Climb from a holding, by lowering one of `groups` of products and raising another.
@@ -36,13 +48,17 @@ def best(packed: Any, products: Products, mw: Floats, groups: Ints, steps: Ints)
     A group is a row of up to two products. It moves by each of `steps`, in lots, in turn.
     """
     day, cells, trial = named(packed), mw.shape[1], mw.copy()
-    scratch = _scratch(day)
+    scratch = _scratch(day, mw.shape[1])
     value = _worth(day, products, mw, scratch)
+    moves = (cells + 1, 2, len(groups), len(groups))
     for lots in steps:
+        untried = np.prod(np.array(moves))
         for _ in range(_MOST_SWEEPS):
-            before = value
-            # The whole day first, and then each cell.
-            for n, wide, lowered, raised in np.ndindex(cells + 1, 2, len(groups), len(groups)):
+            # The whole day first, and then each cell, until every move has failed in a row.
+            for n, wide, lowered, raised in np.ndindex(moves):
+                if not untried:
+                    break
+                untried -= 1
                 span, gains = (n - 1, n) if n else (0, cells), lowered != raised
                 while gains and _move(
                     products, mw, trial, groups[lowered], groups[raised], lots, span, wide
@@ -50,9 +66,7 @@ def best(packed: Any, products: Products, mw: Floats, groups: Ints, steps: Ints)
                     found = _worth(day, products, trial, scratch)
                     gains = found > value + 1e-6
                     if gains:
-                        mw[:], value = trial, found
-            if value == before:
-                break
+                        mw, trial, value, untried = trial, mw, found, np.prod(np.array(moves))
     return mw
 
 
@@ -65,7 +79,7 @@ def with_levels(
     The `later` products give way to it, or fill the room that it leaves if that earns more.
     """
     day, (first, stop) = named(packed), products.blocks[own, cell]
-    scratch, values, last = _scratch(day), np.full(len(levels_mw), -np.inf), mw
+    scratch, values, last = _scratch(day, mw.shape[1]), np.full(len(levels_mw), -np.inf), mw
     for n, fills, turn in np.ndindex(len(levels_mw), 2, max(len(later), 1)):
         trial, freed_mw = mw.copy(), fills * max(mw[own, cell] - levels_mw[n], 0.0)
         trial[own, first:stop] = levels_mw[n]
@@ -172,47 +186,87 @@ def room(products: Products, mw: Floats, own: int, within: int, neighbours: bool
 
 
 @compiled
-def _scratch(day: Problem) -> tuple[Problem, Floats, Floats]:
-    """A copy of the day for `_worth` to write in, and the kernel's workspace."""
+def _scratch(day: Problem, cells: int) -> _Last:
     work, starts = workspace(day)
-    return part_of(day, 0, len(day.weights), 0, day.table.shape[2], day.terminal), work, starts
+    scenarios, (bottom, top) = len(day.weights), level_range(day, 0)
+    pieces = np.empty((cells + 1, scenarios, 2, work.shape[2] // 2))
+    counts, gains = np.zeros((cells + 1, scenarios), np.int64), np.zeros((cells + 1, scenarios))
+    for s in range(scenarios):
+        counts[-1, s], gains[-1, s] = terminal_pieces(day.terminal, s, bottom, top, pieces[-1, s])
+    held = part_of(day, 0, scenarios, 0, day.table.shape[2], day.terminal)
+    return _Last(held, np.full((LOAD + 1, cells + 1), np.nan), pieces, counts, gains, work, starts)
 
 
 @compiled
-def _worth(
-    day: Problem, products: Products, mw: Floats, scratch: tuple[Problem, Floats, Floats]
-) -> float:
-    """What a holding earns from reserve and from trading, but for a constant."""
-    (held, work, starts), edges, cells = scratch, products.edges, mw.shape[1]
-    total, shift = 0.0, np.zeros((LOAD + 1, cells + 1))
+def _worth(day: Problem, products: Products, mw: Floats, last: _Last) -> float:
+    """What a holding earns from reserve and from trading, but for a constant.
+
+    A cell is solved again only if its bounds, or the worth of what it leaves, are not the last's.
+    """
+    cells, total = mw.shape[1], 0.0
+    shift, altered = np.zeros((LOAD + 1, cells + 1)), np.zeros(cells, np.bool_)
     for p, cell in np.ndindex(mw.shape):
         total += float(mw[p, cell] * products.pay[p, cell])
         for layer in range(LOAD + 1):
             shift[layer, cell] += mw[p, cell] * products.moves_mwh[p, layer]
-    for layer, s, cell in np.ndindex(LOAD + 1, len(day.weights), cells):
-        for t in range(edges[cell], edges[cell + 1]):
-            held.table[layer, s, t] = day.table[layer, s, t] + shift[layer, cell]
-        # A cell ends with the energy that the next one needs too.
-        last, more = edges[cell + 1] - 1, shift[layer, cell + 1] - shift[layer, cell]
-        if (layer == FLOOR and more > 0) or (layer == CEILING and more < 0):
-            held.table[layer, s, last] += more
-    for s, t, k in np.ndindex(day.prices.shape):
-        held.prices[s, t, k] = day.prices[s, t, k]
-    complete(
-        day.storage[:], day.opening_mwh, held.table, day.kinks_mwh, held.prices, day.may_curtail
-    )
+    for layer, cell in np.ndindex(LOAD + 1, cells):
+        altered[cell] |= shift[layer, cell] != last.shift[layer, cell]
+        altered[cell] |= _more(shift, layer, cell) != _more(last.shift, layer, cell)
+    for layer, cell in np.ndindex(shift.shape):
+        last.shift[layer, cell] = shift[layer, cell]
 
     # The opening level is bought at the price of the day's flat terminal value.
     highest = products.band_mwh[2] - max(products.band_mwh[1], -shift[CEILING, 0])
     lowest = min(max(products.band_mwh[0], shift[FLOOR, 0]), highest)
     for s, weight in enumerate(day.weights):
-        pieces, count, value = backward(held, s, 0, work, starts)
-        at = 0.0
-        for i in range(count):
-            slope = pieces[SLOPE, i] - day.terminal.slopes[0, 0]
-            value += slope * min(
-                max((highest if slope > 0 else lowest) - at, 0.0), pieces[LENGTH, i]
-            )
-            at += pieces[LENGTH, i]
+        moved, value, at = False, last.gains[cells, s], 0.0
+        for cell in range(cells - 1, -1, -1):
+            span = products.edges[cell], products.edges[cell + 1]
+            if altered[cell]:
+                _hold(day, last, s, cell, span)
+            moved = (moved or altered[cell]) and _solved(last, s, cell, span)
+            value += last.gains[cell, s]
+        for i in range(last.counts[0, s]):
+            length = last.pieces[0, s, LENGTH, i]
+            slope = last.pieces[0, s, SLOPE, i] - day.terminal.slopes[0, 0]
+            value += slope * min(max((highest if slope > 0 else lowest) - at, 0.0), length)
+            at += length
         total += float(weight) * value
     return total
+
+
+@inlined
+def _more(shift: Floats, layer: int, cell: int) -> float:
+    """What a bound moves further as a cell ends, with the energy that the next one needs too."""
+    more = float(shift[layer, cell + 1] - shift[layer, cell])
+    return more if (layer == FLOOR and more > 0) or (layer == CEILING and more < 0) else 0.0
+
+
+@inlined
+def _hold(day: Problem, last: _Last, s: int, cell: int, span: tuple[int, int]) -> None:
+    """Give one scenario of a cell the bounds that the holding leaves."""
+    table, prices = last.held.table, last.held.prices
+    for layer in range(LOAD + 1):
+        for t in range(span[0], span[1]):
+            table[layer, s, t] = day.table[layer, s, t] + last.shift[layer, cell]
+        table[layer, s, span[1] - 1] += _more(last.shift, layer, cell)
+    for t in range(span[0], span[1]):
+        for k in range(prices.shape[2]):
+            prices[s, t, k] = day.prices[s, t, k]
+        complete_interval(
+            day.storage, day.opening_mwh[s], table, day.kinks_mwh, prices, day.may_curtail, s, t
+        )
+
+
+@compiled
+def _solved(last: _Last, s: int, cell: int, span: tuple[int, int]) -> bool:
+    """Solve one scenario of a cell; true if the worth of energy at its start has changed."""
+    work, pieces, count = last.work, last.pieces, last.counts[cell + 1, s]
+    for part, i in np.ndindex(2, count):
+        work[0, part, work.shape[2] // 2 + i] = pieces[cell + 1, s, part, i]
+    head, tail, last.gains[cell, s] = back_through(last.held, s, span, work, last.starts, count, 0.0)
+    moved, last.counts[cell, s] = last.counts[cell, s] != tail - head, tail - head
+    for part, i in np.ndindex(2, tail - head):
+        moved |= abs(pieces[cell, s, part, i] - work[0, part, head + i]) > _SAME
+        pieces[cell, s, part, i] = work[0, part, head + i]
+    return bool(moved)

@@ -231,30 +231,46 @@ def reward_of(
 def backward(
     problem: Problem, scenario: int, first: int, work: Floats, starts: Floats
 ) -> tuple[Floats, int, float]:
-    """The value of energy stored as interval `first` begins: pieces, count, value at the bottom.
+    """The value of energy stored as interval `first` begins: pieces, count, value at the bottom."""
+    bottom, top = level_range(problem, scenario)
+    head, table = work.shape[2] // 2, problem.table
+    count, value = terminal_pieces(problem.terminal, scenario, bottom, top, work[0, :, head:])
+    span = first, table.shape[2]
+    head, tail, value = back_through(problem, scenario, span, work, starts, count, value)
+    if first:
+        bounds = table[FLOOR, scenario, first - 1], table[CEILING, scenario, first - 1]
+        tail, value = _bounded(work[0], head, tail, value, (bottom, top), bounds, problem.penalty)
+    return work[0, :, head:tail], tail - head, value
+
+
+@compiled
+def back_through(
+    problem: Problem,
+    scenario: int,
+    span: tuple[int, int],
+    work: Floats,
+    starts: Floats,
+    count: int,
+    value: float,
+) -> tuple[int, int, float]:
+    """Take the `count` pieces that begin in the middle of `work[0]` back over a span of intervals.
 
     The list grows in place, at its head for charging and at its tail for discharging, so that
-    most of it never moves. `starts` is told the level at which each reward piece went in.
+    most of it never moves. `starts` is told the level at which each reward piece went in. Returns
+    the new head and tail, and the value at the bottom.
     """
     bottom, top = level_range(problem, scenario)
     pieces, reward, head = work[0], work[1], work.shape[2] // 2
-    count, value = _terminal(problem.terminal, scenario, bottom, top, pieces[:, head:])
     storage, table, kinks, prices = (
         problem.storage,
         problem.table,
         problem.kinks_mwh,
         problem.prices,
     )
-    floor, ceiling, penalty = table[FLOOR, scenario], table[CEILING, scenario], problem.penalty
     tail = head + count
-    for t in range(len(floor) - 1, -1, -1):
-        if floor[t] > bottom:
-            tail = _tilt(pieces, head, tail, floor[t] - bottom, penalty, 0.0)
-            value -= penalty * (floor[t] - bottom)
-        if ceiling[t] < top:
-            tail = _tilt(pieces, head, tail, ceiling[t] - bottom, 0.0, -penalty)
-        if t < first:
-            break
+    for t in range(span[1] - 1, span[0] - 1, -1):
+        bounds = table[FLOOR, scenario, t], table[CEILING, scenario, t]
+        tail, value = _bounded(pieces, head, tail, value, (bottom, top), bounds, problem.penalty)
         rewards, least, earned = reward_of(storage, table, kinks, prices, scenario, t, reward)
         value += earned
 
@@ -295,11 +311,11 @@ def backward(
             most -= cut
             pieces[LENGTH, tail - 1] -= cut
             tail -= pieces[LENGTH, tail - 1] <= _TINY
-    return pieces[:, head:tail], tail - head, value
+    return head, tail, value
 
 
 @compiled
-def _terminal(
+def terminal_pieces(
     end: ValueCurve, s: int, bottom: float, top: float, pieces: Floats
 ) -> tuple[int, float]:
     """Fill `pieces` with V from `bottom` to `top` MWh; return their count and V(`bottom`)."""
@@ -316,6 +332,26 @@ def _terminal(
             count += 1
         start = stop
     return count, value
+
+
+@inlined
+def _bounded(
+    pieces: Floats,
+    head: int,
+    tail: int,
+    value: float,
+    band: tuple[float, float],
+    bounds: tuple[float, float],
+    penalty: float,
+) -> tuple[int, float]:
+    """Charge the penalty outside a floor and a ceiling; return the new tail and bottom value."""
+    (bottom, top), (floor, ceiling) = band, bounds
+    if floor > bottom:
+        tail = _tilt(pieces, head, tail, floor - bottom, penalty, 0.0)
+        value -= penalty * (floor - bottom)
+    if ceiling < top:
+        tail = _tilt(pieces, head, tail, ceiling - bottom, 0.0, -penalty)
+    return tail, value
 
 
 @inlined

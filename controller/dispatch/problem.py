@@ -211,34 +211,51 @@ def burn_cost(storage: Storage, lowest_price: float, both_costs: float) -> float
 def complete(
     ratings: Any, opening: Floats, table: Floats, kinks: Floats, prices: Floats, may_curtail: bool
 ) -> float:
-    """Make the bounds admit an idle battery, fill in β and K (eq. 3), and return the penalty P.
+    """`complete_interval` throughout; returns the penalty P.
 
     In numpy this would take longer than solving a small problem.
     """
-    storage, dearest, (scenarios, steps, count) = Storage(*ratings), 0.0, kinks.shape
-    low, high, into, out_of = storage
-    for s in range(scenarios):
-        span = max(high, opening[s]) - min(low, opening[s])
-        for t in range(steps):
-            net = table[AVAILABLE, s, t] - table[LOAD, s, t]
-            table[CHARGE, s, t] = min(max(table[CHARGE, s, t], 0.0), span / into)
-            table[DISCHARGE, s, t] = min(max(table[DISCHARGE, s, t], 0.0), span * out_of)
-            table[MOST, s, t] = most = max(table[MOST, s, t], -table[LOAD, s, t])
-            table[LEAST, s, t] = min(table[LEAST, s, t], net, most)
-            table[FLOOR, s, t] = floor = min(max(table[FLOOR, s, t], low), high)
-            table[CEILING, s, t] = max(min(table[CEILING, s, t], high), floor)
-            for k in range(count):
-                # A price beyond the export limit is never paid, and must not count as lowest.
-                if kinks[s, t, k] > most + 1e-9:
-                    prices[s, t, k + 1] = prices[s, t, k]
-            lowest, paid = prices[s, t, count], table[OUTPUT_PRICE, s, t]
-            costs = table[PUT_COST, s, t] + table[DRAW_COST, s, t]
-            table[BURN_COST, s, t] = burn_cost(storage, lowest, costs)
-            forced = max(net - most, 0.0) if lowest + paid >= 0 else 0.0
-            table[SPARE, s, t] = table[AVAILABLE, s, t] if may_curtail else forced
-            price = max(abs(prices[s, t, 0]), abs(lowest), abs(paid))
-            dearest = max(dearest, price / into + abs(costs) / 2)
+    storage, dearest = Storage(*ratings), 0.0
+    for s, t in np.ndindex(kinks.shape[:2]):
+        own = complete_interval(storage, opening[s], table, kinks, prices, may_curtail, s, t)
+        dearest = max(dearest, own)
     return 1 + 4 * dearest
+
+
+@inlined
+def complete_interval(
+    storage: Storage,
+    opening: float,
+    table: Floats,
+    kinks: Floats,
+    prices: Floats,
+    may_curtail: bool,
+    s: int,
+    t: int,
+) -> float:
+    """Make the bounds admit an idle battery, and fill in β and K (eq. 3).
+
+    Returns the most that a MWh in store can be worth there.
+    """
+    (low, high, into, out_of), count = storage, kinks.shape[2]
+    span = max(high, opening) - min(low, opening)
+    net = table[AVAILABLE, s, t] - table[LOAD, s, t]
+    table[CHARGE, s, t] = min(max(table[CHARGE, s, t], 0.0), span / into)
+    table[DISCHARGE, s, t] = min(max(table[DISCHARGE, s, t], 0.0), span * out_of)
+    table[MOST, s, t] = most = max(table[MOST, s, t], -table[LOAD, s, t])
+    table[LEAST, s, t] = min(table[LEAST, s, t], net, most)
+    table[FLOOR, s, t] = floor = min(max(table[FLOOR, s, t], low), high)
+    table[CEILING, s, t] = max(min(table[CEILING, s, t], high), floor)
+    for k in range(count):
+        # A price beyond the export limit is never paid, and must not count as lowest.
+        if kinks[s, t, k] > most + 1e-9:
+            prices[s, t, k + 1] = prices[s, t, k]
+    lowest, paid = prices[s, t, count], table[OUTPUT_PRICE, s, t]
+    costs = table[PUT_COST, s, t] + table[DRAW_COST, s, t]
+    table[BURN_COST, s, t] = burn_cost(storage, lowest, costs)
+    forced = max(net - most, 0.0) if lowest + paid >= 0 else 0.0
+    table[SPARE, s, t] = table[AVAILABLE, s, t] if may_curtail else forced
+    return float(max(abs(prices[s, t, 0]), abs(lowest), abs(paid)) / into + abs(costs) / 2)
 
 
 def draw_caps(
