@@ -1,6 +1,6 @@
 """What a strategy has offered in every market, and what the markets took."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -110,6 +110,13 @@ class Book:
                     won = Book({round_: self.offers[round_]}).cleared(timeline, round_, price)
                     held[stage] += won.won_mw(rows).get(stage, 0.0)
         return held
+
+    @property
+    def reserve_key(self) -> Hashable:
+        """Equal for books with the same reserve, won or offered."""
+        won = [(k, mw.tobytes()) for k, (_, mw) in self.fills.items() if isinstance(k[0], Reserve)]
+        rounds = [round_ for round_ in self.open_rounds if isinstance(round_.stage, Reserve)]
+        return *won, *((round_, *self.offers[round_].curves) for round_ in rounds)
 
     def reserve_in(self, timeline: Timeline, row: int) -> dict[Reserve, float]:
         """`reserve_mw` for one interval."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.plant.battery import Battery
-from controller.plant.envelope import FULL, Availability, Envelope, Held
+from controller.plant.envelope import FULL, NOTHING_HELD, Availability, Envelope, Held
 from controller.plant.site import Site
 from forecasting.markets.calls import NO_CALLS, Calls
 from market.arrays import Floats
@@ -30,24 +30,23 @@ def held_by(
     return Held(up_mw, down_mw, up_mwh, down_mwh)
 
 
-def envelope_with_calls(
-    site: Site,
-    step_h: float,
-    reserve_mw: Mapping[Reserve, Any],
-    calls: Mapping[Reserve, Calls],
-    availability: Availability = FULL,
-    load_mw: Floats | None = None,
-) -> tuple[Envelope, Any]:
-    """The bounds that reserve leaves, and the mean MWh called, which plans take as a load.
+def held_with_calls(
+    step_h: float, reserve_mw: Mapping[Reserve, Any], calls: Mapping[Reserve, Calls]
+) -> tuple[Held, Any]:
+    """What to keep free, and the mean MWh called, which plans take as a load.
 
-    The battery's bounds are on its flow with those calls. Arrays of MW have one interval more.
+    Arrays of MW have one interval more.
     """
+    if not reserve_mw:
+        return NOTHING_HELD, 0.0
     held = held_by(reserve_mw, calls)
     called_mwh: Any = step_h * sum(calls[stage].mean * mw for stage, mw in reserve_mw.items())
-    if np.ndim(called_mwh):
-        held, called_mwh = through_each(held), called_mwh[:-1]
-    charge_mwh, discharge_mwh, *others = site.envelope(step_h, held, availability, load_mw)
-    return Envelope(charge_mwh - called_mwh, discharge_mwh + called_mwh, *others), called_mwh
+    return (through_each(held), called_mwh[:-1]) if np.ndim(called_mwh) else (held, called_mwh)
+
+
+def with_calls(envelope: Envelope, called_mwh: Any) -> Envelope:
+    """The battery's bounds on its flow with those calls."""
+    return Envelope(envelope[0] - called_mwh, envelope[1] + called_mwh, *envelope[2:])
 
 
 def through_each(held: Held) -> Held:

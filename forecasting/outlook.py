@@ -1,11 +1,14 @@
 """The forecasts that a strategy sees at one instant."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from market.arrays import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ScenarioSet:
     """Scenarios of power and all prices together: a row a scenario, a column an interval."""
 
@@ -16,6 +19,17 @@ class ScenarioSet:
     shortfall_cost: Floats  # shortfall price − day-ahead price; either may be negative
     cost_noise: Floats  # how far from those a cost usually falls
     likely_mw: Floats  # two rows: the least and the most power that the day-ahead gate foresaw
+
+    @cached_property
+    def mean(self) -> "ScenarioSet":
+        """One scenario, with the mean power and costs. It is for a single path of prices."""
+        power_mw, below, above = (
+            (self.weights @ values)[None]
+            for values in (self.power_mw, self.surplus_cost, self.shortfall_cost)
+        )
+        return ScenarioSet(
+            np.ones(1), power_mw, self.price_da, below, above, self.cost_noise, self.likely_mw
+        )
 
 
 @dataclass(frozen=True)

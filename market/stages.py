@@ -106,7 +106,7 @@ class Stage:
 
         Where there is no price, the market did not take place.
         """
-        return np.nan_to_num(clear(curves, price, 1, self.impact_per_mw)) * np.isfinite(price)
+        return np.where(np.isfinite(price), clear(curves, price, 1, self.impact_per_mw), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

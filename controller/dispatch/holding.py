@@ -8,7 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.dispatch.kernel import LENGTH, SLOPE, back_through, level_range, named, part_of, terminal_pieces, workspace
+from controller.dispatch.kernel import (
+    LENGTH,
+    SLOPE,
+    back_through,
+    level_range,
+    named,
+    part_of,
+    terminal_pieces,
+    workspace,
+)
 from controller.dispatch.problem import CEILING, FLOOR, LOAD, Problem, complete_interval
 from market.arrays import Floats, Ints, compiled, inlined
 
@@ -254,7 +263,7 @@ def _hold(day: Problem, last: _Last, s: int, cell: int, span: tuple[int, int]) -
         for k in range(prices.shape[2]):
             prices[s, t, k] = day.prices[s, t, k]
         complete_interval(
-            day.storage, day.opening_mwh[s], table, day.kinks_mwh, prices, day.may_curtail, s, t
+            day.storage, day.opening_mwh, table, day.kinks_mwh, prices, day.may_curtail, s, t
         )
 
 
@@ -264,7 +273,9 @@ def _solved(last: _Last, s: int, cell: int, span: tuple[int, int]) -> bool:
     work, pieces, count = last.work, last.pieces, last.counts[cell + 1, s]
     for part, i in np.ndindex(2, count):
         work[0, part, work.shape[2] // 2 + i] = pieces[cell + 1, s, part, i]
-    head, tail, last.gains[cell, s] = back_through(last.held, s, span, work, last.starts, count, 0.0)
+    head, tail, last.gains[cell, s] = back_through(
+        last.held, s, span, work, last.starts, count, 0.0
+    )
     moved, last.counts[cell, s] = last.counts[cell, s] != tail - head, tail - head
     for part, i in np.ndindex(2, tail - head):
         moved |= abs(pieces[cell, s, part, i] - work[0, part, head + i]) > _SAME

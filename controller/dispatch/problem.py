@@ -168,7 +168,7 @@ def with_impact(
     price: Any = None,
 ) -> Revenue:
     """Less what a trade or an imbalance beyond the position loses by moving its own price."""
-    if not np.any(impact_per_mw):
+    if not np.count_nonzero(impact_per_mw):
         return revenue
     reach_mw = min(site.export_limit_mw, site.capacity_mw / 2 + site.battery.discharge_mw)
     size = float(np.abs(revenue.price if price is None else price).mean())
@@ -217,7 +217,7 @@ def complete(
     """
     storage, dearest = Storage(*ratings), 0.0
     for s, t in np.ndindex(kinks.shape[:2]):
-        own = complete_interval(storage, opening[s], table, kinks, prices, may_curtail, s, t)
+        own = complete_interval(storage, opening, table, kinks, prices, may_curtail, s, t)
         dearest = max(dearest, own)
     return 1 + 4 * dearest
 
@@ -225,7 +225,7 @@ def complete(
 @inlined
 def complete_interval(
     storage: Storage,
-    opening: float,
+    opening: Floats,
     table: Floats,
     kinks: Floats,
     prices: Floats,
@@ -238,7 +238,7 @@ def complete_interval(
     Returns the most that a MWh in store can be worth there.
     """
     (low, high, into, out_of), count = storage, kinks.shape[2]
-    span = max(high, opening) - min(low, opening)
+    span = max(high, opening[s]) - min(low, opening[s])
     net = table[AVAILABLE, s, t] - table[LOAD, s, t]
     table[CHARGE, s, t] = min(max(table[CHARGE, s, t], 0.0), span / into)
     table[DISCHARGE, s, t] = min(max(table[DISCHARGE, s, t], 0.0), span * out_of)

@@ -13,7 +13,7 @@ from controller.dispatch.problem import Problem
 from controller.plant.ageing import wear_per_mwh
 from controller.plant.envelope import FULL, Availability
 from controller.plant.site import Site
-from controller.reserve import envelope_with_calls, room_mw
+from controller.reserve import held_with_calls, room_mw, with_calls
 from forecasting.markets.calls import Calls
 from market.arrays import Floats
 from market.calendar import Timeline
@@ -67,9 +67,8 @@ class ReserveChoice:
             of_calls = calls.pay + calls.indexed * calls.mean * price - calls.swing * swing_cost
             pay.append(np.add.reduceat(capacity + of_calls, cells) * timeline.step_h)
             self._pay[stage] = np.add.reduceat(capacity, cells) * timeline.step_h
-            bounds, called_mwh = envelope_with_calls(
-                site, timeline.step_h, {stage: 1.0}, {stage: calls}
-            )
+            held, called_mwh = held_with_calls(timeline.step_h, {stage: 1.0}, {stage: calls})
+            bounds = with_calls(site.envelope(timeline.step_h, held), called_mwh)
             moves_mwh.append([*np.subtract(bounds, whole), 0.0, called_mwh])
             up, down, factor = stage.up, stage.down, stage.power_factor
             # Beside what is held, power must be left to undo the calls of the other direction.

@@ -37,15 +37,13 @@ class ContinuousBidder:
             problem = dispatch_problem(situation, self.settings, inputs, state)
             flow_mwh = self.engine.first_move(problem).battery_mwh
         now = inputs.during(range(row, row + 1))
-        problem = Problem.build(
-            site,
-            step_h,
-            now.available_mwh,
-            self.settings.revenue(now, site, step_h),
-            load_mwh=now.load_mwh,
-            envelope=now.envelope,
-        )
-        produced_mwh = now.available_mwh - curtailment(problem, np.array([[flow_mwh]]))
+        produced_mwh = now.available_mwh
+        if produced_mwh.any():
+            revenue = self.settings.revenue(now, site, step_h)
+            problem = Problem.build(
+                site, step_h, produced_mwh, revenue, load_mwh=now.load_mwh, envelope=now.envelope
+            )
+            produced_mwh = produced_mwh - curtailment(problem, np.array([[flow_mwh]]))
         trade_mw = round((produced_mwh + flow_mwh - now.load_mwh - now.sold_mwh).item() / step_h, 6)
         return Offer([Curve.fixed(trade_mw)]) if trade_mw else NO_OFFER
 

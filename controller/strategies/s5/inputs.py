@@ -1,18 +1,20 @@
 """What S5 plans with at any event: the prices that it counts on, and the bounds it keeps to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.dispatch.problem import with_impact
-from controller.plant.envelope import Envelope
+from controller.plant.envelope import NOTHING_HELD, Envelope, Held
 from controller.plant.outages import expected_availability
 from controller.plant.site import Site
-from controller.reserve import envelope_with_calls
+from controller.reserve import held_with_calls, with_calls
 from controller.strategies.reserve_choice import Holding
 from controller.strategy import Situation
+from forecasting.fitting.cache import FitCache
 from forecasting.outlook import ScenarioSet
 from market.arrays import Bools, Floats, Ints
 from market.calendar import days
@@ -90,6 +92,7 @@ class Settings:
     tariff: Tariff
     deliberate: bool = False
     margin_per_mwh: float = 0.0
+    _recent: FitCache = field(default_factory=lambda: FitCache(4), compare=False, repr=False)
 
     def inputs(
         self, situation: Situation, joint: ScenarioSet, reserve_mw: Holding | None = None
@@ -100,11 +103,50 @@ class Settings:
         """
         known, step_h = situation.known, situation.known.timeline.step_h
         rows = range(known.row, known.row + joint.power_mw.shape[1])
+        # A continuous gate and the command at its instant have the same scenarios.
+        cleared = max(situation.state.book.cleared_days, default=known.today)
+        price, support, below, above, noise = self._recent.get(
+            (joint, situation.prices, rows, cleared),
+            lambda: self._prices(situation, joint, rows, cleared),
+        )
+        is_open = np.zeros(len(rows), bool)
+        impact = np.full(len(rows), situation.markets.imbalance_impact_per_mw)
+        if situation.markets.intraday:
+            below, above = below.copy(), above.copy()
+            for stage, part in _open_markets(situation, rows):
+                is_open[part], impact[part] = True, stage.impact_per_mw
+                below[:, part] = above[:, part] = stage.fee_per_mwh + 0.01
+        held, called_mwh = (
+            self._held(situation, rows)
+            if reserve_mw is None
+            else held_with_calls(step_h, reserve_mw, situation.calls(reserve_mw))
+        )
+        availability, load_mw = expected_availability(known, rows), situation.load_mw(rows)[0]
+        envelope = situation.site.envelope(step_h, held, availability, load_mw)
+        return PlanInputs(
+            rows,
+            joint.weights,
+            joint.power_mw * step_h,
+            called_mwh + load_mw * step_h,
+            situation.state.book.sold_mw(rows) * step_h,
+            price,
+            *support,
+            below,
+            above,
+            impact,
+            is_open,
+            with_calls(envelope, called_mwh),
+            noise,
+        )
+
+    def _prices(
+        self, situation: Situation, joint: ScenarioSet, rows: range, cleared: date
+    ) -> tuple[Floats, Support, Floats, Floats, float]:
+        """The last market's price, the support, the two costs of an imbalance, and their noise."""
+        known, later = situation.known, situation.markets.intraday
         price, below, above = joint.price_da, joint.surplus_cost, joint.shortfall_cost
-        later = situation.markets.intraday
         if situation.prices and later:
             # A day whose day-ahead prices are not out keeps their scenarios.
-            cleared = max(situation.state.book.cleared_days, default=known.today)
             priced = rows[: known.timeline.rows(cleared).stop - rows.start]
             gap = np.zeros(len(rows))
             gap[: len(priced)] = (
@@ -115,38 +157,22 @@ class Settings:
         if not self.deliberate:
             below, above = np.maximum(below, 0), np.maximum(above, 0)
         margin = _MARGIN * noise + 0.01 + self.margin_per_mwh
-        below, above, is_open = below + margin, above + margin, np.zeros(len(rows), bool)
-        impact = np.full(len(rows), situation.markets.imbalance_impact_per_mw)
-        if later:
-            fee = np.empty(len(rows))
-            for stage, part in _open_markets(situation, rows):
-                is_open[part], fee[part] = True, stage.fee_per_mwh + 0.01
-                impact[part] = stage.impact_per_mw
-            below, above = np.where(is_open, fee, below), np.where(is_open, fee, above)
-        if reserve_mw is None:
-            reserve_mw = situation.state.book.reserve_mw(
-                known.timeline, range(rows.start, rows.stop + 1)
-            )
-        availability, calls = expected_availability(known, rows), situation.calls(reserve_mw)
-        load_mw = situation.load_mw(rows)[0]
-        envelope, called_mwh = envelope_with_calls(
-            situation.site, step_h, reserve_mw, calls, availability, load_mw
-        )
-        return PlanInputs(
-            rows,
-            joint.weights,
-            joint.power_mw * step_h,
-            called_mwh + load_mw * step_h,
-            situation.state.book.sold_mw(rows) * step_h,
-            price,
-            *self._support(situation, joint),
-            below,
-            above,
-            impact,
-            is_open,
-            envelope,
-            noise,
-        )
+        return price, self._support(situation, joint), below + margin, above + margin, noise
+
+    def _held(self, situation: Situation, rows: range) -> tuple[Held, Any]:
+        """`held_with_calls` for the book's reserve, which changes only a few times a day."""
+        book, timeline = situation.state.book, situation.known.timeline
+        whole = range(timeline.rows(situation.known.today).start, rows.stop + 1)
+
+        def make() -> tuple[Held, Any]:
+            reserve_mw = book.reserve_mw(timeline, whole)
+            return held_with_calls(timeline.step_h, reserve_mw, situation.calls(reserve_mw))
+
+        held, called_mwh = self._recent.get((situation.prices, whole, book.reserve_key), make)
+        if held is NOTHING_HELD:
+            return held, called_mwh
+        done = rows.start - whole.start
+        return Held._make([values[done:] for values in held]), called_mwh[done:]
 
     def _support(self, situation: Situation, joint: ScenarioSet) -> Support:
         price = joint.price_da
@@ -173,13 +199,7 @@ class Settings:
 def real_time_scenarios(situation: Situation) -> ScenarioSet:
     """The joint scenarios; or just their mean, if continuous trading can correct errors."""
     joint = joint_scenarios(situation)
-    if not situation.markets.continuous:
-        return joint
-    means = {
-        name: (joint.weights @ getattr(joint, name))[None]
-        for name in ("power_mw", "surplus_cost", "shortfall_cost")
-    }
-    return replace(joint, weights=np.ones(1), **means)
+    return joint.mean if situation.markets.continuous else joint
 
 
 def joint_scenarios(situation: Situation) -> ScenarioSet:
