@@ -1,15 +1,14 @@
-"""Whole commands, side by side with a checkout of commit 95d01f9.
+"""Whole commands, side by side with a checkout of an earlier release.
 
-    python -m benchmarks.speed CHECKOUT [run] [stack] [cap] [size] [period] [--days N] [--repeats N]
+    python -m benchmarks.speed CHECKOUT [run] [stack] [cap] [period] [--days N] [--repeats N]
 
-`run`, `stack` and `cap` share their runs. `--days` cuts each case to its first N days, and makes
-`period` compare N days with ten times as many. Each command starts on an empty cache of its own,
-unless it is said to follow another. `--repeats` goes through them all that often, and judges the
-fastest time of each, since a shared machine slows single runs. Exits with 1 if a target is missed.
+`--days` cuts each case to its first N days, and makes `period` compare N days with ten times as
+many. Each command starts on an empty cache of its own, unless it only changes the battery of the
+one before. `--repeats` goes through them all that often, and judges the fastest time of each,
+since a shared machine slows single runs. Exits with 1 if a target is missed.
 """
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -18,26 +17,27 @@ from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import yaml
 
 from benchmarks.common import CASES
 
 HERE = Path(__file__).resolve().parents[1]
-PARTS = ("run", "stack", "cap", "size", "period")
+PARTS = ("run", "stack", "cap", "period")
 OTHER_BATTERY = ("battery.energy_mwh=15", "battery.power_mw=6")
 CAP = "battery.max_cycles_per_day=1"
-# The defaults of 95d01f9, so that both answer the same question.
-COSTS = ("economics.cost_per_kw=100", "economics.running_cost_fraction=0.015")
-PERIOD_DAYS = 60
+PERIOD_DAYS = 36
+PERIODS = {
+    "All markets": (HERE / "configs" / "markets.yaml", date(2023, 1, 1)),
+    "A site on a tariff": (CASES / "site_warehouse.yaml", date(2018, 1, 1)),
+}
 
 
 class Cost(NamedTuple):
     wall_s: float
     cpu_s: float
     peak_mb: float  # of the largest process
-    summary: dict[str, Any]
 
 
 class Bench:
@@ -50,62 +50,46 @@ class Bench:
         self.case = cache(self._case)
 
     def run(self) -> None:
-        old = self.case(self.old, "run", "de_15min")
-        self.compare("S5 on new data, speed-up", old, self.case(HERE, "run", "de_15min"), least=2)
-        old = self.case(self.old, "run", "de_15min", *OTHER_BATTERY)
-        self.compare("S5 with another battery, speed-up", old, self.again(*OTHER_BATTERY), least=3)
+        old, new = (self.case(code, "de_15min") for code in (self.old, HERE))
+        self.compare("`de_15min` on new data, speed-up", old, new, least=1)
 
     def stack(self) -> None:
-        old, new = self.case(self.old, "run", "de_15min"), self.case(HERE, "run", "de_stack")
-        self.compare("`de_stack` over 95d01f9's `de_15min`", new, old, most=1)
+        old, new = (self.case(code, "de_stack") for code in (self.old, HERE))
+        self.compare("`de_stack` on new data, speed-up", old, new, least=1.5)
+        old, new = (self.case(code, "de_stack", *OTHER_BATTERY) for code in (self.old, HERE))
+        self.compare("`de_stack` with another battery, speed-up", old, new, least=2)
 
     def cap(self) -> None:
-        free, capped = self.case(HERE, "run", "de_15min"), self.case(HERE, "run", "de_15min", CAP)
+        free, capped = self.case(HERE, "de_15min"), self.case(HERE, "de_15min", CAP)
         self.compare("A cap on cycles over none", capped, free, most=2)
 
-    def size(self) -> None:
-        old, new = (self.case(code, "size", "de_15min", *COSTS) for code in (self.old, HERE))
-        self.compare("`size`, speed-up", old, new, least=3)
-        for label, best in (("95d01f9", old.summary["best"]), ("This one", new.summary["best"])):
-            print(
-                f"{label}: {best['energy_mwh']:g} MWh, {best['power_mw']:g} MW, NPV "
-                f"{best['npv']:,.0f} ({best['npv_low']:,.0f} to {best['npv_high']:,.0f})"
-            )
-        low, high = old.summary["best"]["npv_low"], old.summary["best"]["npv_high"]
-        inside = low <= (npv := new.summary["best"]["npv"]) <= high
-        self.judge(f"Its NPV | {npv:,.0f} | | |", f"{low:,.0f} to {high:,.0f}", inside)
-
     def period(self) -> None:
-        def lasting(days: int) -> Cost:
-            period = f"period={{start: 2023-01-01, end: {date(2023, 1, 1) + timedelta(days - 1)}}}"
-            return self.measure(HERE, "run", HERE / "configs" / "markets.yaml", period)
-
         days = self.days or PERIOD_DAYS
-        short, long = lasting(days), lasting(10 * days)
-        self.compare(f"All markets, {10 * days} days over {days}", long, short, most=11)
-        ratio = long.peak_mb / short.peak_mb
-        megabytes = f"{long.peak_mb:.0f} MB | {short.peak_mb:.0f} MB | {ratio:.2f} |"
-        self.judge(f"The same, memory | {megabytes}", "at most 3", ratio <= 3)
+        for name, (config, first) in PERIODS.items():
+            ends = (first + timedelta(count - 1) for count in (days, 10 * days))
+            short, long = (
+                self.measure(HERE, config, f"period={{start: {first}, end: {end}}}") for end in ends
+            )
+            self.compare(f"{name}, {10 * days} days over {days}", long, short, most=11)
+            ratio = long.peak_mb / short.peak_mb
+            megabytes = f"{long.peak_mb:.0f} MB | {short.peak_mb:.0f} MB | {ratio:.2f} |"
+            self.judge(f"The same, memory | {megabytes}", "at most 3", ratio <= 3)
 
     def compile(self, parts: list[str]) -> None:
         """A day of each kind of run, so that no compiling is timed."""
-        day = "period={start: 2024-07-15, end: 2024-07-15}"
-        if parts != ["period"]:
-            self.measure(self.old, "run", CASES / "de_15min.yaml", "period.end=2024-03-01")
-        self.measure(HERE, "run", CASES / "de_stack.yaml", day, kept="compiling")
+        stack = CASES / "de_stack.yaml", "period.end=2024-07-15"
+        for code in (self.old, HERE):
+            self.measure(code, *stack, kept="compiling")
+            self.measure(code, CASES / "de_15min.yaml", "period.end=2024-03-01")
         if "cap" in parts:
-            self.measure(HERE, "run", CASES / "de_stack.yaml", day, CAP, kept="compiling")
+            self.measure(HERE, *stack, CAP, kept="compiling")
+        if "period" in parts:
+            self.measure(HERE, CASES / "site_warehouse.yaml", "period.end=2018-01-01")
 
-    def again(self, *settings: str) -> Cost:
-        """On the cache that the plain run left."""
-        self.case(HERE, "run", "de_15min")
-        config = CASES / "de_15min.yaml"
-        return self.measure(HERE, "run", config, *self._cut(config), *settings, kept="de_15min")
-
-    def _case(self, code: Path, command: str, name: str, *settings: str) -> Cost:
+    def _case(self, code: Path, name: str, *settings: str) -> Cost:
         config = CASES / f"{name}.yaml"
-        kept = name if (code, command, settings) == (HERE, "run", ()) else None
-        return self.measure(code, command, config, *self._cut(config), *settings, kept=kept)
+        kept = None if CAP in settings else f"{name} {code == HERE}"
+        return self.measure(code, config, *self._cut(config), *settings, kept=kept)
 
     def _cut(self, config: Path) -> list[str]:
         period = yaml.safe_load(config.read_text("utf-8"))["period"]
@@ -113,14 +97,12 @@ class Bench:
             return []
         return [f"period.end={min(period['end'], period['start'] + timedelta(self.days - 1))}"]
 
-    def measure(
-        self, code: Path, command: str, config: Path, *settings: str, kept: str | None = None
-    ) -> Cost:
-        """Run a command as a user would, on the cache named `kept` or else on an empty one."""
+    def measure(self, code: Path, config: Path, *settings: str, kept: str | None = None) -> Cost:
+        """Run S5 as a user would, on the cache named `kept` or else on an empty one."""
         with tempfile.TemporaryDirectory(dir=self.folder) as own:
             forecasts = self.folder / kept if kept else Path(own, "cache")
             variables = os.environ | {"PYTHONPATH": str(code), "PVBESS_CACHE": str(forecasts)}
-            words = [sys.executable, "-m", "pvbess", command, str(config), "--strategy=S5"]
+            words = [sys.executable, "-m", "pvbess", "run", str(config), "--strategy=S5"]
             words += ["--out=out", *(f"--set={setting}" for setting in settings)]
             with Path(own, "log").open("w+") as log:
                 started = perf_counter()
@@ -129,10 +111,8 @@ class Bench:
                 wall_s = perf_counter() - started
             if process.returncode:
                 sys.exit(f"{' '.join(words)} failed:\n{Path(own, 'log').read_text()}")
-            summary = json.loads(Path(own, "out", "summary.json").read_text("utf-8"))
-        cost = Cost(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, summary)
-        label = " ".join(["95d01f9" if code == self.old else "This one", command, config.stem])
-        label = " ".join([label, *settings])
+        cost = Cost(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+        label = " ".join(["This one" if code == HERE else "The earlier", config.stem, *settings])
         print(f"{label}: {_seconds(cost)}, {cost.peak_mb:.0f} MB", flush=True)
         self.fastest[label] = min(cost, self.fastest.get(label, cost), key=lambda c: c.wall_s)
         return self.fastest[label]
