@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -27,11 +27,11 @@ class FitCache:
 
     def get(self, key: Hashable, make: Callable[[], _Value], rows_read: int = 0) -> _Value:
         """The result of `make`, which reads no data from row `rows_read` on."""
-        kept = self._results.pop(key) if key in self._results else (rows_read, make())
-        self._results[key] = kept
+        self._results[key] = kept = self._results.pop(key, None) or (rows_read, make())
         if len(self._results) > self._size:
             del self._results[next(iter(self._results))]
-        return cast(_Value, kept[1])
+        value: _Value = kept[1]
+        return value
 
     def follow(self, known: Known, columns: tuple[str, ...]) -> None:
         """Forget the results that rest on any value which `known` shows differently."""

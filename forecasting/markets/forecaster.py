@@ -134,13 +134,13 @@ class MarketForecaster:
             earlier = [self._day_ahead.best_known(known, day)]
             chain = {DAY_AHEAD.name: earlier[0]}
             for stage in self.intraday:
-                price = earlier[-1].copy()
-                if model := self._model(known, stage, day):
-                    traded = slice(-len(stage.traded_rows(known.timeline, day)), None)
+                price, is_auction = earlier[-1].copy(), stage in self.markets.auctions
+                traded = slice(-len(stage.traded_rows(known.timeline, day)), None)
+                real = stage.day_prices(known, day) if is_auction else np.full(len(price), np.nan)
+                if np.isnan(real[traded]).any() and (model := self._model(known, stage, day)):
                     price[traded] = model.expected(features_of(known, day, earlier))[traded]
-                if stage in self.markets.auctions:
-                    real = stage.day_prices(known, day)
-                    price = np.where(np.isnan(real), price, real)
+                price = np.where(np.isnan(real), price, real)
+                if is_auction:
                     earlier.append(price)
                 chain[stage.name] = price
             return chain
