@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.dispatch.problem import with_impact
-from controller.plant.envelope import NOTHING_HELD, Envelope, Held
+from controller.plant.envelope import Envelope, Held
 from controller.plant.outages import expected_availability
 from controller.plant.site import Site
 from controller.reserve import held_with_calls, with_calls
@@ -169,7 +169,7 @@ class Settings:
             return held_with_calls(timeline.step_h, reserve_mw, situation.calls(reserve_mw))
 
         held, called_mwh = self._recent.get((situation.prices, whole, book.reserve_key), make)
-        if held is NOTHING_HELD:
+        if not np.ndim(called_mwh):
             return held, called_mwh
         done = rows.start - whole.start
         return Held._make([values[done:] for values in held]), called_mwh[done:]
