@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 MISSING = "–"
+_WAYS = {"up": "Upward", "down": "Downward", "both": "Two-way"}
 
 
 def number(value: float | None, decimals: int = 0, *, signed: bool = False) -> str:
@@ -86,6 +87,16 @@ def source_name(key: str) -> str:
     words = key.replace("day_ahead", "day-ahead").split("_")
     text = " ".join({"cfd": "CfD", "ppa": "PPA"}.get(word, word) for word in words)
     return text[:1].upper() + text[1:]
+
+
+def market_titles(market: Mapping[str, Any]) -> dict[str, str]:
+    """What each further market is, by the name that it has in a summary's config."""
+    titles = {
+        name: "Intraday auction" if keys["gate"] else "Continuous intraday"
+        for name, keys in (market.get("intraday") or {}).items()
+    }
+    reserves = (market.get("reserve") or {}).items()
+    return titles | {name: f"{_WAYS[keys['direction']]} reserve" for name, keys in reserves}
 
 
 def listed(names: Sequence[str]) -> str:

@@ -1,15 +1,20 @@
 """Which strategies' figures, and which income, a plant may count on."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simulator.config.root import Config
+from simulator.wording import listed, money, percent
 
 _SEEK_IMBALANCE = ("S2", "S4")
 # Less than this part of the battery's gain decides no purchase.
 _MATERIAL_GAIN = 0.05
 # Less than this part of the energy through the battery is chance, whatever price it met.
 _MATERIAL_ENERGY = 0.01
+# Stored results have their warnings only as text.
+_UNCALLED = re.compile(r"so (\S+) is assumed never to be called")
+_ON_READING = re.compile(r"\S+(, \S+)*: (?!.*look ahead)|Nothing uses|Not used")
 
 
 def unreliable(strategy: str, deliberate_imbalance: bool) -> str:
@@ -50,6 +55,31 @@ def estimate_caution(names: list[str]) -> Iterator[str]:
         yield (
             f"Income from continuous trading ({', '.join(names)}) is an estimate, and so is every "
             "total that includes it: it is settled at an index, at which nobody can trade."
+        )
+
+
+def bears_on_money(warning: str) -> bool:
+    """All do but notes on how a column was read, and those that `calls_caution` puts better."""
+    return not (_ON_READING.match(warning) or _UNCALLED.search(warning))
+
+
+def calls_caution(
+    summary: Mapping[str, Any],
+    income: Mapping[str, float] | None = None,
+    wholes: Mapping[str, float] | None = None,
+) -> Iterator[str]:
+    """On reserve whose calls the data lacks: its `income`, if known, as a part of some `wholes`."""
+    names = _UNCALLED.findall(" ".join(summary.get("warnings", ())))
+    what = "Some income may be"
+    if income is not None:
+        names = [name for name in names if income.get(name, 0) > 0]
+        pay = sum(income[name] for name in names)
+        parts = [f"{percent(pay / it, 0)} of {of}" for of, it in (wholes or {}).items() if it > 0]
+        what = f"{money(pay, summary['currency'])}{f', or {listed(parts)},' * bool(parts)} is"
+    if names:
+        yield (
+            f"{what} pay for reserve that is assumed never to be called ({', '.join(names)}), as "
+            "the data has no calls. Real calls move the battery's charge and wear its cells."
         )
 
 

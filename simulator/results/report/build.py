@@ -13,10 +13,12 @@ from plotly.offline import get_plotlyjs
 
 from market.errors import InputError
 from simulator.results.folder import SUMMARY, read_summary, write_text
+from simulator.results.reliability import bears_on_money
 from simulator.results.report import (
     forecast,
     hedge,
     income_loss,
+    phrases,
     run,
     site,
     size,
@@ -44,6 +46,7 @@ _SYNTHETIC = (
     '<p class="synthetic"><b>Synthetic data.</b> These figures show how pvbess works. '
     "They say nothing about any real plant or market.</p>"
 )
+_SHORT = 12  # Characters. A cell with more gets room, lest it wrap at every word.
 _HOVER_TAG = re.compile(r"&lt;(/?extra|br|/?b)&gt;")
 
 
@@ -65,30 +68,51 @@ def page_of(folder: Path) -> Page:
 
 
 def render(page: Page, summary: Mapping[str, Any]) -> str:
-    parts = [*page.parts, *_small_print(page, summary)]
-    widgets = dict.fromkeys(part.name for part in parts if isinstance(part, Widget))
     headlines = (
         f"<div><dt>{escape(item.label)}</dt><dd>{escape(item.value)}"
         f"<small>{escape(item.detail)}</small></dd></div>"
         for item in page.headlines
     )
-    cautions = [*summary.get("assumptions", ()), *page.cautions]
-    if count := len(summary.get("warnings", ())):
-        cautions.append(f"The data raised {counted(count, 'warning')}, listed at the end.")
+    cautions, others = _cautions(page, summary)
+    parts = [*page.parts, *_small_print(page, summary, others)]
+    sections = list(map(_section, parts))
+    texts = (section.partition("<script")[0] for section in sections[: len(page.parts)])
+    said = " ".join([page.answer, *cautions, *texts])
+    sections.insert(1, _names(said, summary.get("config", {})))
+    widgets = dict.fromkeys(part.name for part in parts if isinstance(part, Widget))
     return Template(_asset("frame.html")).substitute(
         title=escape(page.title),
         subtitle=escape(page.subtitle),
         synthetic=_SYNTHETIC if summary.get("synthetic") else "",
-        answer=escape(page.answer),
+        answer=escape(phrases.spelled_out(page.answer)),
         headlines="".join(headlines),
         cautions="".join(f"<li>{escape(caution)}</li>" for caution in cautions),
-        parts="\n".join(map(_section, parts)),
+        parts="\n".join(sections),
         footer=escape(_provenance(summary)),
         style=_asset("frame.css"),
         template=_json(TEMPLATE),
         plotly=get_plotlyjs(),
         scripts="\n".join(_asset(f"{name}.js") for name in ("frame", *widgets)),
     )
+
+
+def _cautions(page: Page, summary: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """What stands under the answer, and the warnings that are left for the end."""
+    warnings = summary.get("warnings", ())
+    first = [*summary.get("assumptions", ()), *page.cautions, *filter(bears_on_money, warnings)]
+    if others := [warning for warning in warnings if warning not in first]:
+        first.append(f"The end of this report has {counted(len(others), 'note')} on the data.")
+    return list(dict.fromkeys(first)), others
+
+
+def _names(said: str, config: Mapping[str, Any]) -> str:
+    """The meaning of each name that a page uses and does not explain."""
+    lines = "".join(
+        f"<p><b>{escape(name)}</b> {escape(meaning)}.</p>"
+        for name, meaning in phrases.meanings(config)
+        if re.search(rf"\b{re.escape(name)}\b", said) and escape(meaning) not in said
+    )
+    return lines and f'<section><h2>The names</h2><div class="names">{lines}</div></section>'
 
 
 def _asset(name: str) -> str:
@@ -102,9 +126,9 @@ def _provenance(summary: Mapping[str, Any]) -> str:
     return f"{text} Every setting is in config.yaml, beside this file."
 
 
-def _small_print(page: Page, summary: Mapping[str, Any]) -> Iterator[Part]:
-    if warnings := summary.get("warnings"):
-        yield Text("Data warnings", warnings)
+def _small_print(page: Page, summary: Mapping[str, Any], notes: list[str]) -> Iterator[Part]:
+    if notes:
+        yield Text("Notes on the data", notes)
     if page.assumptions:
         yield Text("Assumptions", page.assumptions)
     if known := summary.get("known_from"):
@@ -152,8 +176,9 @@ def _table(table: Table) -> str:
         for position, text in enumerate(texts):
             main, _, small = map(escape, str(text).partition("\n"))
             dot = f'<i style="background:{escape(colour)}"></i>' if colour and not position else ""
-            side = ' class="words"' if position < table.text_columns else ""
-            yield f"<{tag}{side}>{dot}{main}{small and f'<small>{small}</small>'}</{tag}>"
+            kind = "words long" if tag == "td" and len(main + small) > _SHORT else "words"
+            side = f' class="{kind}"' if position < table.text_columns else ""
+            yield f"<{tag}{side}>{dot}{main}{small and f' <small>{small}</small>'}</{tag}>"
 
     colours = table.colours or [""] * len(table.rows)
     rows = (

@@ -76,6 +76,8 @@ def best_days_table(ledgers: Ledgers, best: str) -> Iterator[Table]:
     ]
     headings = ["Market\n", f"Added\n{ledgers.currency}", "Best day\n", "That day\nof the total"]
     headings.append(_best_days(found))
+    if found["best_days"] == 1:  # The last two columns would be the same.
+        headings, rows = headings[:-1], [row[:-1] for row in rows]
     if rows:
         note = "Above 100 %, the other days lost money."
         yield Table(f"What {best}'s best days brought", headings, rows, note)

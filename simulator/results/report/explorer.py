@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simulator.results.report import look
-from simulator.results.report.ledgers import Ledgers
+from simulator.results.report.ledgers import BENCHMARK, Ledgers
 from simulator.results.report.page import Widget
+from simulator.wording import market_titles
 
 _MARKET_COLOURS = (look.SKY, look.ORANGE, look.PINK, "#332288", "#999933", "#882255")
 _RESERVE_COLOURS = ("#8FD0BD", "#A9A1D8", "#E3C98B", "#9CCBE8", "#DDB0C9")
@@ -23,9 +24,6 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
         {
             "name": name,
             "colour": ledgers.colours[name],
-            "gain": ledgers.gains[name].sum(axis=1).round().tolist()
-            if name in ledgers.gains
-            else None,
             "soc": _packed(100 * ledger["stored_mwh"] / energy_mwh) if energy_mwh else None,
             **{
                 column: _packed(ledger[f"{column}_mwh"] / step_h)
@@ -55,6 +53,7 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
             }
             for market, colour in zip(ledgers.intraday, cycle(_MARKET_COLOURS))
         ],
+        "titles": market_titles(ledgers.summary["config"]["market"]),
         "reserves": [
             {"name": product, "colour": colour, "direction": keys["direction"]}
             for (product, keys), colour in zip(ledgers.reserves.items(), cycle(_RESERVE_COLOURS))
@@ -69,7 +68,11 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
         "firstShown": first_shown,
         "colours": {"ink": look.INK, "surplus": look.GREEN, "shortfall": look.RED},
     }
-    note = "Battery power is positive when it discharges. Drag across a chart to zoom in."
+    if "strategies" in ledgers.summary:  # A live plan is not settled yet.
+        data |= _money(ledgers, strategies)
+    note = "Battery power is positive when it discharges. Drag with a mouse to zoom in."
+    if ledgers.gains:
+        note += " Days are best or worst by their gain."
     if ledgers.intraday:
         note += " Choose a gate to see the position after it, the trades so far and its prices."
     if ledgers.reserves:
@@ -77,6 +80,23 @@ def day_explorer(ledgers: Ledgers, first_shown: str) -> Widget:
             " Reserve is positive upward. Delivery includes its calls, and the position does not."
         )
     return Widget("A day up close", "explorer", data, note)
+
+
+def _money(ledgers: Ledgers, strategies: list[dict[str, Any]]) -> dict[str, Any]:
+    """Gives each strategy its days' money by source, with the net last. Returns the baseline's."""
+
+    def rows(sources: pd.DataFrame) -> list[list[int]]:
+        return sources.assign(net=sources.sum(axis=1)).round().astype(int).to_numpy().tolist()
+
+    for strategy in strategies:
+        gains = ledgers.gains.get(strategy["name"])
+        strategy["money"] = rows(ledgers.sources[strategy["name"]])
+        strategy["gain"] = None if gains is None else gains.sum(axis=1).round().tolist()
+    name = BENCHMARK if BENCHMARK in ledgers.by_strategy else "Baseline"
+    return {
+        "sources": [*ledgers.baseline, "Net"],
+        "baseline": {"name": name, "meaning": ledgers.reference, "money": rows(ledgers.baseline)},
+    }
 
 
 def _trades(ledgers: Ledgers, ledger: pd.DataFrame) -> list[dict[str, Any]] | None:

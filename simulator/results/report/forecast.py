@@ -194,7 +194,7 @@ def _course(
         if (values := drawn[column + suffix]).notna().any():
             values = values.fillna(bridge) if suffix.startswith("_q") else values
             figure.add_scatter(x=drawn.index, y=values, mode="lines", **style)
-    note = f"The last days. Double-click to see up to {_DRAWN_DAYS} days."
+    note = f"The last days. Double-click with a mouse to see up to {_DRAWN_DAYS} days."
     return Chart(f"{name}: forecast and outcome", figure, note)
 
 

@@ -116,28 +116,30 @@ def _cautions(summary: dict[str, Any]) -> list[str]:
     return cautions
 
 
+def _name(case: dict[str, Any]) -> str:
+    return f"{case['plant']}\n{_size(case)}"
+
+
 def _overview(cases: list[dict[str, Any]], unit: str) -> Table:
     figures = {"lil": "LIL", "lil_with_foresight": "Foresight", "income_per_mwh": "Income"}
     figures["lcoe"] = "LCoE"
     rows = [
         [
-            case["plant"],
-            _size(case),
-            percent(case["capacity_factor"]),
+            _name(case),
             *(number(case[key], 2) for key in figures),
             _range(case["lil_interval"], 1),
+            percent(case["capacity_factor"]),
         ]
         for case in cases
     ]
     headings = (
-        "Plant",
-        "Storage",
-        "Capacity\nfactor",
+        "Plant\nand storage",
         *(f"{label}\n{unit}" for label in figures.values()),
         "LIL\n95 % interval",
+        "Capacity\nfactor",
     )
     note = "Per MWh generated. Foresight is the LIL of a battery that knows its whole path."
-    return Table("Income loss beside cost", headings, rows, note, text_columns=2)
+    return Table("Income loss beside cost", headings, rows, note)
 
 
 def _spread(paths: pd.DataFrame, cases: list[dict[str, Any]], unit: str) -> Chart:
@@ -172,11 +174,11 @@ def _dispatch(dispatch: pd.DataFrame, unit: str) -> Chart:
 
 def _on_record(cases: list[dict[str, Any]], unit: str) -> Table:
     keys = ("lil_of_record", "lil_of_record_exact", "lil_with_foresight")
-    rows = [[case["plant"], _size(case), *(number(case[key], 3) for key in keys)] for case in cases]
+    rows = [[_name(case), *(number(case[key], 3) for key in keys)] for case in cases]
     labels = ("Record, on levels", "Record, exact", "Paths, exact")
     note = "The first two differ by the grid of levels; the last two by the models."
-    headings = ("Plant", "Storage", *(f"{label}\n{unit}" for label in labels))
-    return Table("LIL with foresight", headings, rows, note, text_columns=2, folded=True)
+    headings = ("Plant\nand storage", *(f"{label}\n{unit}" for label in labels))
+    return Table("LIL with foresight", headings, rows, note, folded=True)
 
 
 def _paths(series: pd.DataFrame, column: str, name: str, unit: str) -> Chart:

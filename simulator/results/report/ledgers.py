@@ -13,7 +13,7 @@ from market.errors import InputError
 from simulator.results.cash import INCOME, added, extras
 from simulator.results.reliability import estimated
 from simulator.results.report.look import strategy_colours
-from simulator.wording import is_battery_alone, output_name, source_name
+from simulator.wording import is_battery_alone, market_titles, output_name, source_name
 
 BENCHMARK = "S0"
 NET = "net_with_premium"
@@ -92,9 +92,9 @@ class Ledgers:
         return any(self.by_strategy[name][f"{index}_mwh"].any() for index in self.indices)
 
     def label(self, source: str) -> str:
-        """A source of money, for people. A market keeps the name that its user gave it."""
-        if source in self.further:
-            return source + ", estimate" * (source in self.indices)
+        """A source of money, for people. The name that a user gave a market is its small print."""
+        if title := market_titles(self.summary["config"]["market"]).get(source):
+            return f"{title}\n{source}" + ", estimate" * (source in self.indices)
         return source_name(source)
 
     @cached_property
@@ -159,20 +159,29 @@ class Ledgers:
         return f"the {self.output} output sold at the day-ahead price, with no imbalance"
 
     @cached_property
+    def sources(self) -> dict[str, pd.DataFrame]:
+        """Each day's net by source. The first is the same for every strategy."""
+        return {name: self._sources(name) for name in self.by_strategy}
+
+    @cached_property
+    def baseline(self) -> pd.DataFrame:
+        """The reference's `sources`."""
+        if BENCHMARK in self.sources:
+            return self.sources[BENCHMARK]
+        some = next(iter(self.sources.values()))
+        return some.iloc[:, :1].reindex(columns=some.columns, fill_value=0.0)
+
+    @cached_property
     def gains(self) -> dict[str, pd.DataFrame]:
         """Each day's gain on the reference, a column a source. S0 itself is left out."""
-        sources = {name: self._sources(name) for name in self.by_strategy}
-        benchmark = sources.pop(BENCHMARK, 0.0)
-        return {name: frame - benchmark for name, frame in sources.items()}
+        others = (name for name in self.sources if name != BENCHMARK)
+        return {name: (self.sources[name] - self.baseline).iloc[:, 1:] for name in others}
 
     def net(self, name: str) -> pd.Series:
         """Each day's net, with all that is paid outside the markets."""
-        ledger = self.by_strategy[name]
-        output = _by_day(ledger["price_da"] * (ledger["available_mwh"] - ledger.get("load_mwh", 0)))
-        return output + self._sources(name).sum(axis=1)
+        return self.sources[name].sum(axis=1)
 
     def _sources(self, name: str) -> pd.DataFrame:
-        """Columns that add up to the net, less output and load at the day-ahead price."""
         ledger = self.by_strategy[name]
         price = ledger["price_da"]
         moved_mwh = np.abs(np.diff(ledger["stored_mwh"].ffill(), prepend=self.initial_mwh))
@@ -184,7 +193,9 @@ class Ledgers:
             "Wear": -wear * moved_mwh / (np.nansum(moved_mwh) or 1.0),
         }
         shifting = (price * ledger["battery_mwh"]).rename("Shifting")
-        parts = [shifting, paid.rename(columns=self.label), pd.DataFrame(own)]
+        output = price * (ledger["available_mwh"] - ledger.get("load_mwh", 0))
+        title = f"Output{' less load' * ('load_mwh' in ledger)}\nat the day-ahead price"
+        parts = [output.rename(title), shifting, paid.rename(columns=self.label), pd.DataFrame(own)]
         return _by_day(pd.concat(parts, axis=1))
 
 

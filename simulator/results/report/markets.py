@@ -9,7 +9,7 @@ from simulator.results.cash import extras, income
 from simulator.results.report import look
 from simulator.results.report.ledgers import NET, Ledgers, read_result_csv
 from simulator.results.report.page import Chart, Part, Table
-from simulator.wording import MISSING, number, percent
+from simulator.wording import MISSING, market_titles, number, percent
 
 _NO_MW = 1e-6
 _PANEL_PX, _GAP_PX = 130, 40
@@ -55,7 +55,7 @@ def reserve_parts(ledgers: Ledgers, best: str) -> Iterator[Part]:
 
 
 def reserve_table(ledgers: Ledgers, names: Sequence[str]) -> Table:
-    rows, step_h = [], ledgers.step_h
+    rows, step_h, titles = [], ledgers.step_h, market_titles(ledgers.summary["config"]["market"])
     for name in names:
         ledger, figures = ledgers.by_strategy[name], ledgers.summary["strategies"][name]
         for product in ledgers.reserves:
@@ -67,7 +67,7 @@ def reserve_table(ledgers: Ledgers, names: Sequence[str]) -> Table:
             held_mwh = held_mw.sum() * step_h
             rows.append(
                 [
-                    f"{name}, {product}",
+                    f"{titles[product]}\n{name}, {product}",
                     *(number(count.sum()) for count in counts),
                     number(held_mw.mean(), 2),
                     number(figures["income"][product] / held_mwh, 2) if held_mwh else MISSING,
@@ -128,7 +128,8 @@ def _held(ledgers: Ledgers, name: str) -> Chart:
             "zeroline": False,
         }
         heading = {"x": 0, "y": top, "xref": "paper", "yref": "paper", "yanchor": "bottom"}
-        figure.add_annotation(text=product, font={"weight": 600}, showarrow=False, **heading)
+        title = ledgers.label(product).replace("\n", ", ")
+        figure.add_annotation(text=title, font={"weight": 600}, showarrow=False, **heading)
     figure.update_layout(
         xaxis={"anchor": axis, **look.day_ticks(ledgers.days)},
         coloraxis={

@@ -81,7 +81,7 @@ class Page:
     """`answer` is a sentence or two, and the first of `parts` is the table that backs it.
 
     `cautions` stand right under the answer: keep them for what could change a decision. The frame
-    adds the synthetic label, the summary's data warnings and the config's sections in `settings`.
+    adds the synthetic label, the summary's warnings and the config's sections in `settings`.
     """
 
     title: str

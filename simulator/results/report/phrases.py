@@ -1,5 +1,6 @@
 """Words that the reports of backtests, sizes and sweeps have in common."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from typing import Any
@@ -8,13 +9,28 @@ from simulator.wording import is_battery_alone, listed, plant_size, site_size
 
 _STRATEGIES = {
     "S0": "benchmark: the battery idle",
-    "S1": "corrects forecast errors",
+    "S1": "the battery corrects forecast errors",
     "S2": "plans the day; imbalance on purpose",
-    "S3": "battery in the bid; corrects errors",
-    "S4": "battery in the bid; imbalance on purpose",
-    "S5": "recommended: price-limited bids; follows the meter",
+    "S3": "bids with the battery; corrects errors",
+    "S4": "bids with the battery; imbalance on purpose",
+    "S5": "recommended: bids by price; corrects errors",
     "oracle": "yardstick: knows the future",
 }
+_IN_SHORT = {
+    "S0": "the battery idle",
+    **{name: _STRATEGIES[name] for name in ("S1", "S2", "S3", "S4")},
+    "S5": "the recommended strategy",
+}
+# By how a product's name starts, or by all of it.
+_RESERVES = {
+    "fcr": "frequency containment reserve, which steadies the grid within seconds",
+    "afrr": "automatic frequency restoration reserve, which is called within minutes",
+    "mfrr": "manual frequency restoration reserve, which is called within a quarter-hour",
+    "dc[lh]$": "Dynamic Containment, which answers large faults within a second",
+    "dm[lh]$": "Dynamic Moderation, which answers sudden swings within a second",
+    "dr[lh]$": "Dynamic Regulation, which corrects small drifts all the time",
+}
+_READY = {"up": "give more power", "down": "take more power", "both": "give or take power"}
 
 
 def described(strategy: str, on_retail: bool = False) -> str:
@@ -22,6 +38,32 @@ def described(strategy: str, on_retail: bool = False) -> str:
     if on_retail and strategy == "S5":
         return f"{strategy}\nrecommended: shaves peaks and shifts energy"
     return f"{strategy}\n{_STRATEGIES.get(strategy, 'your own')}"
+
+
+def spelled_out(answer: str) -> str:
+    """With a few words on each strategy where it first comes, unless they are there."""
+    for name, meaning in _IN_SHORT.items():
+        if not re.search(f"{name}, which", answer):
+            answer = re.sub(
+                rf"(?<!\S){name}(?=[,.:]?(\s|$))", f"{name} ({meaning})", answer, count=1
+            )
+    return answer
+
+
+def meanings(config: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Of the names of strategies and of markets, for an owner."""
+    for name in _STRATEGIES:
+        yield name, described(name, bool(config.get("retail"))).partition("\n")[2]
+    market = config.get("market") or {}
+    for name, keys in (market.get("intraday") or {}).items():
+        if keys["gate"]:
+            day = "the day before delivery" if keys["days_before"] else "the day of delivery"
+            yield name, f"an intraday auction, which closes at {keys['gate']} on {day}"
+        else:
+            yield name, f"intraday trading until {keys['lead_minutes']} minutes before delivery"
+    for name, keys in (market.get("reserve") or {}).items():
+        kind = next((it for start, it in _RESERVES.items() if re.match(start, name)), "reserve")
+        yield name, f"{kind}. The battery is paid to stand ready to {_READY[keys['direction']]}"
 
 
 def period_days(summary: Mapping[str, Any]) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from simulator.results.reliability import estimate_caution, unreliable
+from simulator.results.reliability import calls_caution, estimate_caution, unreliable
 from simulator.results.report import confidence, markets, phrases, run_charts
 from simulator.results.report.explorer import day_explorer
 from simulator.results.report.ledgers import BENCHMARK, NET, Ledgers
@@ -24,7 +24,7 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
         subtitle=phrases.subtitle(summary, with_battery=True),
         answer=answer(ledgers, best),
         headlines=list(_headlines(ledgers, best)),
-        cautions=[*_cautions(summary, best), *market_cautions(ledgers, best)],
+        cautions=[*market_cautions(ledgers, best), *_cautions(summary, best)],
         parts=list(_parts(ledgers, folder, best)),
         assumptions=list(_assumptions(ledgers)),
         settings=(*BACKTEST_SETTINGS, "seed"),
@@ -79,7 +79,7 @@ def _verdict(ledgers: Ledgers, best: str) -> str:
     if BENCHMARK not in strategies:
         return f"{best} {most}: {nets}, after wear."
     gain = money(net - strategies[BENCHMARK][NET], currency)
-    return f"{best} {most}: {about}{gain} more than the benchmark S0 in {days}, after wear."
+    return f"{best} {most}: {about}{gain} more than S0 in {days}, after wear."
 
 
 def _headlines(ledgers: Ledgers, best: str) -> Iterator[Headline]:
@@ -130,6 +130,11 @@ def _cautions(summary: Mapping[str, Any], best: str) -> Iterator[str]:
 
 
 def market_cautions(ledgers: Ledgers, best: str) -> Iterator[str]:
+    figures = ledgers.summary["strategies"][best]
+    wholes = {f"{best}'s net": figures[NET]}
+    if not ledgers.alone and (battery := confidence.of_battery(ledgers.summary, best)):
+        wholes["what the battery adds"] = battery["total"]
+    yield from calls_caution(ledgers.summary, figures.get("income", {}), wholes)
     yield from confidence.cautions(ledgers, best)
     if any(map(ledgers.is_estimate, ledgers.by_strategy)):
         yield from estimate_caution(ledgers.indices)
@@ -161,8 +166,9 @@ def _parts(ledgers: Ledgers, folder: Path, best: str) -> Iterator[Part]:
         yield run_charts.cumulative_gain(ledgers)
         yield run_charts.sources(ledgers)
     if markets.has_sources(ledgers):
-        idle = BENCHMARK if ledgers.alone and best != BENCHMARK else None
-        yield markets.income_table(ledgers, [name for name in ledgers.by_strategy if name != idle])
+        idle = BENCHMARK if ledgers.alone else None
+        others = (name for name in ledgers.by_strategy if name not in (best, idle))
+        yield markets.income_table(ledgers, [best, *others])
     yield from confidence.best_days_table(ledgers, best)
     yield from markets.reserve_parts(ledgers, best)
     yield from limits_table(ledgers)
@@ -188,13 +194,14 @@ def fallback_table(summary: Mapping[str, Any]) -> Iterator[Table]:
 
 def _strategies(ledgers: Ledgers, best: str) -> Table:
     strategies, currency, unit = ledgers.summary["strategies"], ledgers.currency, ledgers.unit
-    columns = {f"Revenue\n{unit}": "revenue"}
-    if ledgers.paid_extras:
-        columns[f"{ledgers.extras_label}\n{currency}"] = "extras"
-    columns |= {f"Wear\n{currency}": "ageing_cost", f"Net\n{unit}": NET}
+    columns = {f"Net\n{unit}": NET}
     if benchmark := strategies.get(BENCHMARK):
         columns[f"Gain on S0\n{unit}"] = "gain"
+    columns[f"Revenue\n{unit}"] = "revenue"
+    if ledgers.paid_extras:
+        columns[f"{ledgers.extras_label}\n{currency}"] = "extras"
     columns |= {
+        f"Wear\n{currency}": "ageing_cost",
         "Imbalance\nMWh": "imbalance_mwh",
         f"Imbalance cost\n{currency}": "penalty",
         "Curtailed\nMWh": "curtailed_mwh",

@@ -40,14 +40,14 @@ def sources(ledgers: Ledgers) -> Chart:
     if ledgers.alone:
         totals = totals.drop("Curtailment")
     labels = [*totals.index, "Total" + ledgers.unit.removeprefix(ledgers.currency)]
-    height = 100 + len(labels) * (14 + 10 * totals.shape[1])
+    height = 100 + len(labels) * max(14 + 10 * totals.shape[1], 36 * bool(ledgers.further))
     figure = look.figure(f"Gain ({ledgers.currency})", "", height, hovermode="y unified")
     for name, gains in totals.items():
         amounts = np.append(gains, gains.sum()).round()
         figure.add_bar(x=amounts, y=labels, name=name, marker=_bar(ledgers, name), orientation="h")
     figure.update_layout(showlegend=True, bargroupgap=0.08)
     figure.update_xaxes(hoverformat=",.0f", showgrid=True, zeroline=True, showline=False)
-    figure.update_yaxes(type="category", autorange="reversed", tickfont_size=13)
+    figure.update_yaxes(type="category", autorange="reversed")
     figure.add_hline(len(labels) - 1.5, line={"color": "#C9D0D8", "width": 1})
     valued = "Shifting is the battery's flows" + ", and curtailment the output given up," * (
         not ledgers.alone

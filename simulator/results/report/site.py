@@ -150,31 +150,32 @@ def _headlines(bills: _Bills) -> Iterator[Headline]:
 
 def _parts(bills: _Bills) -> Iterator[Part]:
     currency, names = bills.config.market.currency, [part.title() for part in Bill._fields]
-    keys = [*(BILL + part for part in Bill._fields), "bill", "ageing_cost"]
+    keys = ["bill", "ageing_cost", *(BILL + part for part in Bill._fields)]
     rows = [
         [
             name if name == BARE else phrases.described(name, on_retail=True),
-            *(number(figures[key]) for key in keys),
             number(bills.saving(name)),
+            *(number(figures[key]) for key in keys),
         ]
         for name, figures in bills.figures.items()
     ]
-    headings = [f"{name}\n{currency}" for name in (*names, "Bill", "Wear", "Saving")]
+    headings = [f"{name}\n{currency}" for name in ("Saving", "Bill", "Wear", *names)]
     yield Table("", ["Strategy", *headings], rows, best=list(bills.figures).index(bills.best))
 
     times = bills.ledgers[bills.best].index.tz_localize(None)
     months = [bill(bills.ledgers[n]).groupby(times.to_period("M")).sum() for n in bills.compared]
-    months = [each.assign(total=each.sum(axis=1)) for each in months]
+    months = [pd.concat([each.sum(axis=1), each], axis=1) for each in months]
     rows = [
         [f"{month.strftime('%b %Y')}"]
         + ["\n".join(number(each.loc[month, part]) for each in months[::-1]) for part in months[0]]
         for month in months[0].index
     ]
     note = f"With {bills.best}." + " The small figures are with no battery." * (len(months) > 1)
-    yield Table("The bill by month", ["Month", *headings[:5]], rows, note)
+    yield Table("The bill by month", ["Month", headings[1], *headings[3:]], rows, note)
 
     figure = look.figure("Date", "Import (kW)", hovermode="x unified", yaxis_rangemode="tozero")
-    for name, colour in zip(bills.compared[::-1], (look.BLUE, look.GREY), strict=False):
+    for name in bills.compared:
+        colour = look.GREY if name == BARE else look.BLUE
         daily = bills.import_kw(name).groupby(times.normalize()).max().round(1)
         figure.add_scatter(x=daily.index, y=daily, name=name, line={"color": colour, "width": 1.5})
     yield Chart("Each day's highest import", figure)
@@ -240,5 +241,5 @@ def _dearest_day(bills: _Bills) -> Chart:
     ends, line = day.index + pd.Timedelta(hours=bills.step_h), {"color": look.GREEN, "dash": "dot"}
     kwh = (1000 * day["stored_mwh"]).round(1)
     figure.add_scatter(x=ends, y=kwh, name="Stored", yaxis="y2", line=line)
-    figure.update_layout(yaxis2=stored | {"rangemode": "tozero"})
+    figure.update_layout(yaxis2=stored | {"rangemode": "tozero"}, xaxis_tickformat="%H:%M")
     return Chart(f"The day of the dearest peak, {day.index[0]:%d %b %Y}", figure)

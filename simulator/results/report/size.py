@@ -11,6 +11,8 @@ import pandas as pd
 
 from simulator.finance.discounting import present_values
 from simulator.finance.intervals import CONFIDENCE
+from simulator.results.cash import income
+from simulator.results.reliability import calls_caution
 from simulator.results.report import cash_flows, lender, look, phrases
 from simulator.results.report.page import BACKTEST_SETTINGS, Chart, Headline, Page, Part, Table
 from simulator.results.report.sweep import read_results, troubles
@@ -30,11 +32,21 @@ def page(folder: Path, summary: Mapping[str, Any]) -> Page:
         subtitle=phrases.subtitle(summary),
         answer=summary["answer"],
         headlines=list(_headlines(summary)),
-        cautions=[*summary["cautions"], *phrases.fallback_caution(summary["most_fallbacks"])],
+        cautions=[
+            *_calls(folder, summary),
+            *summary["cautions"],
+            *phrases.fallback_caution(summary["most_fallbacks"]),
+        ],
         parts=list(_parts(folder, sizes, summary)),
         assumptions=list(_assumptions(summary)),
         settings=("economics", *BACKTEST_SETTINGS),
     )
+
+
+def _calls(folder: Path, summary: Mapping[str, Any]) -> Iterator[str]:
+    if summary["config"]["market"].get("reserve") and (folder / "cash_flows.csv").exists():
+        first = income(pd.read_csv(folder / "cash_flows.csv", index_col="year")).loc[1]
+        yield from calls_caution(summary, first.to_dict(), {"the first year's gain": first.sum()})
 
 
 def _span(row: Mapping[str, Any], key: str, written: Callable[[Any], str]) -> str:
@@ -97,9 +109,9 @@ def _table(
 ) -> Table:
     currency, unit = summary["currency"], phrases.total_unit(summary)
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
-        f"Gain a year\n{unit}": ("gain_per_year", rough),
         f"NPV\n{unit}": ("npv", rough),
         "IRR\n": ("irr", cash_flows.rate_of_return),
+        f"Gain a year\n{unit}": ("gain_per_year", rough),
         "Payback\nyears": ("payback_years", cash_flows.years_to_pay),
         f"Break-even\n{currency}/kWh": ("break_even_cost_per_kwh", number),
     }
@@ -111,14 +123,14 @@ def _table(
         [
             f"{battery_size(row['energy_mwh'], row['power_mw'])}\n"
             + ", ".join(filter(None, (row["strategy"], row["excluded_because"], tie(row)))),
-            rough(row["investment"]),
             *(f"{text(row[key])}\n{_span(row, key, text)}" for key, text in columns.values()),
+            rough(row["investment"]),
         ]
         for row in sizes.to_dict("records")
     ]
     return Table(
         title,
-        ["Battery\n", f"Investment\n{currency}", *columns],
+        ["Battery\n", *columns, f"Investment\n{currency}"],
         rows,
         f"Each against the same strategy with no battery. The ranges are {_INTERVAL}s.",
         best=0 if summary["recommendation"] else None,

@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from market.errors import InputError
-from simulator.results.reliability import estimate_caution, unreliable
+from simulator.results.reliability import calls_caution, estimate_caution, unreliable
 from simulator.results.report import look, phrases
 from simulator.results.report.ledgers import BENCHMARK, NET
 from simulator.results.report.page import BACKTEST_SETTINGS, Chart, Page, Part, Table, Text
@@ -135,6 +135,7 @@ def _estimated(summary: Mapping[str, Any]) -> list[str]:
 def _cautions(results: pd.DataFrame, summary: Mapping[str, Any]) -> Iterator[str]:
     if failed := len(summary["failures"]):
         yield f"{counted(failed, 'point')} failed, and the figures leave that out."
+    yield from calls_caution(summary)
     yield from estimate_caution(_estimated(summary))
     objections = dict.fromkeys(zip(results["strategy"], _objections(results, summary), strict=True))
     if said := [f"{name} {reason}" for name, reason in objections if reason]:

@@ -116,11 +116,11 @@ def _costs(cases: dict[str, Any], unit: str) -> Table:
 
 def _capacities(cases: dict[str, Any], names: list[str]) -> Table:
     rows = [
-        [label, how, *map(number, case[f"capacity_{how}_storage_mw"])]
+        [f"{label}\n{how} storage", *map(number, case[f"capacity_{how}_storage_mw"])]
         for label, case in cases.items()
         for how in ("without", "with")
     ]
-    return Table("Capacities, MW", ("Planned for", "Storage", *names), rows, text_columns=2)
+    return Table("Capacities, MW", ("Planned for", *names), rows)
 
 
 def _policy(policy: pd.DataFrame, currency: str) -> Chart:

@@ -46,12 +46,13 @@ class _Trader:
         return Command()
 
 
-def write_stacked(folder, overrides=None):
+def write_stacked(folder, overrides=None, calls=True):
     times = pd.date_range("2025-05-01", periods=5 * 24, freq="h", tz="UTC", name="time")
     prices = {"da": 50, "surplus": 30, "shortfall": 70, "early": 40, "index": 45}
     prices |= {"up": 10, "up_energy": 80}
     table = pd.DataFrame({f"price_{name}": float(price) for name, price in prices.items()}, times)
-    table["activation_up"] = 0.5 * (times.hour == 3)
+    if calls:
+        table["activation_up"] = 0.5 * (times.hour == 3)
     trader = _Trader()
     own = Strategy(trader, trader, bidders=dict.fromkeys(("early", "index", "up"), trader))
     backtest(_CONFIG, table, own={"own": own}, overrides=overrides).write(folder)

@@ -25,9 +25,9 @@ def test_an_unwound_position_counts_at_its_price_difference(folder):
     page = page_of(folder)
     assert {row[0]: row[1:] for row in part(page, "Income by source").rows} == {
         "Day-ahead": ["150", "25"],
-        "early": ["−80", "20"],
-        "index, estimate": ["−45", "5"],
-        "up": ["160", "135"],
+        "Intraday auction\nearly": ["−80", "20"],
+        "Continuous intraday\nindex, estimate": ["−45", "5"],
+        "Upward reserve\nup": ["160", "135"],
         "Imbalance": ["0", "0"],
         "Fees": ["−1", "−1"],
         "Wear": ["0", "0"],
@@ -36,9 +36,9 @@ def test_an_unwound_position_counts_at_its_price_difference(folder):
     (bars,) = part(page, "Where the money came from").figure.data
     assert {label: gain for label, gain in zip(bars.y, bars.x, strict=True) if gain} == {
         "Shifting": 25,
-        "early": 20,
-        "index, estimate": 5,
-        "up": 135,
+        "Intraday auction\nearly": 20,
+        "Continuous intraday\nindex, estimate": 5,
+        "Upward reserve\nup": 135,
         "Fees": -1,
         "Total, estimate": 184,
     }
@@ -46,7 +46,9 @@ def test_an_unwound_position_counts_at_its_price_difference(folder):
 
 def test_bids_won_and_lost_are_counted_by_block(folder):
     page = page_of(folder)
-    assert part(page, "Reserve bids").rows == [["own, up", "2", "0", "1", "1", "0.50", "13.33"]]
+    assert part(page, "Reserve bids").rows == [
+        ["Upward reserve\nown, up", "2", "0", "1", "1", "0.50", "13.33"]
+    ]
     tiles, lost = part(page, "Reserve held by own").figure.data
     assert (tiles.z.tolist(), list(lost.y)) == ([[1], [0]], [18])
 
@@ -55,6 +57,24 @@ def test_uncovered_reserve_is_a_caution(tmp_path):
     # A full hour's energy is there for four intervals, and half of it for eight.
     write_stacked(tmp_path, {"battery.soc_initial": 0.1})
     assert any("own left 33.3 % of its reserve" in text for text in page_of(tmp_path).cautions)
+
+
+def test_pay_for_reserve_that_is_never_called_is_the_first_caution(folder, tmp_path):
+    # Twelve hours at 10 are 120. The trades net 24, and with no call nothing else moves.
+    write_stacked(tmp_path, calls=False)
+    first = page_of(tmp_path).cautions[0]
+    assert first.startswith("120 EUR, or 83 % of own's net, is pay for reserve that is assumed")
+    assert "never to be called (up)" in first
+    assert "never to be called" not in " ".join(page_of(folder).cautions)
+
+
+def test_the_names_of_markets_are_spelled_out(folder):
+    names = (
+        (folder / "report.html").read_text("utf-8").split('class="names">')[1].split("</div>")[0]
+    )
+    assert "<b>early</b> an intraday auction, which closes at 15:00 on the day before" in names
+    assert "<b>index</b> intraday trading until 60 minutes before delivery" in names
+    assert "<b>up</b> reserve. The battery is paid to stand ready to give more power" in names
 
 
 def test_only_income_at_an_index_is_an_estimate(folder, capsys):

@@ -10,6 +10,7 @@ from controller.strategy import Strategy
 from market.bids import Curve
 from simulator.config.loading import load_config
 from simulator.results.report.build import page_of
+from simulator.results.report.size import page as size_page
 from simulator.studies.sizing.study import size
 from simulator.sweep.study import sweep
 from tests.simulator.sweep.world import HERE, write_world
@@ -79,6 +80,14 @@ def test_lasting_reserve_gets_a_caution_and_an_index_is_labelled_an_estimate(con
     for page in map(page_of, (tmp_path / "out", tmp_path / "swept")):
         assert any("(index) is an estimate" in caution for caution in page.cautions)
         assert any(heading.endswith("estimate") for heading in page.parts[0].headings)
+
+
+def test_reserve_with_no_calls_is_told_as_a_part_of_the_first_year(config, tmp_path):
+    summary = sized(config, tmp_path / "out", {}).summary
+    summary["warnings"] = ["The data has no calls, so afrr is assumed never to be called."]
+    # A day has 280 from afrr, 48 from the index, −12 in fees and −4.17 day-ahead.
+    first = size_page(tmp_path / "out", summary).cautions[0]
+    assert first.startswith("102,200 EUR, or 90 % of the first year's gain, is pay for reserve")
 
 
 def test_an_auction_is_no_estimate(config, tmp_path):
