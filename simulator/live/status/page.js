@@ -4,7 +4,7 @@
 const EVERY_MS = 1000, PATIENCE_MS = 4000;
 const $ = (id) => document.getElementById(id);
 const dialog = document.querySelector("dialog"), form = dialog.firstElementChild;
-let state, heardAt, edition, redraw, submit;
+let state, heardAt, edition, redraw, submit, titles = {};
 
 function make(tag, children = [], properties = {}) {
   const element = Object.assign(document.createElement(tag), properties);
@@ -33,7 +33,7 @@ function number(value, digits = 2) {
   return value === null ? "–" : value.toLocaleString("en", format).replace("-", "−");
 }
 
-const source = (key) => ({ day_ahead: "Day-ahead", imbalance: "Imbalance", fees: "Fees" })[key] ?? key;
+const source = (key) => ({ day_ahead: "Day-ahead", imbalance: "Imbalance", fees: "Fees", ...titles })[key] ?? key;
 const mw = (value) => (value === null ? "–" : `${number(value)} MW`);
 const when = (time, more) => new Date(time).toLocaleString("en-GB", {
   timeZone: state.timezone, day: "numeric", month: "short", hour: "2-digit", minute: "2-digit", ...more,
@@ -130,6 +130,7 @@ async function refresh() {
       const [asked, plan] = [state.edition, await api("plan")];
       redraw ? redraw(plan) : (redraw = explore($("plan"), plan));
       edition = asked;
+      titles = Object.fromEntries(Object.entries(plan.titles).map(([name, title]) => [name, `${title} (${name})`]));
     }
     await showFolded();
   } catch (error) {

@@ -22,11 +22,13 @@ function explore(root, data) {
   const gates = add(controls, "span", { className: "gates", role: "group", ariaLabel: "Gate" });
   const gateButtons = ["Day-ahead", ...data.intraday.map(({ name }) => name)].map(
     (textContent, count) => add(gates, "button", {
-      textContent, onclick: () => { closed = count; show(shown); },
+      textContent, title: data.titles[textContent] ?? "", onclick: () => { closed = count; show(shown); },
     }),
   );
   const caption = add(controls, "output");
   const chart = add(root, "div", { className: "day" });
+  const split = add(root, "div", { className: "split scroll" });
+  const hidden = new Set(); // the lines that were switched off in a legend
   let shown = 0;
   let closed = data.intraday.length; // how many intraday gates have passed
 
@@ -60,14 +62,16 @@ function explore(root, data) {
     const padded = (values) => [values[0], ...values, values.at(-1)];
     const spans = padded(times.slice(1).map((end, i) => `${times[i]} to ${end}`));
     const x = spans.map((_, i) => i - 0.5);
+    // A line is known by its `meta`, which stays where its name changes with the gate.
     const series = (name, values, unit) => ({
-      name, x, y: padded(values), hovertemplate: `${name}: %{y:,.4~r} ${unit}<extra></extra>`,
+      name, meta: name, x, y: padded(values), hovertemplate: `${name}: %{y:,.4~r} ${unit}<extra></extra>`,
     });
     const steps = (name, values, unit, line, more) => ({
       ...series(name, values, unit), mode: "lines", line: { shape: "hvh", width: 2, ...line }, ...more,
     });
     const bars = (name, values, color, more) => ({
-      ...series(name, values, "MW"), type: "bar", marker: { color, line: { width: 0 } }, ...more,
+      ...series(name, values, "MW"), type: "bar", marker: { color, line: { width: 0 } },
+      legendgroup: name, ...more,
     });
     const unlisted = { showlegend: false };
     const area = (fillcolor) => ({ fill: "tozeroy", fillcolor });
@@ -87,7 +91,8 @@ function explore(root, data) {
         cut.some(Boolean) && steps("Curtailed", cut, "MW", { width: 0 }, { fill: "tozeroy", fillpattern }),
         steps("Delivered", delivered, "MW", { color: colour, width: 2.5 }),
         steps("Day-ahead bid, as cleared", day(bid), "MW", { color: "#566270", dash: "dot", width: 1.6 }),
-        last && steps(`Position after ${last.name}`, position, "MW", { color: shortfall, width: 1.2 }),
+        last && steps(`Position after ${last.name}`, position, "MW", { color: shortfall, width: 1.2 },
+          { meta: "position" }),
       ] };
     }
 
@@ -141,7 +146,7 @@ function explore(root, data) {
         !single && price("Surplus price", data.prices.surplus, surplus, 1.2, "dash"),
         price(single ? "Imbalance price" : "Shortfall price", data.prices.shortfall, shortfall, 1.2),
         price("Day-ahead price", data.prices.da, ink, 2),
-        last && price(`${last.kind} of ${last.name}`, last.price, last.colour, 1.6),
+        last && { ...price(`${last.kind} of ${last.name}`, last.price, last.colour, 1.6), meta: "gate" },
       ] };
     }
 
@@ -153,15 +158,21 @@ function explore(root, data) {
   const suffix = (place) => (place ? place + 1 : "");
 
   function traces(stack) {
-    return stack.flatMap((panel, place) => panel.traces.map(
-      (trace) => ({ ...trace, yaxis: `y${suffix(place)}`, legend: `legend${suffix(place)}` })));
+    for (const { meta, visible } of chart.data ?? []) {
+      if (visible === "legendonly") hidden.add(meta);
+      else hidden.delete(meta);
+    }
+    return stack.flatMap((panel, place) => panel.traces.map((trace) => ({
+      ...trace, yaxis: `y${suffix(place)}`, legend: `legend${suffix(place)}`,
+      visible: hidden.has(trace.meta) ? "legendonly" : true,
+    })));
   }
 
   /** The pixels above a panel. A legend that is too long for one line wraps in equal columns. */
   function headroom(panel) {
     const widths = panel.traces.filter((trace) => trace.showlegend !== false)
       .map((trace) => 48 + 6.5 * trace.name.length);
-    const room = chart.clientWidth - 80;
+    const room = widthOf(chart) - 80;
     if (widths.reduce((sum, width) => sum + width, 0) <= room) return widths.length ? 42 : 20;
     const columns = Math.max(Math.floor(room / Math.max(...widths)), 1);
     return 23 + 19 * Math.ceil(widths.length / columns);
@@ -170,7 +181,7 @@ function explore(root, data) {
   function layout(stack, from, to) {
     const ticks = [...data.minutes.slice(from, to), data.minutes[from] || 1440]
       .map((minutes, position) => ({ minutes, position }))
-      .filter(({ minutes }) => minutes % (chart.clientWidth < 700 ? 360 : 120) === 0);
+      .filter(({ minutes }) => minutes % (widthOf(chart) < 700 ? 360 : 120) === 0);
     const total = stack.reduce((sum, panel) => sum + headroom(panel) + panel.height, 0);
     const settings = {
       height: total + 56,
@@ -181,13 +192,14 @@ function explore(root, data) {
       bargap: 0,
       xaxis: {
         title: { text: `Local time (${plain(data.zone)})` }, anchor: `y${suffix(stack.length - 1)}`,
-        range: [0, to - from], showgrid: true, unifiedhovertitle: { text: " " },
+        // A zoom lasts until the day changes. Zooming out would return to the first day's `range`.
+        uirevision: data.days[shown], autorange: true, autorangeoptions: { minallowed: 0, maxallowed: to - from },
+        showgrid: true, unifiedhovertitle: { text: " " },
         tickvals: ticks.map((tick) => tick.position), ticktext: ticks.map((tick) => clock(tick.minutes)),
       },
     };
     if (live) {
       const x = Math.min(Math.max(data.now - from, 0), to - from);
-      settings.uirevision = data.days[shown];
       settings.shapes = [{
         x0: x, x1: to - from, y0: 0, y1: 1, yref: "paper", fillcolor: "#56627012", line: { width: 0 },
         label: { text: x < to - from - 4 ? " Expected" : "", textposition: "bottom left" },
@@ -198,41 +210,64 @@ function explore(root, data) {
       const top = (below -= headroom(panel)) / total;
       const domain = [(below -= panel.height) / total, top];
       settings[`yaxis${suffix(place)}`] = { title: { text: panel.title }, domain, fixedrange: true, ...panel.axis };
-      settings[`legend${suffix(place)}`] = { orientation: "h", traceorder: "normal", x: 0, y: top, yanchor: "bottom", maxheight: 200 };
+      settings[`legend${suffix(place)}`] = { orientation: "h", traceorder: "normal", tracegroupgap: 0, x: 0, y: top, yanchor: "bottom", maxheight: 200 };
     });
     return settings;
+  }
+
+  /** The day's net in a sentence, and by source beside the baseline's. */
+  function showMoney() {
+    const { name, money, gain, estimate } = strategy(), { baseline, currency } = data;
+    const amount = (value) => (value || 0).toLocaleString("en").replace("-", "−");
+    const rows = data.sources.map((source, i) => {
+      const [own, base] = [money[shown][i], baseline.money[shown][i]];
+      return [source, ...(gain ? [own, base, own - base] : [own])];
+    });
+    const [, net, base, more] = rows.at(-1);
+    caption.value += `: ${name} netted ${estimate ? "an estimated " : ""}${amount(net)} ${currency}.`;
+    if (gain) {
+      const lead = more ? `${amount(Math.abs(more))} ${currency} ${more < 0 ? "less" : "more"} than` : "as much as";
+      caption.value += ` That is ${lead} the ${amount(base)} ${currency} of ${baseline.meaning}.`;
+    }
+    split.replaceChildren();
+    const table = add(split, "table");
+    const row = (tag, [first, ...others], className = "") => {
+      const line = add(table, "tr", { className }), [title, small] = first.split("\n");
+      const head = add(line, tag, { textContent: `${title} `, className: "words" });
+      if (small) add(head, "small", { textContent: small });
+      for (const textContent of others) add(line, tag, { textContent });
+    };
+    row("th", [`The day's money\n${currency}`, name, ...(gain ? [baseline.name, "Gain"] : [])]);
+    for (const [source, ...amounts] of rows) {
+      const total = source === data.sources.at(-1);
+      if (total || amounts.some(Boolean)) row("td", [source, ...amounts.map(amount)], total ? "best" : "");
+    }
   }
 
   function show(day) {
     shown = Math.min(Math.max(day, 0), data.days.length - 1);
     const [from, to] = data.starts.slice(shown, shown + 2);
-    const gain = strategy().gain;
     Object.assign(date, { value: data.days[shown], min: data.days[0], max: data.days.at(-1) });
     previous.disabled = shown === 0;
     next.disabled = shown === data.days.length - 1;
-    best.disabled = typical.disabled = worst.disabled = !gain;
+    best.disabled = typical.disabled = worst.disabled = !strategy().gain;
     const weekday = new Date(data.days[shown]).toLocaleDateString("en-GB", {
       dateStyle: "full", timeZone: "UTC",
     });
     const hours = +((to - from) * data.stepHours).toFixed(2);
     caption.value = weekday + (hours === 24 ? "" : ` (${hours} hours)`);
-    if (gain) {
-      const amount = `${Math.abs(gain[shown]).toLocaleString("en")} ${data.currency}`;
-      const about = strategy().estimate ? "an estimated " : "";
-      caption.value += `: ${picker.value} ${gain[shown] < 0 ? "lost" : "gained"} ${about}${amount}.`;
-    }
+    if (!live) showMoney();
     gates.hidden = !strategy().trades;
     gateButtons.forEach((gate, count) => (gate.ariaPressed = count === closed));
     const stack = panels(from, to);
-    draw(chart, traces(stack), layout(stack, from, to));
+    return draw(chart, traces(stack), layout(stack, from, to));
   }
 
   picker.onchange = () => show(shown);
   date.onchange = () => data.days.includes(date.value) && show(data.days.indexOf(date.value));
   date.onblur = () => (date.value = data.days[shown]);
-  let width = chart.clientWidth;
-  addEventListener("resize", () => width !== (width = chart.clientWidth) && show(shown));
   show(dayRanked(0.5));
+  keepFitted(chart, () => show(shown));
   return (newer) => {
     const day = data.days[shown];
     show((data = newer).days.indexOf(day));
