@@ -76,6 +76,10 @@ class Retail:
     def columns(self) -> list[str]:
         return list(self.imports.columns | self.exports.columns)
 
+    @property
+    def has_yearly_peak(self) -> bool:
+        return any(charge.term == "year" for charge in self.peaks)
+
     def prices(
         self, timeline: Timeline, rows: range, values: Callable[[str], Floats]
     ) -> tuple[Floats, Floats]:

@@ -74,7 +74,9 @@ def operate(
         speed = _DAY_A_MINUTE if speed is None else speed
         result = _operated(settled, out, dry_run, speed if mock else None, fault or [], habit or [])
     if result is None:
-        say(f"No whole day is measured and priced yet, so {out} has no ledger.")
+        say("No whole day is measured and priced yet, so this run has no ledger.")
+        if (out / "report.html").exists():
+            warn(f"The report and the ledger in {out} are from an earlier run.")
         return
     with writing(out):
         result.write(out)

@@ -81,7 +81,7 @@ def check_columns(config: Config, record: Record, first_day: date, last_day: dat
         notes += _calls(stage, record, rows)
         if stage.up and stage.down:
             notes.append(
-                f"Swings of {stage.name} within an interval are not seen. For FCR, their wear "
+                f"Swings of {stage.name} within an interval are not simulated. For FCR, their wear "
                 "and losses are likely to cost 0.5 to 1.3 EUR per MW and hour."
             )
         room = room_mw(config.site(), stage, {})

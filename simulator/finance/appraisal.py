@@ -24,6 +24,7 @@ class PriceYear(NamedTuple):
     sources: Sequence[Source]
     daily: Mapping[str, Floats]
     loss_per_year: float
+    one_event: bool = False  # as under a yearly peak charge, where days say nothing of the luck
 
     @property
     def daily_gain(self) -> Floats:
@@ -82,7 +83,7 @@ class Appraisal:
     def figures(self) -> dict[str, float]:
         """docs/sizing.md defines each."""
         project, terms, npv = self.project, self.design.terms, self.npv
-        gains = [mean_of_days(year.daily_gain * DAYS_PER_YEAR) for year in self.years]
+        gains = [self._mean(year.daily_gain * DAYS_PER_YEAR) for year in self.years]
         gain = mean_of_years(gains, self.weights, terms.project_years)
         figures, expected = {"investment": project.investment}, _worth(project, gain.value)
         low = high = dict.fromkeys(expected, math.nan)
@@ -117,7 +118,13 @@ class Appraisal:
     def _incomes(self) -> list[Estimate]:
         """For each year: the present value of all that depends on prices, if all were like it."""
         pairs = zip(self.daily_worth, self.by_year, strict=True)
-        return [mean_of_days(daily)._replace(value=_variable(alike)) for daily, alike in pairs]
+        return [self._mean(daily)._replace(value=_variable(alike)) for daily, alike in pairs]
+
+    def _mean(self, daily: Floats) -> Estimate:
+        """Where a year is one event, only the differences between years tell how sure it is."""
+        if not self.years[0].one_event:
+            return mean_of_days(daily)
+        return Estimate(float(daily.mean()), 0.0 if self.years[1:] else math.nan)
 
     @property
     def _yield_error(self) -> float:

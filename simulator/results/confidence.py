@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -31,20 +32,23 @@ def confidence(
     inputs: Inputs, strategies: Mapping[str, Days], without_battery: Mapping[str, Days]
 ) -> dict[str, Any]:
     markets = [stage.name for stage in inputs.config.stages()]
+    # A year's peak is one event, and days say nothing of its luck.
+    retail = inputs.config.retail_tariff()
+    record = partial(_record, one_event=bool(retail and retail.has_yearly_peak))
     ranked = sorted(strategies, key=lambda name: -strategies[name].net.sum())
     return {
         "level": CONFIDENCE,
         "best_days": _best_days((inputs.last_day - inputs.first_day).days + 1),
         "differences": [
             {"strategy": more, "against": less}
-            | _record(strategies[more].net - strategies[less].net)
+            | record(strategies[more].net - strategies[less].net)
             for more, less in combinations(ranked, 2)
         ],
         "battery": {
-            name: _record(strategies[name].net - alone.net)
+            name: record(strategies[name].net - alone.net)
             for name, alone in without_battery.items()
         },
-        "net": {name: _record(days.net) for name, days in strategies.items()},
+        "net": {name: record(days.net) for name, days in strategies.items()},
         "income": {
             name: {market: _best(days.income[market]) for market in markets}
             for name, days in strategies.items()
@@ -58,9 +62,9 @@ def share_of_best(daily: pd.Series | np.ndarray, days: int) -> float:
     return float(np.sort(daily)[-days:].sum() / total) if total > _CENT else math.nan
 
 
-def _record(daily: pd.Series) -> dict[str, Any]:
+def _record(daily: pd.Series, one_event: bool) -> dict[str, Any]:
     mean, days, so_far = mean_of_days(daily.to_numpy()), len(daily), np.append(0, daily.cumsum())
-    low, high = mean.low * days, mean.high * days
+    low, high = (math.nan, math.nan) if one_event else (mean.low * days, mean.high * days)
     return _best(daily) | {
         "low": low,
         "high": high,

@@ -20,7 +20,7 @@ def by_source(inputs: Inputs, ledger: pd.DataFrame) -> pd.DataFrame:
     if retail := inputs.config.retail_tariff():
         # A period's peak is one event, and would look far surer if it were spread over the days.
         paid, lumps = bill(ledger), np.zeros(len(ledger))
-        term: Term = "year" if any(charge.term == "year" for charge in retail.peaks) else "month"
+        term: Term = "year" if retail.has_yearly_peak else "month"
         for *_, part in periods(inputs.timeline, inputs.rows, term):
             lumps[(part.start + part.stop) // 2] = paid["peaks"].iloc[part].sum()
         return 0.0 - paid.assign(peaks=lumps)

@@ -85,10 +85,11 @@ def calls_caution(
 
 def peak_caution(config: Config) -> Iterator[str]:
     if config.battery.energy_mwh and (retail := config.retail_tariff()) and retail.peaks:
-        yearly = any(charge.term == "year" for charge in retail.peaks)
         yield (
-            f"What is saved on peaks rests on {'one day a year' if yearly else 'a few days'}, so "
-            "another year can differ much, and a size can do better than its neighbours by luck."
+            "The saving depends on the year's single highest peak. Another year can differ much, "
+            "and one year alone gives no interval."
+            if retail.has_yearly_peak
+            else "The saving on peaks depends on a few days, so another year can differ much."
         )
 
 

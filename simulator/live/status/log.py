@@ -124,7 +124,7 @@ class Status:
         if message:
             self.log("problem", message, warning=True, kind=kind)
         else:
-            self.log("recovered", f"Back to normal: {kind.replace('_', ' ')}.", kind=kind)
+            self.log("recovered", f"This alarm is over: {kind.replace('_', ' ')}.", kind=kind)
 
 
 def local_time(instant: float, timezone: str) -> str:

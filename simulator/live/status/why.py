@@ -82,7 +82,7 @@ def _next_sale(status: Status, prospect: Prospect) -> str:
         return ""
     day, clock, _ = local_time(sales.idxmax().timestamp(), status.timezone).split()
     when = "at" if day in local_time(prospect.known.now, status.timezone) else f"on {day} at"
-    return f"; its best sale ahead is {when} {clock}, for {number(sales.max())}"
+    return f"; its best sale ahead is {when} {clock}, for {number(sales.max())} a MWh"
 
 
 def _mw(power_mw: float) -> str:

@@ -115,7 +115,8 @@ def _answer(bills: _Bills, days: int) -> str:
     if (saving := bills.saving(best)) is None:
         return f"With {name} the bill is {paid}."
     return (
-        f"With {name} the battery saves {money(saving, currency)} after wear. The bill is {paid}, "
+        f"With {name} the battery saves {money(saving, currency)}, after "
+        f"{number(bills.figures[best]['ageing_cost'])} of wear. The bill is {paid}, "
         f"against {money(bills.figures[BARE]['bill'], currency)} with no battery."
     )
 
@@ -200,7 +201,7 @@ def _peaks(bills: _Bills) -> Table:
         )
     headings = ["Peak", "Set on", "Why it was no lower", "Billed\nkW", f"{BARE}\nkW"]
     headings.append(f"Charge\n{bills.config.market.currency}")
-    note = "A level is chosen where a lower one looks too dear to hold, or unlikely to last."
+    note = "The battery keeps imports under the lowest level that it expects to hold at a profit."
     return Table(f"Each peak with {bills.best}", headings, rows, note, text_columns=3)
 
 

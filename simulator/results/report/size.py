@@ -111,7 +111,7 @@ def _table(
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         f"NPV\n{unit}": ("npv", rough),
         "IRR\n": ("irr", cash_flows.rate_of_return),
-        f"Gain a year\n{unit}": ("gain_per_year", rough),
+        f"Gain a year\n{unit}, before wear": ("gain_per_year", rough),
         "Payback\nyears": ("payback_years", cash_flows.years_to_pay),
         f"Break-even\n{currency}/kWh": ("break_even_cost_per_kwh", number),
     }
@@ -132,7 +132,8 @@ def _table(
         title,
         ["Battery\n", *columns, f"Investment\n{currency}"],
         rows,
-        f"Each against the same strategy with no battery. The ranges are {_INTERVAL}s.",
+        "Each against the same strategy with no battery."
+        + f" The ranges are {_INTERVAL}s." * bool(sizes["npv_low"].notna().any()),
         best=0 if summary["recommendation"] else None,
         colours=[colours[name] for name in sizes["strategy"]],
     )

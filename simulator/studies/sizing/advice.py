@@ -122,7 +122,7 @@ def _cautions(
         yield from filter(None, [] if config.retail else [windfall(daily_gain)])
     if npv.low < 0 < npv.high:
         yield (
-            f"It could go either way: the {percent(CONFIDENCE, 0)} interval of NPV includes zero, "
+            f"The {percent(CONFIDENCE, 0)} interval of NPV includes zero, "
             f"and the chance of a profit is {percent(npv.chance_above(0), 0)}."
         )
     for strategy, reason in {c.strategy: c.objection for c in candidates if c.objection}.items():

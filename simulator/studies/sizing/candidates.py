@@ -129,13 +129,16 @@ def _candidate(
     weights: Mapping[Year, float],
 ) -> Candidate:
     years, design = [], design_of(config)
+    one_event = bool((retail := config.retail_tariff()) and retail.has_yearly_peak)
     for (year, weight), own, bare in zip(weights.items(), outcomes, alone, strict=True):
         both = ((1, _sources(config, own, "battery")), (-1, _sources(config, bare, "battery")))
         daily = {
             key: np.subtract(cash, bare.income.get(key, 0)) for key, cash in own.income.items()
         }
         loss_per_year = own.figures["life_loss"] * DAYS_PER_YEAR / year.days
-        years.append(PriceYear(year.label, weight, weighted_sum(both), daily, loss_per_year))
+        years.append(
+            PriceYear(year.label, weight, weighted_sum(both), daily, loss_per_year, one_event)
+        )
     allowed = config.market.deliberate_imbalance
     objection = unreliable(name, allowed)
     if not (objection or allowed) and earns_from_imbalance(

@@ -73,3 +73,7 @@ def test_the_page_goes_from_an_export_and_a_price_sheet_to_a_size():
     best = json.loads(Path("sizes/summary.json").read_text("utf-8"))["best"]
     # Half of the hour's extra 0.1 MW at 191,790 a year, less losses and the noise in the load.
     assert best["power_mw"] == 0.05 and 0.75 * 9590 < best["gain_per_year"] < 9590 * 1.05
+    # One peak is one observation, so neither command claims to know its spread.
+    assert best["npv_low"] is best["npv_high"] is best["chance_of_profit"] is None
+    added = json.loads(Path("result/summary.json").read_text("utf-8"))["confidence"]["battery"]
+    assert added["S5"]["total"] > 0 and added["S5"]["low"] is None

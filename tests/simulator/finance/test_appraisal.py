@@ -112,3 +112,15 @@ def test_one_day_gives_no_interval_and_one_year_no_p90():
     found = figures_of(year_of({"total": np.array([100.0])}))
     assert np.isnan([value for key, value in found.items() if key.endswith("_low")]).all()
     assert not any("p90" in key for key in found)
+
+
+def test_a_yearly_peak_is_only_as_sure_as_its_years_agree():
+    def year(saved):
+        daily = {"peaks": np.append(float(saved), np.zeros(364))}
+        return PriceYear(str(saved), 1.0, [Source("peaks", saved)], daily, 0.0, one_event=True)
+
+    assert np.isnan(figures_of(year(900))["gain_per_year_low"])
+    # Three years with a standard deviation of 100, for the mean of four; t(2) at 95 % is 2.920.
+    half = 2.920 * 100 * (1 / 3 + 1 / 4) ** 0.5
+    three = figures_of(year(900), year(1000), year(1100))
+    assert three["gain_per_year_high"] == approx(1000 + half, abs=0.1)
