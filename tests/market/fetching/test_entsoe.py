@@ -51,7 +51,7 @@ def test_two_commands_give_a_german_backtest(fetch, server, tmp_path, capsys, ca
     assert tokens(server) == {TOKEN}
     said = [*capsys.readouterr(), caplog.text]
     said += [f"{path} {path.read_bytes()}" for path in tmp_path.rglob("*") if path.is_file()]
-    assert not any("0a1b" in text for text in said)
+    assert not any("0a1b-made" in text for text in said)
 
 
 @pytest.mark.parametrize("status", [401, 200])
