@@ -105,12 +105,12 @@ def _headlines(ledgers: Ledgers, best: str) -> Iterator[Headline]:
         yield Headline(f"Gap closed{mark}", percent(closed, 0), "from S0 to the oracle's foresight")
     yield Headline("Imbalance", f"{number(figures['imbalance_mwh'])} MWh", against("imbalance_mwh"))
     if ledgers.battery["energy_mwh"]:
-        life = f"{number(figures['expected_life_years'], 1)} years"
-        yield Headline(
-            "Battery life",
-            life,
-            f"{counted(round(figures['full_cycles']), 'full cycle')} in the period",
-        )
+        yield battery_life(figures)
+
+
+def battery_life(figures: Mapping[str, Any]) -> Headline:
+    cycles = f"{counted(round(figures['full_cycles']), 'full cycle')} in the period"
+    return Headline("Battery life", f"{number(figures['expected_life_years'], 1)} years", cycles)
 
 
 def _cautions(summary: Mapping[str, Any], best: str) -> Iterator[str]:

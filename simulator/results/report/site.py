@@ -20,7 +20,7 @@ from simulator.results.reliability import peak_caution
 from simulator.results.report import look, phrases
 from simulator.results.report.ledgers import NET, read_result_csv
 from simulator.results.report.page import BACKTEST_SETTINGS, Chart, Headline, Page, Part, Table
-from simulator.results.report.run import best_strategy, fallback_table
+from simulator.results.report.run import battery_life, best_strategy, fallback_table
 from simulator.wording import MISSING, counted, money, number, percent
 
 BARE = "No battery"
@@ -145,8 +145,7 @@ def _headlines(bills: _Bills) -> Iterator[Headline]:
         if own["self_consumption"] is not None:
             yield Headline(label, percent(own[key], 0), without(percent((bare or own)[key], 0)))
     if bills.config.battery.energy_mwh:
-        cycles = f"{counted(round(own['full_cycles']), 'full cycle')} in the period"
-        yield Headline("Battery life", f"{number(own['expected_life_years'], 1)} years", cycles)
+        yield battery_life(own)
 
 
 def _parts(bills: _Bills) -> Iterator[Part]:
