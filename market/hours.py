@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from importlib.resources import files
 
 import numpy as np
@@ -60,7 +60,7 @@ class Hours:
             cells[np.ix_(*(own or range(n) for own, n in zip(chosen, SHAPE, strict=True)))] = True
         return cls(cells, region)
 
-    @property
+    @cached_property
     def minds_holidays(self) -> bool:
         return bool((self.cells[:, :7] != self.cells[:, 7:]).any())
 
