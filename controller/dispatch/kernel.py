@@ -239,7 +239,8 @@ def backward(
     head, tail, value = back_through(problem, scenario, span, work, starts, count, value)
     if first:
         bounds = table[FLOOR, scenario, first - 1], table[CEILING, scenario, first - 1]
-        tail, value = _bounded(work[0], head, tail, value, (bottom, top), bounds, problem.penalty)
+        head, tail, lost = _bounded(work[0], head, tail, (bottom, top), bounds, problem.penalty)
+        value -= lost
     return work[0, :, head:tail], tail - head, value
 
 
@@ -270,9 +271,9 @@ def back_through(
     tail = head + count
     for t in range(span[1] - 1, span[0] - 1, -1):
         bounds = table[FLOOR, scenario, t], table[CEILING, scenario, t]
-        tail, value = _bounded(pieces, head, tail, value, (bottom, top), bounds, problem.penalty)
+        head, tail, lost = _bounded(pieces, head, tail, (bottom, top), bounds, problem.penalty)
         rewards, least, earned = reward_of(storage, table, kinks, prices, scenario, t, reward)
-        value += earned
+        value += earned - lost
 
         # On a tie the battery rests: it gives up charging first and discharges last.
         charging, most = 0, least
@@ -339,36 +340,33 @@ def _bounded(
     pieces: Floats,
     head: int,
     tail: int,
-    value: float,
     band: tuple[float, float],
     bounds: tuple[float, float],
     penalty: float,
-) -> tuple[int, float]:
-    """Charge the penalty outside a floor and a ceiling; return the new tail and bottom value."""
-    (bottom, top), (floor, ceiling) = band, bounds
-    if floor > bottom:
-        tail = _tilt(pieces, head, tail, floor - bottom, penalty, 0.0)
-        value -= penalty * (floor - bottom)
-    if ceiling < top:
-        tail = _tilt(pieces, head, tail, ceiling - bottom, 0.0, -penalty)
-    return tail, value
+) -> tuple[int, int, float]:
+    """Charge the penalty outside a floor and a ceiling.
+
+    Returns the new head and tail, and what the value at the bottom loses.
+    """
+    under, over = max(bounds[0] - band[0], 0.0), band[1] - bounds[1]
+    head = _tilt(pieces, head, tail, 1, under, penalty)
+    return head, _tilt(pieces, tail - 1, head - 1, -1, over, -penalty) + 1, penalty * under
 
 
 @inlined
-def _tilt(pieces: Floats, head: int, tail: int, split: float, below: float, above: float) -> int:
-    """Add `below` to the slopes up to `split` and `above` to the rest; return the new tail."""
-    at, i = 0.0, head
-    while i < tail:
-        if at + _TINY < split < at + pieces[LENGTH, i] - _TINY:
-            for k in range(tail, i, -1):
-                pieces[LENGTH, k], pieces[SLOPE, k] = (
-                    pieces[LENGTH, k - 1],
-                    pieces[SLOPE, k - 1],
-                )
-            pieces[LENGTH, i] = split - at
-            pieces[LENGTH, i + 1] -= split - at
-            tail += 1
-        pieces[SLOPE, i] += below if at + pieces[LENGTH, i] / 2 < split else above
-        at += pieces[LENGTH, i]
-        i += 1
-    return tail
+def _tilt(pieces: Floats, end: int, stop: int, inwards: int, length: float, change: float) -> int:
+    """Add `change` to the slopes over a `length` from one end of the list; return the new end."""
+    i = end
+    while i != stop and length > _TINY:
+        if length < pieces[LENGTH, i] - _TINY:  # It is split, and those before it move outwards.
+            k = end = end - inwards
+            while k != i:
+                pieces[LENGTH, k] = pieces[LENGTH, k + inwards]
+                pieces[SLOPE, k] = pieces[SLOPE, k + inwards]
+                k += inwards
+            pieces[LENGTH, i] -= length
+            i -= inwards
+            pieces[LENGTH, i] = length
+        pieces[SLOPE, i] += change
+        length, i = length - pieces[LENGTH, i], i + inwards
+    return end

@@ -31,8 +31,11 @@ class SiteProgramme(NamedTuple):
         return schedule_of(self.problem, solution[:, self.stored[1:]], solution[:, self.produced])
 
 
-def site_programme(problem: Problem) -> SiteProgramme:
-    """State eq. 2 and constraints 2a to 2i for every scenario of the problem."""
+def site_programme(problem: Problem, usual_price: Floats | None = None) -> SiteProgramme:
+    """State eq. 2 and constraints 2a to 2i for every scenario of the problem.
+
+    `usual_price` is a guess at the worth of a MWh at the meter, for a solver to start from.
+    """
     given, (low_mwh, high_mwh, into, out_of) = problem.intervals, problem.storage
     (scenarios, steps), opening = given.available_mwh.shape, problem.opening_mwh[:, None]
     programme, net_mwh = Programme(scenarios), given.available_mwh - given.load_mwh
@@ -68,10 +71,11 @@ def site_programme(problem: Problem) -> SiteProgramme:
 
     # (2a) The balance of storage, and (2b) of the meter.
     moves = (put_in, 1.0), (drawn, -1.0)
-    usual = price.mean(axis=1, keepdims=True)
-    programme.rows(*moves, (stored[:-1], 1.0), (stored[1:], -1.0), start=usual)
+    usual = price if usual_price is None else usual_price
+    levels = (stored[:-1], 1.0), (stored[1:], -1.0)
+    programme.rows(*moves, *levels, start=usual.mean(axis=1, keepdims=True))
     flows = (put_in, -1 / into), (drawn, out_of), (produced, 1.0), (delivered, -1.0)
-    programme.rows(*flows, constant=-given.load_mwh, start=price)
+    programme.rows(*flows, constant=-given.load_mwh, start=usual)
     # R: `delivered` already earns its lowest price, so only the excess is added here. Then V.
     programme.offset -= (price * problem.kinks_mwh[..., 0]).sum(axis=1)
     if (above := problem.prices - price[..., None]).any():

@@ -99,7 +99,7 @@ def bid_model(
     bounds = _volume_bounds(situation, problem, sold_mwh, products, sells, extremes is not None)
     if extremes and not fixed:
         extremes.restrict(problem, hours, terminal)
-    programme = (model := site_programme(problem)).programme
+    programme = (model := site_programme(problem, price)).programme
     entered = [programme.concave(model.delivered, kinks_mwh, above, price - lowest)[products]]
     programme.offset -= (lowest * inputs.sold_mwh + _area(kinks_mwh, above, inputs.sold_mwh)).sum(1)
     # (6a) The fee and the impact of q. Its pay is `FirstStage.price`, and the solvers keep (6b).
