@@ -4,13 +4,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from market.arrays import Floats, window
 from market.bids import Curve
 from market.calendar import Timeline
-from market.stages import DAY_AHEAD, Reserve, Round, Stage
+from market.stages import DayAhead, Reserve, Round, Stage
 
 # A clearing price at which every step of a reserve offer wins.
 ANY_PRICE = 1e18
@@ -42,10 +43,12 @@ class Book:
     offers: Mapping[Round, Offer] = field(default_factory=dict)
     fills: Mapping[tuple[Stage, date], tuple[int, Floats]] = field(default_factory=dict)
     open_rounds: tuple[Round, ...] = ()  # offered, and not yet cleared
+    # Answers that no intraday trade changes. Books that differ only in such trades share them.
+    _found: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def offered(self, round_: Round, offer: Offer) -> "Book":
         waiting = self.open_rounds if round_ in self.offers else (*self.open_rounds, round_)
-        return Book({**self.offers, round_: offer}, self.fills, waiting)
+        return Book({**self.offers, round_: offer}, self.fills, waiting, self._kept_by(round_))
 
     def cleared(self, timeline: Timeline, round_: Round, price: Floats) -> "Book":
         """With a round's offer cleared at these prices. No other round's fill is touched."""
@@ -55,7 +58,11 @@ class Book:
         part = slice(rows.start - whole.start, rows.stop - whole.start)
         taken_mw[part] = stage.clear(timeline, rows, self.offers[round_].curves, price)
         fills = {**self.fills, (stage, round_.day): (whole.start, taken_mw)}
-        return Book(self.offers, fills, tuple(r for r in self.open_rounds if r != round_))
+        waiting = tuple(other for other in self.open_rounds if other != round_)
+        return Book(self.offers, fills, waiting, self._kept_by(round_))
+
+    def _kept_by(self, round_: Round) -> dict[Hashable, Any]:
+        return {} if isinstance(round_.stage, DayAhead | Reserve) else self._found
 
     def after_day(self, day: date) -> "Book":
         return Book(
@@ -67,7 +74,9 @@ class Book:
     @property
     def cleared_days(self) -> list[date]:
         """The days whose day-ahead results are out, in order."""
-        return sorted(day for stage, day in self.fills if stage.name == DAY_AHEAD.name)
+        if "days" not in self._found:
+            self._found["days"] = sorted(d for s, d in self.fills if isinstance(s, DayAhead))
+        return list(self._found["days"])
 
     def won_mw(self, rows: range) -> dict[Reserve, Floats]:
         """Each reserve product won so far in some intervals."""
@@ -113,12 +122,16 @@ class Book:
 
     @property
     def reserve_key(self) -> Hashable:
-        """Equal for books with the same reserve, won or offered."""
-        won = [(k, mw.tobytes()) for k, (_, mw) in self.fills.items() if isinstance(k[0], Reserve)]
-        rounds = [round_ for round_ in self.open_rounds if isinstance(round_.stage, Reserve)]
-        return *won, *((round_, *self.offers[round_].curves) for round_ in rounds)
+        """The same for books that differ only in intraday trades."""
+        return cast(Hashable, self._found.setdefault("key", object()))
 
-    def reserve_in(self, timeline: Timeline, row: int) -> dict[Reserve, float]:
+    def reserve_in(self, timeline: Timeline, row: int) -> Mapping[Reserve, float]:
         """`reserve_mw` for one interval."""
-        held = self.reserve_mw(timeline, range(row, row + 1))
-        return {stage: float(mw[0]) for stage, mw in held.items()}
+        if row not in self._found:
+            rows, last = timeline.rows(timeline.day_of(row)), None
+            held = self.reserve_mw(timeline, rows)
+            for each, *mw in zip(rows, *(mw.tolist() for mw in held.values()), strict=True):
+                if mw != last:
+                    block, last = dict(zip(held, mw, strict=True)), mw
+                self._found[each] = block
+        return cast(Mapping[Reserve, float], self._found[row])

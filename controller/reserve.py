@@ -106,5 +106,5 @@ def activation(data: Record | Known, stage: Reserve, rows: range) -> Floats:
 def called_in(data: Record | Known, reserve_mw: Mapping[Reserve, float], row: int) -> float:
     """The MWh that the data calls in one interval, upward positive."""
     rows = range(row, row + 1)
-    called_mw = sum(mw * activation(data, stage, rows)[0] for stage, mw in reserve_mw.items())
+    called_mw = sum(mw * activation(data, s, rows)[0] for s, mw in reserve_mw.items() if mw)
     return float(called_mw) * data.timeline.step_h

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from controller.book import Book, Offer
 from controller.dispatch.value_curve import ValueCurve
 from controller.plant.ageing import extended
+from controller.plant.envelope import NOTHING_HELD
 from controller.plant.outages import expected_availability
 from controller.plant.site import Command, Site
 from controller.reserve import held_by
@@ -46,9 +47,14 @@ class State:
     def opening(cls, stored_mwh: float) -> "State":
         return cls(stored_mwh, (stored_mwh,))
 
+    def with_(self, **changes: Any) -> "State":
+        """`dataclasses.replace` in a tenth of the time, as every event makes new states."""
+        state = object.__new__(State)
+        state.__dict__.update(self.__dict__, **changes)
+        return state
+
     def moved_to(self, stored_mwh: float, imbalance_mwh: float = 0.0) -> "State":
-        return replace(
-            self,
+        return self.with_(
             stored_mwh=stored_mwh,
             residue_mwh=extended(self.residue_mwh, stored_mwh),
             drawn_today_mwh=self.drawn_today_mwh + max(self.stored_mwh - stored_mwh, 0.0),
@@ -162,26 +168,24 @@ class Situation:
         """The state after some intervals with this output, if the battery holds the position."""
         timeline, state = self.known.timeline, self.state
         rows = range(first_row, first_row + len(available_mwh))
-        sold_mwh = state.book.sold_mw(rows) * timeline.step_h
-        reserve_mw = state.book.reserve_mw(timeline, rows)
-        availability, calls = expected_availability(self.known, rows), self.calls(reserve_mw)
-        load_mwh = (self.load_mw(rows)[0] * timeline.step_h).tolist()
-        for n, (sold, available) in enumerate(
-            zip(sold_mwh.tolist(), available_mwh.tolist(), strict=True)
-        ):
-            held_mw = {stage: float(mw[n]) for stage, mw in reserve_mw.items()}
-            called_mw = sum(calls[stage].mean * mw for stage, mw in held_mw.items())
-            command = Command(sold, -np.inf, np.inf)
+        book, step_h = state.book, timeline.step_h
+        availability = expected_availability(self.known, rows)
+        flows_mwh = zip(available_mwh.tolist(), self.load_mw(rows)[0].tolist(), strict=True)
+        before, held, called_mw = None, NOTHING_HELD, 0.0
+        for n, (output_mwh, load_mw) in enumerate(flows_mwh):
+            if (held_mw := book.reserve_in(timeline, rows[n])) is not before:
+                before, held, calls = held_mw, held_by(held_mw), self.calls(held_mw).values()
+                called_mw = sum(c.mean * mw for c, mw in zip(calls, held_mw.values(), strict=True))
             delivery = self.site.respond(
-                command,
-                available,
+                Command(book.sold_in(rows[n]) * step_h, -np.inf, np.inf),
+                output_mwh,
                 state.stored_mwh,
-                timeline.step_h,
+                step_h,
                 state.drawn_today_mwh,
-                held_by(held_mw),
-                called_mw * timeline.step_h,
+                held,
+                called_mw * step_h,
                 availability.at(n),
-                load_mwh[n],
+                load_mw * step_h,
             )
             state = state.moved_to(delivery.stored_mwh)
         if rows and timeline.day_of(rows.stop) != self.known.today:

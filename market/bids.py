@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import ge, gt
 
 import numpy as np
 
@@ -31,11 +32,20 @@ class Curve:
         if not math.isfinite(sum(prices + volumes) * _SCALE):
             raise ValueError("a bid curve's prices and volumes must be finite")
         # Rounded as in bids.csv, so that the file clears exactly as the backtest did.
-        xs, ys = ([round(v * _SCALE) / _SCALE for v in values] for values in (prices, volumes))
-        if xs != sorted(set(xs)) or ys != sorted(ys):
+        rounded = tuple([round(value * _SCALE) / _SCALE for value in prices + volumes])
+        xs, ys = rounded[: len(prices)], rounded[len(prices) :]
+        if any(map(ge, xs, xs[1:])) or any(map(gt, ys, ys[1:])):
             raise ValueError("along a bid curve, prices must rise and volumes never fall")
-        object.__setattr__(self, "prices", tuple(xs))
-        object.__setattr__(self, "volumes_mw", tuple(ys))
+        object.__setattr__(self, "prices", xs)
+        object.__setattr__(self, "volumes_mw", ys)
+
+    @classmethod
+    def unchecked(cls, prices: Sequence[float], volumes_mw: Sequence[float]) -> "Curve":
+        """From the fields of another curve."""
+        curve = object.__new__(cls)
+        object.__setattr__(curve, "prices", prices)
+        object.__setattr__(curve, "volumes_mw", volumes_mw)
+        return curve
 
     @classmethod
     def fixed(cls, volume_mw: float) -> "Curve":
@@ -44,10 +54,15 @@ class Curve:
 
     def volume_mw(self, price: float, impact_per_mw: float = 0.0) -> float:
         """What it sells where the price would be this without it, and falls by each MW sold."""
-        if len(self.prices) == 1:
-            return self.volumes_mw[0]
-        unmoved = np.add(self.prices, np.multiply(impact_per_mw, self.volumes_mw))
-        return float(np.interp(price, unmoved, self.volumes_mw))
+        prices, volumes_mw = self.prices, self.volumes_mw
+        if len(prices) == 1:
+            return volumes_mw[0]
+        if impact_per_mw:
+            prices = [at + impact_per_mw * mw for at, mw in zip(prices, volumes_mw, strict=True)]
+        # Most curves clear at an end, and numpy is slow to start.
+        if price <= prices[0] or price >= prices[-1]:
+            return volumes_mw[0 if price <= prices[0] else -1]
+        return float(np.interp(price, prices, volumes_mw))
 
     def within(self, least_mw: float, most_mw: float) -> "Curve":
         if least_mw <= self.volumes_mw[0] and self.volumes_mw[-1] <= most_mw:
@@ -88,12 +103,9 @@ def clear(
     curves: Sequence[Curve], price_da: Floats, product_rows: int, impact_per_mw: float = 0.0
 ) -> Floats:
     """The power sold in each interval of a day. A product clears at its mean price."""
-    sold_mw = np.empty(len(price_da))
-    for curve, first in zip(curves, range(0, len(price_da), product_rows), strict=True):
-        product = slice(first, first + product_rows)
-        price = price_da[first] if product_rows == 1 else price_da[product].mean()
-        sold_mw[product] = curve.volume_mw(float(price), impact_per_mw)
-    return sold_mw
+    prices = price_da if product_rows == 1 else product_means(price_da, product_rows)
+    sold_mw = [c.volume_mw(p, impact_per_mw) for c, p in zip(curves, prices.tolist(), strict=True)]
+    return np.array(sold_mw).repeat(product_rows)[: len(price_da)]
 
 
 def product_means(values: Floats, product_rows: int) -> Floats:

@@ -1,8 +1,8 @@
 """The market's clock. Local time lives here; everything else counts UTC seconds or rows."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta
-from functools import lru_cache
+from datetime import date, datetime, time, timedelta
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -53,7 +53,7 @@ class Timeline:
     products: tuple[tuple[date, int], ...] = ()  # from each of these days, the rows of a product
     _rows_by_day: dict[date, range] = field(default_factory=dict, compare=False, repr=False)
 
-    @property
+    @cached_property
     def step_h(self) -> float:
         return self.step_s / 3600
 
@@ -117,19 +117,24 @@ class Timeline:
         return np.concatenate([self.slots(rows[:half]), self.slots(rows[half:])])
 
     def _wall_s(self, row: int) -> int:
-        local = datetime.fromtimestamp(self.start(row), ZoneInfo(self.calendar.timezone))
-        return int(local.replace(tzinfo=UTC).timestamp())
+        return self.start(row) + _offset_s(self.calendar.timezone, self.start(row))
 
 
 def days(first: date, last: date) -> list[date]:
     """Every day from `first` to `last`, both included."""
-    return [first + n * DAY for n in range((last - first).days + 1)]
+    return [*map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))]
 
 
 # The event loop asks for the same few days and instants many times over.
 @lru_cache(maxsize=1024)
 def _instant(timezone: str, day: date, clock: time) -> int:
     return int(datetime.combine(day, clock, ZoneInfo(timezone)).timestamp())
+
+
+@lru_cache(maxsize=1024)
+def _offset_s(timezone: str, instant: int) -> int:
+    offset = datetime.fromtimestamp(instant, ZoneInfo(timezone)).utcoffset()
+    return int(offset.total_seconds()) if offset else 0
 
 
 @lru_cache(maxsize=64)

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, time
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -91,6 +92,11 @@ def usual_publication(column: str, calendar: Calendar, imbalance_delay_hours: fl
     return Publication()
 
 
+@lru_cache(maxsize=256)
+def _label(*parts: Hashable) -> bytes:
+    return repr(parts).encode()
+
+
 class Record:
     """All the data, the future included. Only the simulator and the oracle hold one."""
 
@@ -99,6 +105,7 @@ class Record:
     ) -> None:
         self.timeline = timeline
         self.publications = {c: publications[c] for c in table.columns if forecast_of(c) == c}
+        self.columns = tuple(self.publications)
         self._values = {column: table[column].to_numpy(float, copy=True) for column in table}
         for values in self._values.values():
             values.flags.writeable = False
@@ -119,10 +126,6 @@ class Record:
         self._source: Record | None = None
         self._news: dict[date, tuple[object, list[int]]] = {}
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(self.publications)
-
     def values(self, column: str, rows: range) -> Floats:
         """What really happened, or a forecast's last issue; NaN outside the table."""
         return window(self._values[column], rows)
@@ -135,6 +138,7 @@ class Record:
         """Some of the columns, each under its key in `sources`. The values are shared."""
         record = copy.copy(self)
         record.publications = {new: self.publications[old] for new, old in sources.items()}
+        record.columns = tuple(sources)
         record._values = {new: self._values[old] for new, old in sources.items()}
         record._published = {new: self._published[old] for new, old in sources.items()}
         record._hashes = {new: self._hashes[old] for new, old in sources.items()}
@@ -294,9 +298,9 @@ class Known:
 
         By default they are all but the grid's limits, on which no forecast rests.
         """
-        digest = hashlib.sha256(repr(self.timeline).encode())
+        digest = hashlib.sha256(_label(self.timeline))
         for column in (c for c in self.columns if c not in LIMITS) if columns is None else columns:
-            digest.update(repr((column, self.publication(column))).encode())
+            digest.update(_label(column, self.publication(column)))
             count = max(min(self.count(column), stop), 0)
             if issues := self.__record._issues.get(column):
                 by_s = (

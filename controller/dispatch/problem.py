@@ -29,7 +29,8 @@ class Storage(NamedTuple):
 
     @classmethod
     def of(cls, battery: Battery) -> "Storage":
-        return cls._make([float(getattr(battery, name)) for name in cls._fields])
+        efficiencies = battery.charge_efficiency, battery.discharge_efficiency
+        return cls(*map(float, (battery.min_mwh, battery.max_mwh, *efficiencies)))
 
     def flow_mwh(self, drawn_mwh: Floats) -> Floats:
         """The AC flows that draw these energies from storage."""
@@ -107,7 +108,7 @@ class Problem(NamedTuple):
         that rate, in all intervals or in the first `rainflow_steps`.
         """
         storage = Storage.of(site.battery)
-        scenarios, steps = shape = np.shape(np.atleast_2d(available_mwh))
+        scenarios, steps = shape = (1, *np.shape(available_mwh))[-2:]
         kinks, prices = pieces(revenue, shape)
         table, opening = np.empty((len(Intervals._fields), *shape)), np.empty(scenarios)
         opening[:] = storage.min_mwh if opening_mwh is None else opening_mwh

@@ -41,8 +41,11 @@ class ValueCurve(NamedTuple):
 
     def in_rows(self) -> "ValueCurve":
         """With an axis of scenarios in every field."""
-        kinks_mwh, slopes = (np.array(part, float, order="C", ndmin=2) for part in self[:2])
-        return ValueCurve(kinks_mwh, slopes, np.array(self.at_zero, float, ndmin=1))
+        return ValueCurve(
+            np.array(self.kinks_mwh, float, order="C", ndmin=2),
+            np.array(self.slopes, float, order="C", ndmin=2),
+            np.array(self.at_zero, float, ndmin=1),
+        )
 
     def value(self, stored_mwh: Floats | float) -> Floats:
         past_mwh = np.maximum(np.subtract.outer(stored_mwh, self.kinks_mwh), 0)

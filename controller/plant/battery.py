@@ -41,11 +41,11 @@ class Battery:
     def auxiliary_mw(self) -> float:
         return self.auxiliary_kw_per_mwh * self.energy_mwh / 1000
 
-    @property
+    @cached_property
     def min_mwh(self) -> float:
         return self.soc_min * self.energy_mwh
 
-    @property
+    @cached_property
     def max_mwh(self) -> float:
         return self.soc_max * self.energy_mwh
 
@@ -68,7 +68,7 @@ class Battery:
             return self.cost
         return self.wear_cost_per_kwh * 1000 * self.energy_mwh
 
-    @property
+    @cached_property
     def daily_draw_mwh(self) -> float:
         """The most that may be drawn from storage in one delivery day."""
         if self.max_cycles_per_day is None:

@@ -1,5 +1,6 @@
 """A cache of fits that cannot change a forecast."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -21,15 +22,18 @@ class FitCache:
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._results: dict[Hashable, tuple[int, Any]] = {}
+        self._results: OrderedDict[Hashable, tuple[int, Any]] = OrderedDict()
         self._layout: object = None
         self._seen: dict[str, tuple[range, Floats]] = {}
 
     def get(self, key: Hashable, make: Callable[[], _Value], rows_read: int = 0) -> _Value:
         """The result of `make`, which reads no data from row `rows_read` on."""
-        self._results[key] = kept = self._results.pop(key, None) or (rows_read, make())
-        if len(self._results) > self._size:
-            del self._results[next(iter(self._results))]
+        if kept := self._results.get(key):
+            self._results.move_to_end(key)
+        else:
+            self._results[key] = kept = rows_read, make()
+            if len(self._results) > self._size:
+                self._results.popitem(last=False)
         value: _Value = kept[1]
         return value
 
@@ -37,11 +41,12 @@ class FitCache:
         """Forget the results that rest on any value which `known` shows differently."""
         layout = (known.timeline, known.lead, [(name, known.publication(name)) for name in columns])
         if layout != self._layout:
-            self._results, self._seen, self._layout = {}, {}, layout
+            self._results, self._seen, self._layout = OrderedDict(), {}, layout
         for name in columns:
             count, revised = known.count(name), self._first_revised(known, name)
             if revised is not None:
-                self._results = {k: kept for k, kept in self._results.items() if kept[0] <= revised}
+                for key in [k for k, kept in self._results.items() if kept[0] > revised]:
+                    del self._results[key]
             if revised is not None or name not in self._seen or count > self._seen[name][0].stop:
                 rows = range(max(count - _REACH_DAYS * known.timeline.rows_per_day, 0), count)
                 self._seen[name] = rows, known.values(name, rows)

@@ -55,20 +55,15 @@ class MarketForecaster:
         self.markets, self.intraday, self._reserves = markets, markets.intraday, markets.reserves
         self._day_ahead, self._disk_cache = day_ahead, disk_cache or DiskCache()
         self._past = FitCache(2 * HISTORY_DAYS * len(self.intraday))
-        self._recent = FitCache(20 * len(markets.all))
-        self._read: dict[tuple[str, ...], tuple[str, ...]] = {}
+        self._recent = FitCache(30 * len(markets.all))
+        self._read: dict[tuple[str, ...], tuple[tuple[str, ...], tuple[str, ...]]] = {}
 
     def expected(self, known: Known, stage: Stage, rows: range) -> Floats:
         """An energy market's price in some intervals of days whose day-ahead gate has closed."""
         price = self._by_auctions(known, stage, rows)
         if stage in self.markets.continuous and (drift := self._drift(known, stage)):
             stop = known.count(stage.price_column)
-            coming = self._recent.get(
-                (stage.name, "drift", known.now),
-                lambda: drift.ahead(
-                    self._surprises(known, stage, range(stop - drift.memory, stop))
-                ),
-            )
+            coming = drift.ahead(self._surprises(known, stage, range(stop - drift.memory, stop)))
             first = max(rows.start - stop, 0)
             moved = price[max(stop - rows.start, 0) :][: len(coming[first:])]
             moved += coming[first : first + len(moved)]
@@ -98,14 +93,15 @@ class MarketForecaster:
 
     def calls(self, known: Known, stage: Reserve) -> Calls:
         """As learnt at the last midnight."""
-        timeline = known.timeline
-        leads = [s.lead_rows(timeline) + 1 for s in self.markets.continuous]
-        rows = min(leads, default=round(_HOURS_TO_NEXT_AUCTION / timeline.step_h))
-        midnight = timeline.calendar.instant(known.today)
-        return self._recent.get(
-            (stage.name, "calls", midnight),
-            lambda: expected_calls(known.earlier(midnight), stage, rows),
-        )
+
+        def make() -> Calls:
+            timeline = known.timeline
+            leads = [s.lead_rows(timeline) + 1 for s in self.markets.continuous]
+            rows = min(leads, default=round(_HOURS_TO_NEXT_AUCTION / timeline.step_h))
+            midnight = known.earlier(timeline.calendar.instant(known.today))
+            return expected_calls(midnight, stage, rows)
+
+        return self._recent.get((stage.name, "calls", known.today), make)
 
     def warm(self, known: Known, day: date) -> None:
         """Fit the models for `day`, each from the view at its gate. `known` is past them all."""
@@ -120,12 +116,14 @@ class MarketForecaster:
                 self.reserve(at_gate, coming, day)
 
     def _by_auctions(self, known: Known, stage: Stage, rows: range) -> Floats:
+        def make() -> Floats:
+            return np.concatenate([self._chain(known, d)[stage.name] for d in days(first, last)])
+
         timeline = known.timeline
-        covered = days(timeline.day_of(rows.start), timeline.day_of(rows.stop - 1))
-        first = rows.start - timeline.rows(covered[0]).start
-        return np.concatenate([self._chain(known, day)[stage.name] for day in covered])[
-            first : first + len(rows)
-        ]
+        first, last = timeline.day_of(rows.start), timeline.day_of(rows.stop - 1)
+        news = known.edition, *map(known.count, self._sources(known)[1])
+        done = rows.start - timeline.rows(first).start
+        return self._recent.get((stage.name, first, last, news), make)[done:][: len(rows)].copy()
 
     def _chain(self, known: Known, day: date) -> dict[str, Floats]:
         """By energy market, the day's price: as published, or as expected from the auctions."""
@@ -145,14 +143,15 @@ class MarketForecaster:
                 chain[stage.name] = price
             return chain
 
-        return self._recent.get((day, published_rows(known, day, self._sources(known))), make)
+        return self._recent.get((day, published_rows(known, day, self._sources(known)[0])), make)
 
-    def _sources(self, known: Known) -> tuple[str, ...]:
-        """The columns that `_chain` reads."""
+    def _sources(self, known: Known) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The columns that `_chain` reads, and those of them that come out one by one."""
         if (columns := known.columns) not in self._read:
             auctions = [stage.price_column for stage in self.markets.auctions]
             wanted = ("price_da", *auctions, *known.forecast_columns)
-            self._read[columns] = tuple(column for column in wanted if column in columns)
+            read = tuple(column for column in wanted if column in columns)
+            self._read[columns] = read, tuple(c for c in read if known.publication(c).at is None)
         return self._read[columns]
 
     def _now(self, known: Known, stage: Stage, day: date) -> Features:

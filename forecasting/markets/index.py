@@ -1,11 +1,11 @@
 """How far the latest values of a continuous index carry into the coming intervals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.fitting.regression import fading, ridge
-from market.arrays import Floats, Ints
+from market.arrays import Floats
 
 _REACH_HOURS = 10
 _HALF_LIFE_DAYS = 28
@@ -21,53 +21,48 @@ class Drift(NamedTuple):
     of them: the index's own, and the imbalance price's, `delay` intervals older.
     """
 
-    slopes: Floats
+    weights: Floats  # a row an interval ahead, on both rows of the last day's surprises in turn
     typical: float
-    per_hour: int
-    delay: int
 
     @classmethod
     def fit(cls, surprises: Floats, per_hour: int, delay: int) -> "Drift":
-        seen = np.isfinite(surprises[0])
+        seen, memory = np.isfinite(surprises[0]), 24 * per_hour
         typical = float(np.median(np.abs(surprises[0, seen]))) + 1e-6
-        blank = cls(np.zeros(0), typical, per_hour, delay)
-        softened = blank._softened(surprises)
+        softened = _softened(surprises, typical)
         target = surprises[0].clip(-_LARGEST * typical, _LARGEST * typical)
-        weights = fading(len(target), _HALF_LIFE_DAYS * 24 * per_hour)
-        now = np.arange(blank.memory - 1, len(target))
-        common, slopes = blank._common(softened, now), []
-        for ahead in range(1, _REACH_HOURS * per_hour + 1):
-            usable = np.flatnonzero(seen[now[0] + ahead :])
-            then = now[usable] + ahead
-            features = np.column_stack(
-                [common[usable], softened[0, then - blank._same_part(ahead)]]
-            )
-            slopes.append(ridge(features, target[then], weights[then], _RIDGE_DAYS * 24 * per_hour))
-        return blank._replace(slopes=np.array(slopes))
+        importance = fading(len(target), _HALF_LIFE_DAYS * memory)
+
+        # Each feature weighs the last day: the index's means, and the latest imbalance price.
+        spans, age = np.array([[1, 2, per_hour + 2, 4 * per_hour, memory]]).T, np.arange(memory)
+        shapes = np.zeros((len(spans) + 1, 2, memory))
+        shapes[:-1, 0], shapes[-1, 1] = (age < spans) / spans, age == delay
+        common = np.column_stack(
+            [
+                np.convolve(softened[0], index, "valid") + np.convolve(softened[1], other, "valid")
+                for index, other in shapes
+            ]
+        )
+        weights = np.zeros((_REACH_HOURS * per_hour, 2, memory))
+        for ahead, own in enumerate(weights, 1):
+            usable = np.flatnonzero(seen[memory - 1 + ahead :])
+            now, same_part = usable + memory - 1, -ahead % per_hour  # of the hour, so long ago
+            features = np.column_stack([common[usable], softened[0, now - same_part]])
+            then = now + ahead
+            slopes = ridge(features, target[then], importance[then], _RIDGE_DAYS * memory)
+            own += np.tensordot(slopes[:-1], shapes, 1)
+            own[0, same_part] += slopes[-1]
+        return cls(weights[..., ::-1].reshape(len(weights), -1), typical)
 
     @property
     def memory(self) -> int:
         """How many of the latest surprises a forecast reads."""
-        return 24 * self.per_hour
+        return self.weights.shape[1] // 2
 
     def ahead(self, surprises: Floats) -> Floats:
         """The index's expected surprise in each interval after the last of these."""
-        softened, now = self._softened(surprises), surprises.shape[1] - 1
-        ahead = np.arange(1, len(self.slopes) + 1)
-        common = self._common(softened, np.array([now]))[0]
-        same_part = softened[0, now + ahead - self._same_part(ahead)]
-        return np.asarray(self.slopes[:, :-1] @ common + self.slopes[:, -1] * same_part)
+        return self.weights @ _softened(surprises[:, -self.memory :], self.typical).ravel()
 
-    def _softened(self, surprises: Floats) -> Floats:
-        scale = _SOFTNESS * self.typical
-        return scale * np.arcsinh(np.where(surprises == surprises, surprises, 0) / scale)
 
-    def _common(self, softened: Floats, now: Ints) -> Floats:
-        sums = np.append(0, softened[0].cumsum())
-        spans = np.array([1, 2, self.per_hour + 2, 4 * self.per_hour, self.memory])
-        means = (sums[now[:, None] + 1] - sums[now[:, None] + 1 - spans]) / spans
-        return np.column_stack([means, softened[1, np.maximum(now - self.delay, 0)]])
-
-    def _same_part(self, ahead: Any) -> Any:
-        """How far before an interval the latest known one in the same part of the hour lies."""
-        return -(-ahead // self.per_hour) * self.per_hour
+def _softened(surprises: Floats, typical: float) -> Floats:
+    scale = _SOFTNESS * typical
+    return scale * np.arcsinh(np.where(surprises == surprises, surprises, 0) / scale)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 from scipy.special import ndtri
 
 from forecasting.model import LEVELS
@@ -26,7 +26,7 @@ def supplied_quantiles(by_level: Mapping[float, Floats]) -> Floats:
     Values are sorted first, which mends crossed quantiles and those counted from the top.
     """
     values = np.sort(np.stack(list(by_level.values()), axis=-1))
-    spline = make_interp_spline(ndtri(list(by_level)), np.eye(len(by_level)), k=1)
+    spline = scipy.interpolate.make_interp_spline(ndtri(list(by_level)), np.eye(len(by_level)), k=1)
     return np.asarray(values @ spline(ndtri(LEVELS)).T)
 
 

@@ -157,7 +157,7 @@ def _rounds(
 ) -> Iterator[tuple[range, slice, Offer]]:
     """A stage's rounds: their rows, those rows' place among `rows`, and the offer."""
     for round_ in offers:
-        if round_.stage == stage:
+        if round_.stage.name == stage.name:
             part = slice(round_.rows.start - rows.start, round_.rows.stop - rows.start)
             yield round_.rows, part, offers[round_]
 
@@ -243,7 +243,9 @@ def bids(timeline: Timeline, stage: Stage, offers: Mapping[Round, Offer]) -> pd.
     starts: list[int] = []
     prices: list[float] = []
     volumes_mw: list[float] = []
-    for round_ in sorted((r for r in offers if r.stage == stage), key=lambda r: r.rows.start):
+    for round_ in sorted(
+        (r for r in offers if r.stage.name == stage.name), key=lambda r: r.rows.start
+    ):
         products = stage.product_starts(timeline, round_.rows)
         for row, curve in zip(products, offers[round_].curves, strict=True):
             if not (stage.compulsory or any(curve.volumes_mw)):

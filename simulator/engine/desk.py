@@ -3,7 +3,6 @@
 import logging
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date
 from time import perf_counter
 from typing import TypeVar
@@ -81,12 +80,12 @@ class Desk:
         return offer
 
     def enter(self, round_: Round, offer: Offer) -> None:
-        self.state = replace(self.state, book=self.state.book.offered(round_, offer))
+        self.state = self.state.with_(book=self.state.book.offered(round_, offer))
 
     def cleared(self, known: Known, round_: Round, price: Floats) -> None:
         """At a round's results: what the market took of its offer."""
         if round_ in (book := self.state.book).offers:
-            self.state = replace(self.state, book=book.cleared(known.timeline, round_, price))
+            self.state = self.state.with_(book=book.cleared(known.timeline, round_, price))
 
     def command(self, known: Known) -> Command:
         """At an interval's start."""

@@ -40,7 +40,7 @@ class _Offers(Mapping[Round, Offer]):
         self._packed[round_] = pickle.dumps([(c.prices, c.volumes_mw) for c in offer.curves])
 
     def __getitem__(self, round_: Round) -> Offer:
-        return Offer([Curve(*points) for points in pickle.loads(self._packed[round_])])
+        return Offer([Curve.unchecked(*points) for points in pickle.loads(self._packed[round_])])
 
     def __iter__(self) -> Iterator[Round]:
         return iter(self._packed)

@@ -55,12 +55,10 @@ class MeterController:
             prices = np.append(prices, prices[:2] + charge)
         # An imbalance moves its own price, so one made on purpose is tried at a few sizes.
         impact = 2 * situation.markets.imbalance_impact_per_mw / step_h
-        sizes_mwh = (
-            _SIZES[: 1 + len(_SIZES) * bool(impact and deliberate)] * site.battery.power_mw * step_h
-        )
-        prices = np.concatenate(
-            [prices, surplus - impact * sizes_mwh[1:], shortfall + impact * sizes_mwh[1:]]
-        )
+        if impact and deliberate:
+            sizes_mwh = _SIZES * site.battery.power_mw * step_h
+            moved = impact * sizes_mwh[1:]
+            prices = np.concatenate([prices, surplus - moved, shortfall + moved])
         flows_mwh: Floats = np.zeros(len(prices))
         load_mw = situation.load_mw(inputs.rows[:1])[:, 0]
         low_mwh, high_mwh = ((joint.likely_mw[:, 0] - load_mw[:0:-1]) * step_h).tolist()

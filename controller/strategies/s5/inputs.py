@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.dispatch.problem import with_impact
-from controller.plant.envelope import Envelope, Held
+from controller.plant.envelope import FULL, Envelope
 from controller.plant.outages import expected_availability
 from controller.plant.site import Site
 from controller.reserve import held_with_calls, with_calls
@@ -46,7 +46,7 @@ class PlanInputs(NamedTuple):
     shortfall_cost: Floats
     impact_per_mw: Floats
     open: Bools
-    envelope: Envelope
+    envelope: Envelope  # by interval
     noise: float  # σ: how far from its expectation the imbalance price usually falls
 
     @property
@@ -56,8 +56,8 @@ class PlanInputs(NamedTuple):
     def during(self, rows: range) -> "PlanInputs":
         part = slice(rows.start - self.rows.start, rows.stop - self.rows.start)
         _, weights, *arrays, bounds, noise = self
-        envelope = Envelope(*(b[part] if np.ndim(b) else b for b in bounds))
-        return PlanInputs._make([rows, weights, *(a[..., part] for a in arrays), envelope, noise])
+        envelope = Envelope._make([bound[part] for bound in bounds])
+        return PlanInputs._make([rows, weights, *[a[..., part] for a in arrays], envelope, noise])
 
     def mean(self) -> "PlanInputs":
         """With one scenario: the mean of all."""
@@ -70,16 +70,11 @@ class PlanInputs(NamedTuple):
 
     def merged(self, starts: Ints) -> "PlanInputs":
         """In longer steps, which begin at these rows: energies add up, and prices are averaged."""
-        first, zeros = starts - self.rows.start, np.zeros(len(self.rows))
-        counts = np.diff(starts, append=self.rows.stop)
+        first, counts = starts - self.rows.start, np.diff(starts, append=self.rows.stop)
         _, weights, *arrays, (*flows, floor, ceiling), noise = self
-        totals = [
-            np.add.reduceat(np.add(values, zeros), first, axis=-1) for values in (*arrays, *flows)
-        ]
+        totals = [np.add.reduceat(values, first, -1, float) for values in (*arrays, *flows)]
         energies, means, bounds = totals[:3], totals[3 : len(arrays)], totals[len(arrays) :]
-        envelope = Envelope(
-            *bounds, *((level + zeros)[first + counts - 1] for level in (floor, ceiling))
-        )
+        envelope = Envelope._make([*bounds, floor[first + counts - 1], ceiling[first + counts - 1]])
         return PlanInputs._make(
             [self.rows, weights, *energies, *(m / counts for m in means), envelope, noise]
         )
@@ -116,18 +111,12 @@ class Settings:
             for stage, part in _open_markets(situation, rows):
                 is_open[part], impact[part] = True, stage.impact_per_mw
                 below[:, part] = above[:, part] = stage.fee_per_mwh + 0.01
-        held, called_mwh = (
-            self._held(situation, rows)
-            if reserve_mw is None
-            else held_with_calls(step_h, reserve_mw, situation.calls(reserve_mw))
-        )
-        availability, load_mw = expected_availability(known, rows), situation.load_mw(rows)[0]
-        envelope = situation.site.envelope(step_h, held, availability, load_mw)
+        *envelope, load_mwh = self._bounds(situation, rows, reserve_mw)
         return PlanInputs(
             rows,
             joint.weights,
             joint.power_mw * step_h,
-            called_mwh + load_mw * step_h,
+            load_mwh,
             situation.state.book.sold_mw(rows) * step_h,
             price,
             *support,
@@ -135,7 +124,7 @@ class Settings:
             above,
             impact,
             is_open,
-            with_calls(envelope, called_mwh),
+            Envelope._make(envelope),
             noise,
         )
 
@@ -159,20 +148,26 @@ class Settings:
         margin = _MARGIN * noise + 0.01 + self.margin_per_mwh
         return price, self._support(situation, joint), below + margin, above + margin, noise
 
-    def _held(self, situation: Situation, rows: range) -> tuple[Held, Any]:
-        """`held_with_calls` for the book's reserve, which changes only a few times a day."""
-        book, timeline = situation.state.book, situation.known.timeline
-        whole = range(timeline.rows(situation.known.today).start, rows.stop + 1)
+    def _bounds(self, situation: Situation, rows: range, reserve_mw: Holding | None) -> Floats:
+        """A row for each field of the envelope, and one for the load."""
+        known, site, book = situation.known, situation.site, situation.state.book
+        availability, step_h = expected_availability(known, rows), known.timeline.step_h
 
-        def make() -> tuple[Held, Any]:
-            reserve_mw = book.reserve_mw(timeline, whole)
-            return held_with_calls(timeline.step_h, reserve_mw, situation.calls(reserve_mw))
+        def make(rows: range) -> Floats:
+            held_mw = reserve_mw
+            if held_mw is None:
+                held_mw = book.reserve_mw(known.timeline, range(rows.start, rows.stop + 1))
+            held, called_mwh = held_with_calls(step_h, held_mw, situation.calls(held_mw))
+            load_mw = situation.load_mw(rows)[0]
+            envelope = with_calls(site.envelope(step_h, held, availability, load_mw), called_mwh)
+            return np.array(np.broadcast_arrays(*envelope, called_mwh + load_mw * step_h))
 
-        held, called_mwh = self._recent.get((situation.prices, whole, book.reserve_key), make)
-        if not np.ndim(called_mwh):
-            return held, called_mwh
-        done = rows.start - whole.start
-        return Held._make([values[done:] for values in held]), called_mwh[done:]
+        if reserve_mw is not None or situation.loads or availability is not FULL:
+            return make(rows)
+        # Then they change only with the reserve, a few times a day.
+        whole = range(known.timeline.rows(known.today).start, rows.stop)
+        key = situation.prices, whole, book.reserve_key, site
+        return self._recent.get(key, lambda: make(whole))[:, rows.start - whole.start :]
 
     def _support(self, situation: Situation, joint: ScenarioSet) -> Support:
         price = joint.price_da

@@ -7,7 +7,7 @@ import threading
 import time
 import traceback
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -48,7 +48,7 @@ class Status:
     sent: SetPoints | None = None
     grid_mw: tuple[float, float] | None = None
     position_mw: float | None = None
-    reserve_mw: dict[Reserve, float] = field(default_factory=dict)
+    reserve_mw: Mapping[Reserve, float] = field(default_factory=dict)
     price_da: float | None = None
     last_bid: str | None = None
     problems: dict[str, str] = field(default_factory=dict)

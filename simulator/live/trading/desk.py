@@ -6,6 +6,7 @@ is in the journal is then taken from there, and one whose time has passed is not
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -50,7 +51,7 @@ class LiveDesk(FeedDesk):
         self._resolution_mw = journal.fact("plant")["resolution_mw"]
         self._began = journal.fact("plant")["began"]
         self._learnt_until, self._position_mwh = 0, 0.0
-        self._reserve_mw: dict[Reserve, float] = {}
+        self._reserve_mw: Mapping[Reserve, float] = {}
         self._outdated = False
         self._learn(2**62)
         self.since = self.restore(journal)

@@ -117,7 +117,7 @@ class FeedDesk(Desk):
             if round_.day >= known.today:
                 self.hold(known, round_, offer)
 
-    def reserve_mw(self, row: int) -> dict[Reserve, float]:
+    def reserve_mw(self, row: int) -> Mapping[Reserve, float]:
         return self.state.book.reserve_in(self.feed.timeline, row)
 
     def forget_forecasts(self) -> None:
