@@ -12,6 +12,7 @@ from controller.dispatch.kernel import (
     LENGTH,
     SLOPE,
     back_through,
+    bounded,
     level_range,
     named,
     part_of,
@@ -19,10 +20,11 @@ from controller.dispatch.kernel import (
     workspace,
 )
 from controller.dispatch.problem import CEILING, FLOOR, LOAD, Problem, complete_interval
+from controller.dispatch.value_curve import ValueCurve
 from market.arrays import Floats, Ints, compiled, inlined
 
 _NONE = -1
-_SLACK, _SAME, _MOST_SWEEPS = 1e-9, 1e-12, 4
+_SLACK, _MOST_SWEEPS = 1e-9, 4
 
 
 class Products(NamedTuple):
@@ -38,14 +40,21 @@ class Products(NamedTuple):
     band_mwh: Floats  # as the day begins, the least stored and the least room; and their most
 
 
-class _Last(NamedTuple):
-    """The holding that was valued last. The next differs in few cells, and takes over the rest."""
+class _Side(NamedTuple):
+    """The day as solved from its end, for the holding that was valued last.
 
-    held: Problem  # a copy of the day, with its bounds
-    shift: Floats  # by layer and cell, how far it moves them
+    With time and the level of charge both reversed, the same steps solve it from its start. The
+    next holding differs in few cells, so the two sides meet there and take over all the rest.
+    """
+
+    day: Problem
+    held: Problem  # a copy, with the holding's bounds
+    edges: Ints
+    moves_mwh: Floats
+    mw: Floats  # by cell; NaN where it must be solved again
     pieces: Floats  # by cell and scenario, the worth of energy as the cell begins
     counts: Ints  # of those pieces
-    gains: Floats  # what the cell adds to the value of an empty battery
+    values: Floats  # of an empty battery then
     work: Floats
     starts: Floats
 
@@ -54,11 +63,11 @@ class _Last(NamedTuple):
 def best(packed: Any, products: Products, mw: Floats, groups: Ints, steps: Ints) -> Floats:
     """Climb from a holding, by lowering one of `groups` of products and raising another.
 
-    A group is a row of up to two products. It moves by each of `steps`, in lots, in turn.
+    `packed` is the day and its `reversed_day`. A group is a row of up to two products. It moves by
+    each of `steps`, in lots, in turn.
     """
-    day, cells, trial = named(packed), mw.shape[1], mw.copy()
-    scratch = _scratch(day, mw.shape[1])
-    value = _worth(day, products, mw, scratch)
+    sides, cells, trial = _sides(packed, products), mw.shape[1], mw.copy()
+    value = _worth(sides, products, mw, 0)
     moves = (cells + 1, 2, len(groups), len(groups))
     for lots in steps:
         untried = np.prod(np.array(moves))
@@ -72,7 +81,7 @@ def best(packed: Any, products: Products, mw: Floats, groups: Ints, steps: Ints)
                 while gains and _move(
                     products, mw, trial, groups[lowered], groups[raised], lots, span, wide
                 ):
-                    found = _worth(day, products, trial, scratch)
+                    found = _worth(sides, products, trial, span[0])
                     gains = found > value + 1e-6
                     if gains:
                         mw, trial, value, untried = trial, mw, found, np.prod(np.array(moves))
@@ -81,16 +90,22 @@ def best(packed: Any, products: Products, mw: Floats, groups: Ints, steps: Ints)
 
 @compiled
 def with_levels(
-    packed: Any, products: Products, mw: Floats, own: int, cell: int, levels_mw: Floats, later: Ints
+    packed: Any,
+    products: Products,
+    mw: Floats,
+    own: int,
+    cells: Ints,
+    levels_mw: Floats,
+    later: Ints,
 ) -> Floats:
-    """What a holding earns with each level of one product, in its block around a cell.
+    """What a holding earns with each level of one product, in its block around each of `cells`.
 
     The `later` products give way to it, or fill the room that it leaves if that earns more.
     """
-    day, (first, stop) = named(packed), products.blocks[own, cell]
-    scratch, values, last = _scratch(day, mw.shape[1]), np.full(len(levels_mw), -np.inf), mw
+    sides, values, last = _sides(packed, products), np.full(len(levels_mw), -np.inf), mw
     for n, fills, turn in np.ndindex(len(levels_mw), 2, max(len(later), 1)):
-        trial, freed_mw = mw.copy(), fills * max(mw[own, cell] - levels_mw[n], 0.0)
+        first, stop = products.blocks[own, cells[n]]
+        trial, freed_mw = mw.copy(), fills * max(mw[own, first] - levels_mw[n], 0.0)
         trial[own, first:stop] = levels_mw[n]
         for other in later:
             trial[other] = 0
@@ -98,14 +113,24 @@ def with_levels(
             other = later[(k + turn) % len(later)]
             for near in range(mw.shape[1]):
                 start, end = products.blocks[other, near]
-                more = np.ceil(freed_mw / products.lot_mw[other] - 1e-6) * (
-                    start < stop and first < end
-                )
+                overlaps = start < stop and first < end
+                more = np.ceil(freed_mw / products.lot_mw[other] - 1e-6) * overlaps
                 wanted_mw = mw[other, near] + more * products.lot_mw[other]
                 trial[other, near] = min(room(products, trial, other, near, True), wanted_mw)
         if not (fills or turn) or (trial != last).any():
-            values[n], last = max(values[n], _worth(day, products, trial, scratch)), trial
+            values[n], last = max(values[n], _worth(sides, products, trial, first)), trial
     return values
+
+
+def reversed_day(day: Problem, opening_mwh: Floats) -> Problem:
+    """From its end to its start, with the room in the battery as its level.
+
+    It ends between the two `opening_mwh`, which are bought at the day's flat terminal value.
+    """
+    kinks_mwh = np.sort(day.storage.min_mwh + day.storage.max_mwh - opening_mwh)
+    slopes = day.terminal.slopes[0, 0] + day.penalty * np.array([1, 0, -1])
+    backwards = day.during(np.arange(day.table.shape[2])[::-1])
+    return backwards._replace(terminal=ValueCurve(kinks_mwh, slopes).in_rows())
 
 
 @compiled
@@ -195,89 +220,91 @@ def room(products: Products, mw: Floats, own: int, within: int, neighbours: bool
 
 
 @compiled
-def _scratch(day: Problem, cells: int) -> _Last:
-    work, starts = workspace(day)
-    scenarios, (bottom, top) = len(day.weights), level_range(day, 0)
-    pieces = np.empty((cells + 1, scenarios, 2, work.shape[2] // 2))
-    counts, gains = np.zeros((cells + 1, scenarios), np.int64), np.zeros((cells + 1, scenarios))
-    for s in range(scenarios):
-        counts[-1, s], gains[-1, s] = terminal_pieces(day.terminal, s, bottom, top, pieces[-1, s])
-    held = part_of(day, 0, scenarios, 0, day.table.shape[2], day.terminal)
-    return _Last(held, np.full((LOAD + 1, cells + 1), np.nan), pieces, counts, gains, work, starts)
+def _sides(packed: Any, products: Products) -> tuple[_Side, _Side]:
+    edges, moves_mwh = products.edges, products.moves_mwh
+    mirrored = moves_mwh.copy()
+    mirrored[:, FLOOR], mirrored[:, CEILING] = -moves_mwh[:, CEILING], -moves_mwh[:, FLOOR]
+    earlier = _side(named(packed[1]), edges[-1] - edges[::-1], mirrored)
+    return _side(named(packed[0]), edges, moves_mwh), earlier
 
 
 @compiled
-def _worth(day: Problem, products: Products, mw: Floats, last: _Last) -> float:
+def _side(day: Problem, edges: Ints, moves_mwh: Floats) -> _Side:
+    work, starts = workspace(day)
+    shape, (bottom, top) = (len(edges), len(day.weights)), level_range(day, 0)
+    pieces = np.empty((*shape, 2, work.shape[2] // 2))
+    counts, values = np.zeros(shape, np.int64), np.zeros(shape)
+    for s in range(shape[1]):
+        counts[-1, s], values[-1, s] = terminal_pieces(day.terminal, s, bottom, top, pieces[-1, s])
+    held = part_of(day, 0, shape[1], 0, day.table.shape[2], day.terminal)
+    mw = np.full((len(edges), len(moves_mwh)), np.nan)
+    return _Side(day, held, edges, moves_mwh, mw, pieces, counts, values, work, starts)
+
+
+@compiled
+def _worth(sides: tuple[_Side, _Side], products: Products, mw: Floats, cell: int) -> float:
     """What a holding earns from reserve and from trading, but for a constant.
 
-    A cell is solved again only if its bounds, or the worth of what it leaves, are not the last's.
+    The sides meet as `cell` begins. Any gives the same, and the first that has changed is fastest.
     """
-    cells, total = mw.shape[1], 0.0
-    shift, altered = np.zeros((LOAD + 1, cells + 1)), np.zeros(cells, np.bool_)
-    for p, cell in np.ndindex(mw.shape):
-        total += float(mw[p, cell] * products.pay[p, cell])
-        for layer in range(LOAD + 1):
-            shift[layer, cell] += mw[p, cell] * products.moves_mwh[p, layer]
-    for layer, cell in np.ndindex(LOAD + 1, cells):
-        altered[cell] |= shift[layer, cell] != last.shift[layer, cell]
-        altered[cell] |= _more(shift, layer, cell) != _more(last.shift, layer, cell)
-    for layer, cell in np.ndindex(shift.shape):
-        last.shift[layer, cell] = shift[layer, cell]
-
-    # The opening level is bought at the price of the day's flat terminal value.
-    highest = products.band_mwh[2] - max(products.band_mwh[1], -shift[CEILING, 0])
-    lowest = min(max(products.band_mwh[0], shift[FLOOR, 0]), highest)
-    for s, weight in enumerate(day.weights):
-        moved, value, at = False, last.gains[cells, s], 0.0
-        for cell in range(cells - 1, -1, -1):
-            span = products.edges[cell], products.edges[cell + 1]
-            if altered[cell]:
-                _hold(day, last, s, cell, span)
-            moved = (moved or altered[cell]) and _solved(last, s, cell, span)
-            value += last.gains[cell, s]
-        for i in range(last.counts[0, s]):
-            length = last.pieces[0, s, LENGTH, i]
-            slope = last.pieces[0, s, SLOPE, i] - day.terminal.slopes[0, 0]
-            value += slope * min(max((highest if slope > 0 else lowest) - at, 0.0), length)
-            at += length
-        total += float(weight) * value
+    (later, earlier), other = sides, mw.shape[1] - cell
+    _solve_back(later, mw.T, cell)
+    _solve_back(earlier, mw.T[::-1], other)
+    total = float((mw * products.pay).sum())
+    for s, weight in enumerate(later.day.weights):
+        # Each MWh of the band goes to the side that gains more by it: as energy, or as room.
+        energy = later.pieces[cell, s, :, : later.counts[cell, s]]
+        space = earlier.pieces[other, s, :, : earlier.counts[other, s]]
+        gain = _steepest(energy, space, products.band_mwh[2])
+        total += float(weight * (later.values[cell, s] + earlier.values[other, s] + gain))
     return total
 
 
 @inlined
-def _more(shift: Floats, layer: int, cell: int) -> float:
-    """What a bound moves further as a cell ends, with the energy that the next one needs too."""
-    more = float(shift[layer, cell + 1] - shift[layer, cell])
-    return more if (layer == FLOOR and more > 0) or (layer == CEILING and more < 0) else 0.0
+def _steepest(one: Floats, other: Floats, length: float) -> float:
+    """The gain over the steepest `length` of two lists of pieces, each of which is that long."""
+    gain, i, j = 0.0, 0, 0
+    while length > 0 and i < one.shape[1] and j < other.shape[1]:
+        if one[SLOPE, i] > other[SLOPE, j]:
+            own, slope, i = one[LENGTH, i], one[SLOPE, i], i + 1
+        else:
+            own, slope, j = other[LENGTH, j], other[SLOPE, j], j + 1
+        gain, length = gain + min(own, length) * slope, length - own
+    return gain
+
+
+@compiled
+def _solve_back(side: _Side, mw: Floats, first: int) -> None:
+    """Bring a side up to date from its end to the cell `first`. `mw` has a row a cell."""
+    day, held, work, pieces = side.day, side.held, side.work, side.pieces
+    for cell in range(len(mw) - 1, first - 1, -1):
+        if (mw[cell] == side.mw[cell]).all():
+            continue
+        side.mw[cell], side.mw[cell - 1, 0] = mw[cell], np.nan
+        span = side.edges[cell], side.edges[cell + 1]
+        shift = (side.mw[cell] * side.moves_mwh.T).sum(axis=1)
+        for s in range(len(day.weights)):
+            _hold(day, held, shift, s, span)
+            count, value = side.counts[cell + 1, s], side.values[cell + 1, s]
+            for part, i in np.ndindex(2, count):
+                work[0, part, work.shape[2] // 2 + i] = pieces[cell + 1, s, part, i]
+            head, tail, value = back_through(held, s, span, work, side.starts, count, value)
+            # Its energy must also be there as it begins.
+            head, tail, lost = bounded(held, s, span[0], work[0], head, tail)
+            side.counts[cell, s], side.values[cell, s] = tail - head, value - lost
+            for part, i in np.ndindex(2, tail - head):
+                pieces[cell, s, part, i] = work[0, part, head + i]
 
 
 @inlined
-def _hold(day: Problem, last: _Last, s: int, cell: int, span: tuple[int, int]) -> None:
-    """Give one scenario of a cell the bounds that the holding leaves."""
-    table, prices = last.held.table, last.held.prices
-    for layer in range(LOAD + 1):
-        for t in range(span[0], span[1]):
-            table[layer, s, t] = day.table[layer, s, t] + last.shift[layer, cell]
-        table[layer, s, span[1] - 1] += _more(last.shift, layer, cell)
+def _hold(day: Problem, held: Problem, shift: Floats, s: int, span: tuple[int, int]) -> None:
+    """Give one scenario of a cell the bounds that a holding leaves."""
+    table, prices = held.table, held.prices
     for t in range(span[0], span[1]):
+        for layer in range(LOAD + 1):
+            table[layer, s, t] = day.table[layer, s, t] + shift[layer]
         for k in range(prices.shape[2]):
             prices[s, t, k] = day.prices[s, t, k]
         complete_interval(
             day.storage, day.opening_mwh, table, day.kinks_mwh, prices, day.may_curtail, s, t
         )
-
-
-@compiled
-def _solved(last: _Last, s: int, cell: int, span: tuple[int, int]) -> bool:
-    """Solve one scenario of a cell; true if the worth of energy at its start has changed."""
-    work, pieces, count = last.work, last.pieces, last.counts[cell + 1, s]
-    for part, i in np.ndindex(2, count):
-        work[0, part, work.shape[2] // 2 + i] = pieces[cell + 1, s, part, i]
-    head, tail, last.gains[cell, s] = back_through(
-        last.held, s, span, work, last.starts, count, 0.0
-    )
-    moved, last.counts[cell, s] = last.counts[cell, s] != tail - head, tail - head
-    for part, i in np.ndindex(2, tail - head):
-        moved |= abs(pieces[cell, s, part, i] - work[0, part, head + i]) > _SAME
-        pieces[cell, s, part, i] = work[0, part, head + i]
-    return bool(moved)

@@ -139,12 +139,8 @@ def _best_levels(packed: Any) -> Floats:
 @compiled
 def forward(problem: Problem, s: int, opening: Floats, reward: Floats, starts: Floats) -> Floats:
     """After `backward`, the best plan's levels: a row for each of these opening ones."""
-    storage, table, kinks, prices = (
-        problem.storage,
-        problem.table,
-        problem.kinks_mwh,
-        problem.prices,
-    )
+    storage, table = problem.storage, problem.table
+    kinks, prices = problem.kinks_mwh, problem.prices
     stored = np.empty((len(opening), table.shape[2]))
     for t in range(table.shape[2]):
         count, least, _ = reward_of(storage, table, kinks, prices, s, t, reward)
@@ -169,7 +165,7 @@ def workspace(problem: Problem) -> tuple[Floats, Floats]:
     _, steps, kinks = problem.kinks_mwh.shape
     # Beside its kinks, a reward bends at both ends of curtailment and where the flow turns.
     pieces = kinks + 5
-    longest = problem.terminal.slopes.shape[1] + (steps + 1) * (pieces + 2)
+    longest = problem.terminal.slopes.shape[1] + (steps + 1) * (pieces + 4)
     return np.empty((2, 2, 2 * longest)), np.empty((steps, pieces))
 
 
@@ -233,13 +229,12 @@ def backward(
 ) -> tuple[Floats, int, float]:
     """The value of energy stored as interval `first` begins: pieces, count, value at the bottom."""
     bottom, top = level_range(problem, scenario)
-    head, table = work.shape[2] // 2, problem.table
+    head = work.shape[2] // 2
     count, value = terminal_pieces(problem.terminal, scenario, bottom, top, work[0, :, head:])
-    span = first, table.shape[2]
+    span = first, problem.table.shape[2]
     head, tail, value = back_through(problem, scenario, span, work, starts, count, value)
     if first:
-        bounds = table[FLOOR, scenario, first - 1], table[CEILING, scenario, first - 1]
-        head, tail, lost = _bounded(work[0], head, tail, (bottom, top), bounds, problem.penalty)
+        head, tail, lost = bounded(problem, scenario, first - 1, work[0], head, tail)
         value -= lost
     return work[0, :, head:tail], tail - head, value
 
@@ -262,16 +257,11 @@ def back_through(
     """
     bottom, top = level_range(problem, scenario)
     pieces, reward, head = work[0], work[1], work.shape[2] // 2
-    storage, table, kinks, prices = (
-        problem.storage,
-        problem.table,
-        problem.kinks_mwh,
-        problem.prices,
-    )
+    storage, table = problem.storage, problem.table
+    kinks, prices = problem.kinks_mwh, problem.prices
     tail = head + count
     for t in range(span[1] - 1, span[0] - 1, -1):
-        bounds = table[FLOOR, scenario, t], table[CEILING, scenario, t]
-        head, tail, lost = _bounded(pieces, head, tail, (bottom, top), bounds, problem.penalty)
+        head, tail, lost = bounded(problem, scenario, t, pieces, head, tail)
         rewards, least, earned = reward_of(storage, table, kinks, prices, scenario, t, reward)
         value += earned - lost
 
@@ -336,19 +326,15 @@ def terminal_pieces(
 
 
 @inlined
-def _bounded(
-    pieces: Floats,
-    head: int,
-    tail: int,
-    band: tuple[float, float],
-    bounds: tuple[float, float],
-    penalty: float,
+def bounded(
+    problem: Problem, s: int, t: int, pieces: Floats, head: int, tail: int
 ) -> tuple[int, int, float]:
-    """Charge the penalty outside a floor and a ceiling.
+    """Charge the penalty outside an interval's floor and ceiling.
 
     Returns the new head and tail, and what the value at the bottom loses.
     """
-    under, over = max(bounds[0] - band[0], 0.0), band[1] - bounds[1]
+    (bottom, top), penalty = level_range(problem, s), problem.penalty
+    under, over = max(problem.table[FLOOR, s, t] - bottom, 0.0), top - problem.table[CEILING, s, t]
     head = _tilt(pieces, head, tail, 1, under, penalty)
     return head, _tilt(pieces, tail - 1, head - 1, -1, over, -penalty) + 1, penalty * under
 

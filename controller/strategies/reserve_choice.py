@@ -52,7 +52,7 @@ class ReserveChoice:
         fee: float = 0.0,
         availability: Availability = FULL,
     ) -> None:
-        self._stages, self._day, self._step_h = list(terms), plain(energy), timeline.step_h
+        self._stages, self._step_h = list(terms), timeline.step_h
         starts = [np.subtract(s.product_starts(timeline, rows), rows.start) for s in terms]
         cells, battery = np.unique(np.concatenate(starts)), site.battery
         self._edges, whole = np.append(cells, len(rows)), site.envelope(timeline.step_h)
@@ -100,6 +100,7 @@ class ReserveChoice:
             s: room_mw(site, s, {}) / mw for s, mw in zip(terms, lots_mw, strict=True)
         }
         band = np.clip(opening_mwh, battery.min_mwh, battery.max_mwh)
+        self._day = plain(energy), plain(holding.reversed_day(energy, band))
         self._products = holding.Products(
             self._edges,
             spans.transpose(0, 2, 1).copy(),
@@ -133,25 +134,27 @@ class ReserveChoice:
         gain. Whatever is won of them, all can be covered beside the rest of the plan.
         """
         mw, own, products = self._by_cell(plan), self._stages.index(stage), self._products
-        following = [self._stages.index(other) for other in later]
-        all_won, lot_mw, ladders = mw.copy(), products.lot_mw[own], []
+        following = np.array([self._stages.index(other) for other in later], np.int64)
+        blocks = [*dict.fromkeys(map(tuple, products.blocks[own].tolist()))]
+        all_won, lot_mw, levels = mw.copy(), products.lot_mw[own], []
         all_won[following] = 0
-        for first, stop in dict.fromkeys(map(tuple, products.blocks[own].tolist())):
+        for first, stop in blocks:
             lots = round(holding.room(products, all_won, own, first, True) / lot_mw)
-            steps = np.append(
-                np.linspace(0, lots, min(lots, _MOST_STEPS) + 1), mw[own, first] / lot_mw
-            )
-            levels_mw = np.unique(steps.round()) * lot_mw
-            all_won[own, first:stop] = levels_mw[-1]
-            worth = holding.with_levels(
-                self._day, products, mw, own, first, levels_mw, np.array(following, np.int64)
-            )
-            worth -= levels_mw * self._pay[stage][first:stop].sum()
+            steps = min(lots, _MOST_STEPS)
+            wanted = [mw[own, first] / lot_mw, 0, *(n * lots / steps for n in range(1, steps + 1))]
+            levels.append(np.array(sorted({*map(round, wanted)})) * lot_mw)
+            all_won[own, first:stop] = levels[-1][-1]
+        cells = np.repeat([first for first, _ in blocks], [*map(len, levels)])
+        worths = holding.with_levels(
+            self._day, products, mw, own, cells, np.concatenate(levels), following
+        )
+        ladders = []
+        for (first, stop), levels_mw in zip(blocks, levels, strict=True):
+            worth = worths[cells == first] - levels_mw * self._pay[stage][first:stop].sum()
             hours = (self._edges[stop] - self._edges[first]) * self._step_h
-            costs = steps_mw = np.diff(levels_mw)
-            if len(
-                steps_mw
-            ):  # A step wins only with those below it, so falling costs are averaged.
+            costs = steps_mw = levels_mw[1:] - levels_mw[:-1]
+            # A step wins only with those below it, so falling costs are averaged.
+            if len(steps_mw):
                 costs = isotonic_regression(-np.diff(worth) / steps_mw / hours, weights=steps_mw).x
             ladders.append((levels_mw[1:], costs))
         return ladders

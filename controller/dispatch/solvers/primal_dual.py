@@ -147,23 +147,21 @@ def _iterate(
     for row in entered:
         product_of[row] = np.arange(products)
     moved, pools = np.empty_like(volumes), np.empty((3, knots), np.float32)
-    leading, slopes = np.empty_like(volumes), np.empty((products * knots, WIDTH), np.float32)
+    leading, margins = np.empty_like(volumes), np.empty_like(weights)
     further, means = spread(_RELAXATION), np.zeros((2, products, knots))
     profits = np.zeros((groups, WIDTH), np.float32)
     for _ in range(_ROUND_STEPS):
-        slopes[:] = 0
-        for group in range(groups):
-            y, price, basis = dual.now[group], curves.price[group], curves.basis[group]
-            weight = load(weights, group)
-            for p in range(products):
-                margin = weight * load(price, p)
-                for n in range(len(entered)):
-                    margin = margin - weight * load(y, entered[n, p])
-                for at in range(p * knots, (p + 1) * knots):
-                    store(slopes, at, load(slopes, at) + load(basis, at) * margin)
         for p in range(products):
+            for group in range(groups):
+                margin = load(curves.price[group], p)
+                for n in range(len(entered)):
+                    margin = margin - load(dual.now[group], entered[n, p])
+                store(margins, group, load(weights, group) * margin)
             for k in range(knots):
-                slope = total_of(load(slopes, p * knots + k))
+                total = spread(0)
+                for group in range(groups):
+                    total = total + load(curves.basis[group], p * knots + k) * load(margins, group)
+                slope = total_of(total)
                 moved[p, k] = volumes[p, k] + knot_steps[p, k] * slope
                 means[1, p, k] += slope
         _make_rising(moved, knot_steps, curves.low, curves.high, pools)
