@@ -280,7 +280,7 @@ def _solve_back(side: _Side, mw: Floats, first: int) -> None:
     for cell in range(len(mw) - 1, first - 1, -1):
         if (mw[cell] == side.mw[cell]).all():
             continue
-        side.mw[cell], side.mw[cell - 1, 0] = mw[cell], np.nan
+        side.mw[cell], side.mw[cell - 1, 0] = mw[cell], np.nan  # The last row is spare.
         span = side.edges[cell], side.edges[cell + 1]
         shift = (side.mw[cell] * side.moves_mwh.T).sum(axis=1)
         for s in range(len(day.weights)):

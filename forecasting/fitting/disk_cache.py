@@ -53,7 +53,8 @@ class Folder:
     def write(self, name: str, data: bytes) -> None:
         draft = self.path / f"{name}.{uuid.uuid4().hex}"
         try:
-            self.path.mkdir(0o700, parents=True, exist_ok=True)
+            if not self.path.is_dir():
+                self.path.mkdir(0o700, parents=True, exist_ok=True)
             with open(draft, "xb", opener=lambda path, how: os.open(path, how, 0o600)) as file:
                 file.write(_check(name, data) + data)
             draft.replace(self.path / name)

@@ -43,7 +43,8 @@ def mend(days: Floats, longest: int) -> Floats:
 
     A day that lacks more is left out whole. No day borrows from another, which may be unpublished.
     """
-    missing = np.isnan(days)
+    if not (missing := np.isnan(days)).any():
+        return days
     counts = missing.sum(axis=1)
     days = np.where((counts > longest)[:, None], np.nan, days)
     for day in np.flatnonzero((counts > 0) & (counts <= longest)):

@@ -81,15 +81,10 @@ class MarketForecaster:
     def reserve(self, known: Known, stage: Reserve, day: date) -> Forecast | None:
         """A row an interval of the day; None if no price of this market is known yet."""
 
-        def make() -> Forecast | None:
-            others = [other for other in self._reserves if other != stage]
-            if (made := block_prices(known, stage, day, others)) is None:
-                return None
-            timeline = known.timeline
-            block = stage.blocks(timeline.slots(timeline.rows(day)), timeline.step_s)
-            return Forecast(made.point[block], made.quantiles[block], made.fallback)
-
-        return self._kept(known, (stage.name, day), make)
+        timeline, others = known.timeline, [other for other in self._reserves if other != stage]
+        made = self._kept(known, (stage.name, day), lambda: block_prices(known, stage, day, others))
+        block = stage.blocks(timeline.slots(timeline.rows(day)), timeline.step_s)
+        return made and Forecast(made.point[block], made.quantiles[block], made.fallback)
 
     def calls(self, known: Known, stage: Reserve) -> Calls:
         """As learnt at the last midnight."""

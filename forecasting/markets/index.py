@@ -36,20 +36,19 @@ class Drift(NamedTuple):
         spans, age = np.array([[1, 2, per_hour + 2, 4 * per_hour, memory]]).T, np.arange(memory)
         shapes = np.zeros((len(spans) + 1, 2, memory))
         shapes[:-1, 0], shapes[-1, 1] = (age < spans) / spans, age == delay
-        common = np.column_stack(
-            [
-                np.convolve(softened[0], index, "valid") + np.convolve(softened[1], other, "valid")
-                for index, other in shapes
-            ]
-        )
+        # A row a feature. The last is the index in the same part of the hour as the target.
+        features = np.zeros((len(shapes) + 1, len(target) - memory + 1))
+        for feature, shape in zip(features, shapes, strict=False):
+            feature += sum(
+                np.convolve(*pair, "valid") for pair in zip(softened, shape, strict=True)
+            )
         weights = np.zeros((_REACH_HOURS * per_hour, 2, memory))
         for ahead, own in enumerate(weights, 1):
-            usable = np.flatnonzero(seen[memory - 1 + ahead :])
-            now, same_part = usable + memory - 1, -ahead % per_hour  # of the hour, so long ago
-            features = np.column_stack([common[usable], softened[0, now - same_part]])
-            then = now + ahead
-            slopes = ridge(features, target[then], importance[then], _RIDGE_DAYS * memory)
-            own += np.tensordot(slopes[:-1], shapes, 1)
+            same_part, usable = -ahead % per_hour, np.flatnonzero(seen[memory - 1 + ahead :])
+            features[-1] = softened[0, memory - 1 - same_part :][: features.shape[1]]
+            then, past = usable + memory - 1 + ahead, features.take(usable, 1).T
+            slopes = ridge(past, target[then], importance[then], _RIDGE_DAYS * memory)
+            own += (slopes[:-1] @ shapes.reshape(len(shapes), -1)).reshape(2, -1)
             own[0, same_part] += slopes[-1]
         return cls(weights[..., ::-1].reshape(len(weights), -1), typical)
 

@@ -90,7 +90,7 @@ def _levels(errors: Floats, weights: Floats, then: Floats, day: Floats, lit: Boo
     if not len(tried):
         return LEVELS
     like = weights * likeness(then, then[tried]) * (day < day[tried, None] - 1)
-    ranks = (like * (np.sign(errors[tried, None] - errors) + 1) / 2).sum(axis=1) / like.sum(axis=1)
+    ranks = (np.vecdot(like, np.sign(errors[tried, None] - errors)) / like.sum(axis=1) + 1) / 2
     per_day = len(tried) / len(np.unique(day[tried]))
     return recalibrated_levels(ranks, 0.5 ** (age[tried] / 21) / per_day)
 

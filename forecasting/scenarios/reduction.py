@@ -1,7 +1,7 @@
 """Partitioning around medoids (PAM) with the L1 distance."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist, squareform
 
 from market.arrays import Floats, Ints
 
@@ -12,7 +12,7 @@ def medoids(paths: Floats, count: int) -> tuple[Ints, Ints]:
     Builds greedily, then swaps a medoid for another row while that shortens the total distance.
     Fewer than `count` come back if there are fewer distinct rows.
     """
-    distance = cdist(paths, paths, "cityblock")
+    distance = squareform(pdist(paths, "cityblock"))
     chosen = [int(distance.sum(axis=1).argmin())]
     nearest = distance[chosen[0]]
     while len(chosen) < count and nearest.any():
