@@ -17,8 +17,8 @@ from market.arrays import Floats, compiled
 from market.calendar import DAY, days
 from market.known import Known
 
-# Fewer draws serve short steps, whose errors average out over the hour, and they cost less time.
-_HOURLY_DRAWS, _SHORT_STEP_DRAWS = 252, 124
+# By the step in seconds. Fewer serve short steps, whose errors average out over the hour.
+_DRAWS, _SHORT_STEP_DRAWS = {3600: 252, 1800: 124, 1200: 124}, 60
 # Products clear one by one, so on a day dearer or cheaper than any foreseen, every curve clears at
 # the same end. Unless a plan has met such days, it then sells the battery's energy several times.
 # Each has a price score, and extra surplus and shortfall costs in units of noise. Its power is the
@@ -70,7 +70,7 @@ class JointScenarios:
         """
         timeline, random = known.timeline, np.random.default_rng([self._seed, day.toordinal(), 1])
         steps, slots = len(timeline.span(day - DAY, day)), timeline.slots(timeline.rows(day))
-        draws = _HOURLY_DRAWS if timeline.step_h == 1 else _SHORT_STEP_DRAWS
+        draws = _DRAWS.get(timeline.step_s, _SHORT_STEP_DRAWS)
         power = _mirrored(memory.scores(random.standard_normal((2, draws // 2, steps))))
         price_memory = self._price_memory(known)
         price = _mirrored(price_memory.scores(random.standard_normal((2, draws // 4, len(slots)))))
