@@ -12,21 +12,47 @@ from controller.plant.envelope import FULL, NOTHING_HELD, Availability, Envelope
 from market.arrays import Floats
 
 
-class Command(NamedTuple):
+class _Rule(NamedTuple):
+    target_mwh: float
+    battery_min_mwh: float
+    battery_max_mwh: float
+    curtail_above_mwh: float
+    absorb_mwh: float
+
+
+class Command(_Rule):
     """What to do in one interval, whatever the sun does. All in MWh over the interval.
 
     The battery holds delivery at `target_mwh` as far as its two bounds allow. Delivery above
     `curtail_above_mwh` or the export limit is avoided first by the battery, whose flow falls as
     far as `absorb_mwh`, and then by curtailing. Before all that, the battery keeps the import
     within `peak_mwh` as far as it can. The default is idle, with no curtailment.
+
+    Programs unpack a command into five values, so `peak_mwh` is no item of the tuple.
     """
 
-    target_mwh: float = 0.0
-    battery_min_mwh: float = 0.0
-    battery_max_mwh: float = 0.0
-    curtail_above_mwh: float = math.inf
-    absorb_mwh: float = 0.0
-    peak_mwh: float = math.inf
+    peak_mwh = math.inf
+
+    def __new__(
+        cls,
+        target_mwh: float = 0.0,
+        battery_min_mwh: float = 0.0,
+        battery_max_mwh: float = 0.0,
+        curtail_above_mwh: float = math.inf,
+        absorb_mwh: float = 0.0,
+        peak_mwh: float = math.inf,
+    ) -> "Command":
+        rule = target_mwh, battery_min_mwh, battery_max_mwh, curtail_above_mwh, absorb_mwh
+        command = tuple.__new__(cls, rule)
+        if peak_mwh != math.inf:
+            command.peak_mwh = peak_mwh
+        return command
+
+    def _asdict(self) -> dict[str, float]:
+        return super()._asdict() | {"peak_mwh": self.peak_mwh}
+
+    def _replace(self, **changes: float) -> "Command":
+        return Command(**self._asdict() | changes)
 
     @classmethod
     def set_point(cls, battery_mwh: float) -> "Command":
@@ -128,7 +154,7 @@ class Site:
         The command steers what is left beside the reserve `held`. A call comes on top, and first,
         as far as the battery in service and the grid's limits allow. The load is always served.
         """
-        target, lowest, highest, curtail_above, absorb, peak_mwh = command
+        (target, lowest, highest, curtail_above, absorb), peak_mwh = command, command.peak_mwh
         charge_mwh, discharge_mwh, least_mwh, most_mwh, _, _ = self.envelope(
             step_h, held, availability, load_mwh / step_h if load_mwh else None
         )

@@ -1,6 +1,7 @@
 """One strategy's trading desk: it asks the strategy, checks the answers and keeps the state."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable
 from datetime import date
@@ -97,7 +98,7 @@ class Desk:
             return Command()
         if not isinstance(command, Command):
             raise InputError(f"Strategy {self.name} must return a Command for each interval.")
-        if any(value != value for value in command):
+        if any(map(math.isnan, (*command, command.peak_mwh))):
             self.fallbacks["command was not a number: battery idle"] += 1
             return Command()
         return command

@@ -106,7 +106,8 @@ class RetailController:
             exporting = spilling
         if not self.retail.battery_exports:
             exporting = min(exporting, 0.0)
-        return Command(0.0, exporting, importing, most_mwh, min(spilling, 0.0), float(level_mwh[0]))
+        peak_mwh = float(level_mwh[0])
+        return Command(0.0, exporting, importing, most_mwh, min(spilling, 0.0), peak_mwh=peak_mwh)
 
     def _shaving(
         self, situation: Situation, ahead: _Horizon, paths: Paths

@@ -123,7 +123,7 @@ class Journal:
 
     def command(self, start: int) -> Command | None:
         for kept in self.query("SELECT * FROM commands WHERE start = ?", start):
-            return Command(**{name: kept[name] for name in Command._fields if name in kept})
+            return Command(**{name: kept[name] for name in Command()._asdict() if name in kept})
         return None
 
     def keep_command(

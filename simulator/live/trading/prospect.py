@@ -190,7 +190,8 @@ class Prospect:
         """The strategy's, once made; or else cover the coming reserve, and then any position."""
         timeline, battery = self.known.timeline, self.site.battery
         if row == self.known.row and (made := self.journal.command(timeline.start(row))):
-            return Command(*(mwh * hours / timeline.step_h for mwh in made))
+            share = hours / timeline.step_h
+            return Command(**{name: mwh * share for name, mwh in made._asdict().items()})
         soon = range(row, timeline.row_at(timeline.start(row) + _READY_S) + 1)
         coming = held_by(book.reserve_mw(timeline, soon))
         *_, floor_mwh, ceiling_mwh = self.site.envelope(hours, coming)

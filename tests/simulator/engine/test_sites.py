@@ -1,5 +1,6 @@
 """A site with a load: its physics, S5 under a peak charge, and what is refused."""
 
+import pickle
 import subprocess
 import sys
 
@@ -213,3 +214,12 @@ def test_a_wrong_clock_or_unit_shows():
     assert "Check the unit of both" in warned(1000 * table[LOAD])
     summer = table.index > "2025-03-30 01:00Z"
     assert "1.0 h later in summer" in warned(np.where(summer, np.roll(table[LOAD], 1), table[LOAD]))
+
+
+def test_a_command_has_five_values_and_keeps_its_peak_beside_them():
+    command = Command(1.0, -2.0, 3.0, 4.0, -5.0, peak_mwh=6.0)
+    target, lowest, highest, above, absorb = command
+    assert (target, lowest, highest, above, absorb) == (1, -2, 3, 4, -5)
+    for copy in (command._replace(target_mwh=0.0), pickle.loads(pickle.dumps(command))):
+        assert isinstance(copy, Command) and copy.peak_mwh == 6
+    assert Command._make(command).peak_mwh == Command().peak_mwh == np.inf
