@@ -41,7 +41,7 @@ class Folder:
 
     def read(self, name: str) -> bytes | None:
         try:
-            with (self.path / name).open("rb") as file:
+            with (self.path / name).open("rb", buffering=0) as file:
                 if not self._private(os.fstat(file.fileno())):
                     return None
                 check, data = file.read(_CHECK_BYTES), file.read()
@@ -86,7 +86,9 @@ class Folder:
 
 
 def _check(name: str, data: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + data).digest()
+    check = hashlib.sha256(name.encode())
+    check.update(data)
+    return check.digest()
 
 
 class Store:

@@ -146,12 +146,13 @@ def _iterate(
     product_of = np.full(len(dual.steps), products)
     for row in entered:
         product_of[row] = np.arange(products)
-    moved, pools = np.empty_like(volumes), np.empty((3, knots), np.float32)
+    moved, pools = curves.low.copy(), np.empty((3, knots), np.float32)
     leading, margins = np.empty_like(volumes), np.empty_like(weights)
     further, means = spread(_RELAXATION), np.zeros((2, products, knots))
     profits = np.zeros((groups, WIDTH), np.float32)
+    is_free = (curves.low < curves.high).any()
     for _ in range(_ROUND_STEPS):
-        for p in range(products):
+        for p in range(products * is_free):
             for group in range(groups):
                 margin = load(curves.price[group], p)
                 for n in range(len(entered)):
@@ -164,7 +165,8 @@ def _iterate(
                 slope = total_of(total)
                 moved[p, k] = volumes[p, k] + knot_steps[p, k] * slope
                 means[1, p, k] += slope
-        _make_rising(moved, knot_steps, curves.low, curves.high, pools)
+        if is_free:
+            _make_rising(moved, knot_steps, curves.low, curves.high, pools)
         for p in range(products):
             for k in range(knots):
                 leading[p, k] = moved[p, k] + moved[p, k] - volumes[p, k]

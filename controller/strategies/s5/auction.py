@@ -18,8 +18,9 @@ from market.arrays import Floats
 from market.bids import PRICE_TICK, Curve
 
 NOT_CONVERGED = "the bid solver stopped short of its gap: bid its best so far"
-# With a last market's two extreme days, they fill the solver's vectors.
-_INTRADAY_DRAWS = 62
+# With a last market's two extreme days, they fill the solver's vectors. The fewer earn as much
+# where continuous trading mends a curve's errors, but are too few to show the tail of a risk.
+_INTRADAY_DRAWS, _FEWER_DRAWS = 62, 30
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,10 @@ class AuctionBidder:
             inputs = self.settings.inputs(situation, joint, reserve_mw)
         else:
             assert situation.prices is not None
+            mended = situation.markets.continuous and not self.risk.weight
+            draws = _FEWER_DRAWS if mended else _INTRADAY_DRAWS
             # A path of prices and its mirror image meet the same power, so no curve links the two.
-            shares = (np.arange(_INTRADAY_DRAWS // 2) * 0.618034 + 0.5) % 1
+            shares = (np.arange(draws // 2) * 0.618034 + 0.5) % 1
             chosen = np.tile(joint.weights.cumsum()[:-1].searchsorted(shares), 2)
             drawn = {
                 name: getattr(joint, name)[chosen]
@@ -83,16 +86,13 @@ class AuctionBidder:
             }
             inputs = self.settings.inputs(
                 situation,
-                replace(joint, weights=np.full(len(chosen), 1 / len(chosen)), **drawn),
+                replace(joint, weights=np.full(draws, 1 / draws), **drawn),
                 reserve_mw,
             )
-            price = inputs.price + np.zeros((len(chosen), 1))
+            price = inputs.price + np.zeros((draws, 1))
             price[:, part] = situation.prices.expected(situation.known, stage, rows)
-            if (
-                deviations := situation.prices.deviations(
-                    situation.known, stage, situation.day, len(chosen)
-                )
-            ) is None:
+            deviations = situation.prices.deviations(situation.known, stage, situation.day, draws)
+            if deviations is None:
                 situation.note(f"too little history of {stage.price_column}: bid on the last price")
             else:
                 price[:, part] += deviations[:, -len(rows) :]
