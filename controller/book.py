@@ -29,6 +29,10 @@ class Offer:
     schedule_mwh: Sequence[float] = ()
     memo: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def has_volume(self) -> bool:
+        return any(any(curve.volumes_mw) for curve in self.curves)
+
 
 NO_OFFER = Offer(())
 

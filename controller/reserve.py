@@ -13,6 +13,9 @@ from market.arrays import Floats
 from market.known import Known, Record
 from market.stages import Reserve
 
+# Reserve counts as covered down to this part of it, for rounding.
+COVERED = 0.99
+
 
 def held_by(
     reserve_mw: Mapping[Reserve, Any], calls: Mapping[Reserve, Calls] | None = None
@@ -76,6 +79,29 @@ def room_mw(
             room = np.minimum(room, left_mw / stage.power_factor)
             room = np.minimum(room, grid_mw - sum(mw for _, mw in alike))
     return np.maximum(room, 0.0)
+
+
+def fitting_mw(
+    site: Site, stage: Reserve, others_mw: Mapping[Reserve, Any], availability: Availability = FULL
+) -> Any:
+    """The most of a product that can be held beside the others, at the best state of charge."""
+
+    def spare_mwh(reserve_mw: Mapping[Reserve, Any]) -> Any:
+        *_, floor_mwh, ceiling_mwh = site.envelope(1.0, held_by(reserve_mw))
+        return ceiling_mwh - floor_mwh
+
+    each_mwh = max(spare_mwh({}) - spare_mwh({stage: 1.0}), 1e-12)
+    by_energy_mw = np.maximum(spare_mwh(others_mw), 0) / each_mwh
+    return np.minimum(room_mw(site, stage, others_mw, availability), by_energy_mw)
+
+
+def oversold(site: Site, reserve_mw: Mapping[Reserve, Any], availability: Availability) -> Any:
+    """By interval, whether more is held than could be given at any state of charge."""
+    found: Any = False
+    for stage, mw in reserve_mw.items():
+        others_mw = {other: its for other, its in reserve_mw.items() if other != stage}
+        found = found | (COVERED * mw > fitting_mw(site, stage, others_mw, availability))
+    return found
 
 
 def cover(

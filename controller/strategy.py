@@ -136,10 +136,8 @@ class Situation:
     def position_limits_mw(self) -> tuple[Floats, Floats]:
         """At a gate, the least and the most that the grid is expected to take in each product."""
         assert self.round is not None
-        rows = self.round.rows
-        limits_mw = self.site.ratings_mw(expected_availability(self.known, rows))[2:]
-        starts = [product.start - rows.start for product in self.products]
-        taken, fed = (np.minimum.reduceat(mw + np.zeros(len(rows)), starts) for mw in limits_mw)
+        limits_mw = self.site.ratings_mw(expected_availability(self.known, self.round.rows))[2:]
+        taken, fed = (self.round.least(self.known.timeline, mw) for mw in limits_mw)
         return -taken, fed
 
     def expected_price(self) -> Floats:

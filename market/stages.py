@@ -26,6 +26,14 @@ class Round(NamedTuple):
     results: int
     number: int = 0
 
+    def starts(self, timeline: Timeline) -> Ints:
+        """Where each product begins, counted from the first of `rows`."""
+        return np.array(self.stage.product_starts(timeline, self.rows)) - self.rows.start
+
+    def least(self, timeline: Timeline, values: Floats | float) -> Floats:
+        """In each product, of values by interval."""
+        return np.minimum.reduceat(values + np.zeros(len(self.rows)), self.starts(timeline))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
@@ -33,9 +41,8 @@ class Stage:
 
     name: str
     fee_per_mwh: float = field(default=0.0, compare=False, repr=False)
-    impact_per_mw: float = field(
-        default=0.0, compare=False, repr=False
-    )  # by which each MW sold lowers its price
+    # By this much, each MW sold lowers its price.
+    impact_per_mw: float = field(default=0.0, compare=False, repr=False)
     compulsory: ClassVar[bool] = False  # whether every product needs a bid, if only of zero
     takes_price_limits: ClassVar[bool] = True
 
@@ -224,9 +231,8 @@ class Reserve(Auction):
     hours_held: float = 1.0  # MWh kept in store, or free, for each MW sold
     power_factor: float = 1.0  # MW of the battery's power that each MW sold ties up
     lot_mw: float = 0.0  # offers are multiples of this; 0 allows any size
-    fine_factor: float = field(
-        default=0.0, compare=False, repr=False
-    )  # times the pay of what goes uncovered
+    # The fine is this many times the pay of what goes uncovered.
+    fine_factor: float = field(default=0.0, compare=False, repr=False)
 
     @property
     def key(self) -> str:

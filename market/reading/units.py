@@ -95,6 +95,11 @@ def unit_in(label: str) -> Unit | None:
     return parse_unit(found[0]) if found else None
 
 
+def may_be_same(one: str, other: str) -> bool:
+    """Of two currencies, either of which may be a mark that several share."""
+    return one in (other, *SHARED_MARKS.get(other, ())) or other in SHARED_MARKS.get(one, ())
+
+
 def currency_in(label: str) -> str | None:
     """A currency that a name or cell mentions, as in `SpotPriceDKK`."""
     codes = [word.upper() for word in words(label) if word.upper() in _CODES.split()]

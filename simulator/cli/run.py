@@ -118,7 +118,8 @@ def _show_bill(summary: dict[str, Any], folder: Path) -> None:
 
 def _show_fallbacks(summary: dict[str, Any]) -> None:
     from simulator.cli.terminal import warn
+    from simulator.wording import counted
 
     for name, figures in summary["strategies"].items():
         for fallback, count in figures["fallback_counts"].items():
-            warn(f"{name} fell back {count} times: {fallback}.")
+            warn(f"{name} fell back {counted(count, 'time')}: {fallback}.")

@@ -15,7 +15,7 @@ from market.reading.quantities import (
 )
 from market.reading.series import Series
 from market.reading.text import name_key, quoted
-from market.reading.units import SHARED_MARKS, Unit, parse_unit
+from market.reading.units import Unit, may_be_same, parse_unit
 from market.table import NAMED, SUPPLIED
 from simulator.config.sources import Source
 
@@ -105,10 +105,7 @@ def refuse_mixed_currencies(columns: dict[str, Series], market: str | None) -> N
         (market, "market.currency is") if market else (stated.get(first), f"{first} is in")
     )
     for name, currency in stated.items():
-        alike = wanted in SHARED_MARKS.get(currency, ()) or currency in SHARED_MARKS.get(
-            wanted or "", ()
-        )
-        if currency != wanted and not alike:
+        if not may_be_same(currency, wanted or currency):
             other = f", or set market.currency: {currency}" if market else ""
             raise InputError(
                 f"data.{name} is in {currency}, but {holder} {wanted}. Give `rate` under "

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.book import Book, Offer
+from controller.plant.envelope import FULL
 from controller.plant.outages import planned_availability
 from controller.plant.site import Site
 from controller.reserve import room_mw
@@ -40,24 +41,26 @@ def within_limits(
     """The offer as it is submitted, and what it had to be cut to, if anything."""
     stage, rows, timeline = round_.stage, round_.rows, known.timeline
     # Unlike the grid's limits, an outage is a strategy's own risk.
-    planned = planned_availability(known, rows)._replace(battery=1.0)
-    starts = np.subtract(stage.product_starts(timeline, rows), rows.start)
+    planned = planned_availability(known, rows)
     in_lots = None
     if isinstance(stage, Reserve):
         in_lots, ticks = stage.in_lots, None
-        room = room_mw(site, stage, book.reserve_mw(timeline, rows), planned) + np.zeros(len(rows))
-        most_mw = stage.in_lots(np.minimum.reduceat(room, starts))
-        least_mw, limit = 0 * most_mw, "reserve bid cut to whole lots of the power that is left"
+        room = room_mw(site, stage, book.reserve_mw(timeline, rows), planned._replace(battery=1.0))
+        most_mw = stage.in_lots(round_.least(timeline, room)).tolist()
+        bounds = [(0.0, mw) for mw in most_mw]
+        limit = "reserve bid cut to whole lots of the power that is left"
     else:
         # The limits bind the position, so a trade may take it from one limit to the other.
-        sold_mw, limit = book.sold_mw(rows)[starts], "bid cut to the grid's limits"
+        sold_mw = [*map(book.sold_in, stage.product_starts(timeline, rows))]
         taken_mw, fed_mw = (
-            np.minimum.reduceat(mw + np.zeros(len(rows)), starts)
+            [mw] * len(sold_mw) if planned is FULL else round_.least(timeline, mw).tolist()
             for mw in site.ratings_mw(planned)[2:]
         )
-        least_mw, most_mw = -taken_mw - sold_mw, fed_mw - sold_mw
+        sides = zip(sold_mw, taken_mw, fed_mw, strict=True)
+        bounds = [(-taken - sold, fed - sold) for sold, taken, fed in sides]
+        limit = "bid cut to the grid's limits"
     curves, cut = [], False
-    for asked, least, most in zip(offer.curves, least_mw.tolist(), most_mw.tolist(), strict=True):
+    for asked, (least, most) in zip(offer.curves, bounds, strict=True):
         curve = asked.within(least, most)
         if in_lots:
             curve = Curve(curve.prices, in_lots(np.array(curve.volumes_mw)).tolist())

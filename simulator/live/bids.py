@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from controller.book import Book, Offer
 from controller.plant.outages import planned_availability
+from controller.reserve import fitting_mw
 from market.calendar import DAY, Timeline
 from market.errors import InputError
 from market.stages import DAY_AHEAD, Reserve, Round
 from simulator.config.root import Config
 from simulator.engine.offers import within_limits
-from simulator.live.control.cover import fitting_mw
 from simulator.live.exchange.bid_file import bid_table, given_offer
 from simulator.live.exchange.orders import round_order
 from simulator.live.exchange.regelleistung import LAYOUT, needs_energy_bids
@@ -197,10 +197,8 @@ def _beside(desk: Rehearsal, offer: Offer, warnings: list[str]) -> Offer:
         s: mw for s, mw in desk.state.book.reserve_mw(timeline, rows).items() if s != stage
     }
     planned = planned_availability(desk.at(desk.round.gate), rows)._replace(battery=1.0)
-    starts = np.subtract(stage.product_starts(timeline, rows), rows.start)
-    most_mw = stage.in_lots(
-        np.minimum.reduceat(fitting_mw(desk.site, stage, others_mw, planned), starts)
-    )
+    room_mw = fitting_mw(desk.site, stage, others_mw, planned)
+    most_mw = stage.in_lots(desk.round.least(timeline, room_mw))
     curves = [c.within(0.0, mw) for c, mw in zip(offer.curves, most_mw.tolist(), strict=True)]
     if curves != list(offer.curves):
         names = listed([round_.stage.name for round_ in desk.beside])

@@ -13,7 +13,7 @@ from controller.book import ANY_PRICE, Offer
 from controller.plant.battery import Battery
 from controller.plant.outages import availability
 from controller.plant.site import Delivery
-from controller.reserve import activation
+from controller.reserve import activation, oversold
 from market.arrays import Floats
 from market.calendar import DAY
 from market.known import Record
@@ -24,7 +24,6 @@ from simulator.config.root import Config
 from simulator.data.inputs import Inputs, prepare
 from simulator.engine import accounts
 from simulator.engine.strategies import label
-from simulator.live.control.cover import oversold
 from simulator.live.control.limits import usual_limits_mw
 from simulator.live.control.progress import MISSED, Interval
 from simulator.live.exchange.bid_file import no_offer
@@ -166,7 +165,7 @@ def _awaited(feed: Feed, day: date, traded: _Traded) -> Iterator[str]:
                 yield f"{stage.price_column}, or prices in the report for {round_name(round_)}"
         elif not fills and feed.lacks_award(round_, offer):
             yield f"{stage.price_column}, or a report of what {round_name(round_)} won"
-        elif _is_bid(offer):
+        elif offer.has_volume:
             yield from (
                 c
                 for c in sorted(columns & {*feed.inputs.table})
@@ -176,13 +175,11 @@ def _awaited(feed: Feed, day: date, traded: _Traded) -> Iterator[str]:
     yield from (c for c in prices if np.isnan(feed.filed(c, feed.timeline.rows(day))).any())
 
 
-def _is_bid(offer: Offer) -> bool:
-    return any(any(curve.volumes_mw) for curve in offer.curves)
-
-
 def _is_unpriced(feed: Feed, round_: Round, offer: Offer) -> bool:
     price = feed.filed(round_.stage.price_column, round_.rows)
-    return _is_bid(offer) and not isinstance(round_.stage, Reserve) and bool(np.isnan(price).any())
+    return (
+        offer.has_volume and not isinstance(round_.stage, Reserve) and bool(np.isnan(price).any())
+    )
 
 
 def measured_ledger(

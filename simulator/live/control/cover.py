@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from controller.plant.envelope import FULL, Availability
+from controller.plant.envelope import Availability
 from controller.plant.site import Site
-from controller.reserve import cover, held_by, room_mw
+from controller.reserve import COVERED, cover, held_by, oversold
 from market.arrays import Floats
 from market.calendar import Timeline
 from market.stages import Reserve
@@ -17,32 +16,6 @@ from simulator.live.control.metering import Metering
 from simulator.live.control.overrides import Overrides
 from simulator.live.control.progress import Progress
 from simulator.live.status.log import local_time
-
-# Reserve counts as covered down to this part of it, for rounding.
-_COVERED = 0.99
-
-
-def fitting_mw(
-    site: Site, stage: Reserve, others_mw: Mapping[Reserve, Any], availability: Availability = FULL
-) -> Any:
-    """The most of a product that can be held beside the others, at the best state of charge."""
-
-    def spare_mwh(reserve_mw: Mapping[Reserve, Any]) -> Any:
-        *_, floor_mwh, ceiling_mwh = site.envelope(1.0, held_by(reserve_mw))
-        return ceiling_mwh - floor_mwh
-
-    each_mwh = max(spare_mwh({}) - spare_mwh({stage: 1.0}), 1e-12)
-    by_energy_mw = np.maximum(spare_mwh(others_mw), 0) / each_mwh
-    return np.minimum(room_mw(site, stage, others_mw, availability), by_energy_mw)
-
-
-def oversold(site: Site, reserve_mw: Mapping[Reserve, Any], availability: Availability) -> Any:
-    """By interval, whether more is held than could be given at any state of charge."""
-    found: Any = False
-    for stage, mw in reserve_mw.items():
-        others_mw = {other: its for other, its in reserve_mw.items() if other != stage}
-        found = found | (_COVERED * mw > fitting_mw(site, stage, others_mw, availability))
-    return found
 
 
 def oversold_message(
@@ -107,15 +80,13 @@ def uncovered_now(
     held, stored_mwh = held_by(reserve_mw), np.array([progress.running.stored_mwh])
     filed = metering.filed_limits(metering.timeline.row_at(progress.running.start))
     limits = under(reading.orders_mw, filed)
-    if by.battery_mw is not None or _COVERED * held.up_mw > by.export_mw:
+    if by.battery_mw is not None or COVERED * held.up_mw > by.export_mw:
         why = "an override is in the way"
     elif oversold(site, reserve_mw, limits):
         why = f"that is more than {_short_of(site, reserve_mw, limits)} allows"
-    elif (
-        _COVERED * held.up_mw > reading.discharge_mw or _COVERED * held.down_mw > reading.charge_mw
-    ):
+    elif COVERED * held.up_mw > reading.discharge_mw or COVERED * held.down_mw > reading.charge_mw:
         why = "the battery lacks the power"
-    elif min(cover(site.battery, stage, held, stored_mwh)[0] for stage in reserve_mw) < _COVERED:
+    elif min(cover(site.battery, stage, held, stored_mwh)[0] for stage in reserve_mw) < COVERED:
         why = "the battery is too near to empty or to full"
     else:
         return None

@@ -12,7 +12,7 @@ from market.arrays import Floats
 from market.bids import DECIMALS, Curve
 from market.calendar import Timeline
 from market.errors import InputError
-from market.reading.units import SHARED_MARKS, currency_in
+from market.reading.units import currency_in, may_be_same
 from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.engine.accounts import Fill
@@ -97,9 +97,7 @@ def in_force(
     stage, curves, fills = round_.stage, report.as_offer(timeline, round_).curves, report.fills
     offered = offer.curves or offer_of_volumes(timeline, round_, [0.0]).curves
     if isinstance(stage, Reserve):
-        clearing = price[
-            np.subtract(stage.product_starts(timeline, round_.rows), round_.rows.start)
-        ]
+        clearing = price[round_.starts(timeline)]
         if not fills:
             steps = (c if any(c.prices) else o for c, o in zip(curves, offered, strict=True))
             offered, fills = (
@@ -123,8 +121,7 @@ def in_force(
 
 def _read(path: Path, currency: str, timeline: Timeline, round_: Round) -> Report:
     listing = read_listing(path, timeline, round_, other_days=False)
-    ours = currency_in(currency) or currency
-    if listing.currency not in (None, ours) and ours not in SHARED_MARKS.get(listing.currency, ()):
+    if listing.currency and not may_be_same(listing.currency, currency_in(currency) or currency):
         raise InputError(f"its prices are in {listing.currency}, and the market's in {currency}.")
     if listing.is_bid_file:
         note = "It has a bid file's layout, so its rows are taken as bids, and not as fills."

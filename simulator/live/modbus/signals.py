@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from controller.plant.site import Site
-from market.known import ORDERS
 from market.stages import Reserve
 from simulator.config.scada import CallsSection
+from simulator.live.control.limits import usual_limits_mw
 from simulator.live.modbus.device import Device
 from simulator.live.modbus.link import Link
 from simulator.live.modbus.points import MOCK_CALLS, Point
@@ -17,7 +17,7 @@ def read_orders(grid: Device, site: Site) -> dict[str, float]:
     """In MW, by their columns. No value, or one that the site keeps to anyway, is no order."""
     grid.refresh(grid.points.values())
     orders_mw = {}
-    for column, usual_mw in zip(ORDERS, (site.export_limit_mw, site.import_limit_mw), strict=True):
+    for column, usual_mw in usual_limits_mw(site).items():
         point = grid.find(column)
         if point is None or (limit_w := grid.value(point)) is None:
             continue

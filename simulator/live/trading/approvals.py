@@ -36,7 +36,7 @@ class Approvals:
         self._waiting: dict[Round, Offer] = {}
 
     def are_needed(self, round_: Round, offer: Offer) -> bool:
-        is_bid = round_.stage.compulsory or any(any(curve.volumes_mw) for curve in offer.curves)
+        is_bid = round_.stage.compulsory or offer.has_volume
         return is_bid and round_.stage.name in self._config.scada.approval.markets
 
     def resume(self, since: int) -> None:

@@ -74,14 +74,12 @@ def within_position(
 
     The book's other open rounds of energy count at their worst.
     """
-    rows = round_.rows
-    starts = np.subtract(round_.stage.product_starts(timeline, rows), rows.start)
-    rooms_mw = []
+    rows, rooms_mw = round_.rows, []
     for sign in (-1, 1):
         worst = book
         for other in (r for r in book.open_rounds if r != round_):
             worst = worst.cleared(timeline, other, np.full(len(other.rows), sign * 1e9))
-        room_mw = np.minimum.reduceat(np.maximum(limit_mw - sign * worst.sold_mw(rows), 0), starts)
+        room_mw = round_.least(timeline, np.maximum(limit_mw - sign * worst.sold_mw(rows), 0))
         rooms_mw.append([tick_mw * math.floor(mw / tick_mw + 1e-6) for mw in room_mw])
     curves = (c.within(-buy, sell) for c, buy, sell in zip(offer.curves, *rooms_mw, strict=True))
     return replace(offer, curves=tuple(curves))
