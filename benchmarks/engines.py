@@ -83,10 +83,8 @@ def exact_reward(problem: Problem) -> float:
     charging, is_long = (cp.Variable(len(available), boolean=True) for _ in range(2))
     put_in, drawn = charge * limits.charge_efficiency, discharge / limits.discharge_efficiency
     stored = problem.opening_mwh[0] + cp.cumsum(put_in - drawn)
-    delivered, widest = (
-        available - cut + discharge - charge,
-        np.max(given.most_mwh - given.least_mwh),
-    )
+    delivered = available - cut + discharge - charge
+    widest = np.max(given.most_mwh - given.least_mwh)
     rules = [
         charge <= cp.multiply(given.charge_mwh, charging),
         discharge <= cp.multiply(given.discharge_mwh, 1 - charging),

@@ -26,10 +26,8 @@ def errors(where: dict[str, str]) -> pd.DataFrame:
         "plant": {"kind": "wind", "capacity_mw": 1},
     }
     inputs = prepare(load_config(keys), needs=())
-    track, timeline = (
-        Forecasts(forecast_settings(inputs.config)).models().forecaster.power,
-        inputs.timeline,
-    )
+    track = Forecasts(forecast_settings(inputs.config)).models().forecaster.power
+    timeline = inputs.timeline
     found = []
     for day in days(inputs.first_day, inputs.last_day - DAY):
         actual = inputs.record.values("power_mw", timeline.rows(day))

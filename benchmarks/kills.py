@@ -223,10 +223,8 @@ def _reserve_and_orders(trial: Trial, ledger: pd.DataFrame, did: pd.DataFrame) -
             ]
         )
     place = (did["start"] - script.first_delivery).to_numpy() // timeline.step_s
-    held, power_mw = (
-        held_by({s: mw[place] for s, mw in held_mw.items()}),
-        script.site.battery.power_mw,
-    )
+    held = held_by({s: mw[place] for s, mw in held_mw.items()})
+    power_mw = script.site.battery.power_mw
     called_mw = sum(
         activation(record, s, inputs.rows)[place] * mw[place] for s, mw in held_mw.items()
     )

@@ -80,10 +80,8 @@ def live(
     with mock_process(script_for(config, FASTEST, patience_s=3600, habits=habits)) as port:
         settings: dict[str, object] = {"scada.port": port, "scada.metrics_port": None}
         if measured or ORDERS[0] in inputs.table:
-            table, timeline = (
-                inputs.table.drop(columns=list(ORDERS), errors="ignore"),
-                inputs.timeline,
-            )
+            table = inputs.table.drop(columns=list(ORDERS), errors="ignore")
+            timeline = inputs.timeline
             first_gate = timeline.row_at(timeline.calendar.gate(inputs.first_day))
             unseen = ["power_mw", *table.filter(regex="^activation_")] * measured
             table.loc[table.index[first_gate:], unseen] = np.nan

@@ -89,11 +89,9 @@ def main() -> None:
     scada = {"clock": "wall", "cycle_seconds": 1, "metrics_port": 0}
     keys = {"period": {"start": today, "end": today + DAY}, "scada": scada}
     config, status, done = load_config(EXAMPLES / "live.yaml", keys), Status(), list[bool]()
-    context, cycles, found = (
-        multiprocessing.get_context("spawn"),
-        _timed_cycles(),
-        defaultdict[str, list[float]](list),
-    )
+    context = multiprocessing.get_context("spawn")
+    cycles = _timed_cycles()
+    found = defaultdict[str, list[float]](list)
     with (
         mock_process(script_for(config, start="now")) as port,
         tempfile.TemporaryDirectory() as out,

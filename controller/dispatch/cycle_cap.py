@@ -69,11 +69,9 @@ def _lines_above(part: Problem, cap: float, probes: Floats, today: bool) -> Floa
     the opening level down to a probe, counts against it too.
     """
     work, starts = workspace(part)
-    cost, stored, span = (
-        part.table[DRAW_COST, 0].copy(),
-        part.opening_mwh[0],
-        probes[-1] - probes[0],
-    )
+    cost = part.table[DRAW_COST, 0].copy()
+    stored = part.opening_mwh[0]
+    span = probes[-1] - probes[0]
     lines, count = np.empty((2 * _TRIES * (work.shape[2] + 1), 2)), 0
     tried, shadow_price = np.empty((_TRIES, 3, len(probes))), 0.0
     left = np.array([max(cap - today * max(stored - level, 0.0), 0.0) for level in probes])
@@ -93,10 +91,8 @@ def _lines_above(part: Problem, cap: float, probes: Floats, today: bool) -> Floa
             if at <= probes[-1] + TIE and at + length >= probes[0] - TIE:
                 intercept = value - slope * at + shadow_price * cap
                 lines[count, 0], lines[count, 1] = slope, intercept
-                lines[count + 1, 0], lines[count + 1, 1] = (
-                    slope + shadow_price,
-                    intercept - shadow_price * stored,
-                )
+                lines[count + 1, 0] = slope + shadow_price
+                lines[count + 1, 1] = intercept - shadow_price * stored
                 count += 2 if shadow_price and today else 1
             for k in range(len(probes)):
                 tried[done, _EARNED, k] += slope * min(max(probes[k] - at, 0.0), length)

@@ -186,11 +186,9 @@ def room(products: Products, mw: Floats, own: int, within: int, neighbours: bool
 
     With `neighbours`, each cell must have a level of charge in common with those beside it.
     """
-    first, stop, moves = (
-        products.blocks[own, within, 0],
-        products.blocks[own, within, 1],
-        products.moves_mwh,
-    )
+    first = products.blocks[own, within, 0]
+    stop = products.blocks[own, within, 1]
+    moves = products.moves_mwh
     most = np.inf
     for cell in range(first, stop):
         for rule in range(len(products.limits)):

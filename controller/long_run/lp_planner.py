@@ -67,10 +67,8 @@ class LpPlanner:
             problem = problem._replace(draw_caps=caps)
         model, offers = site_programme(problem), {}
         for n, stage in enumerate(self.terms.reserves):
-            blocks, prices = (
-                stage.blocks(np.arange(steps), round(3600 * step_h)),
-                conditions.reserve_prices,
-            )
+            blocks = stage.blocks(np.arange(steps), round(3600 * step_h))
+            prices = conditions.reserve_prices
             pay = np.bincount(blocks, np.zeros(steps) if prices is None else prices[n]) * step_h
             most_mw = stage.in_lots((pay > 0) * site.battery.power_mw / stage.power_factor)
             offers[stage] = model.programme.variables(len(pay), 0, most_mw, pay)[blocks]

@@ -83,10 +83,8 @@ class ImportCap:
             timeline.day_of(period.rows.start) - lead, timeline.day_of(0) + _LEAST_DAYS * DAY
         )
         stop = timeline.rows(min(chosen, situation.day - lead)).start
-        known, rows = (
-            situation.known.earlier(timeline.start(stop)),
-            range(stop - len(period.rows), stop),
-        )
+        known = situation.known.earlier(timeline.start(stop))
+        rows = range(stop - len(period.rows), stop)
         price = known.values("price_da", rows)
         if np.isfinite(price).sum() < timeline.rows_per_day:
             situation.note("no history of prices to set against the peak charge: no import")

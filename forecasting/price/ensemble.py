@@ -195,9 +195,7 @@ def _usual_day(history: PriceHistory, hours: Ints) -> Forecast:
         point, spread = np.median(seen, axis=0)[hours], spread_of(seen)
         rule = "the median price of the few days seen"
     else:
-        point, spread, rule = (
-            np.zeros(len(hours)),
-            _UNKNOWN_SPREAD,
-            "a price of zero, none being known",
-        )
+        point = np.zeros(len(hours))
+        spread = _UNKNOWN_SPREAD
+        rule = "a price of zero, none being known"
     return Forecast(point, point[:, None] + spread * _HEAVY_TAILED, rule)

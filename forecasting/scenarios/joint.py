@@ -81,10 +81,8 @@ class JointScenarios:
         drawn += price_da[-len(slots) :] - drawn.mean(axis=0)
 
         weights = np.full(len(drawn), 1 / len(drawn))
-        joint, span = (
-            self.in_real_time(known, day, weights, power_mw, price_da),
-            self._span(known, day),
-        )
+        joint = self.in_real_time(known, day, weights, power_mw, price_da)
+        span = self._span(known, day)
         moved = span.spreads.usual(drawn, slots)
         moved -= span.usual[:, None, -len(slots) :]
         arrays = np.array(

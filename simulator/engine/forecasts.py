@@ -88,10 +88,8 @@ class Models:
     def forecaster(self) -> Forecaster:
         settings, disk_cache, paper = self._run.settings, self._run.disk_cache, self.paper
         # What a model files on its way to a forecast need not travel with the forecast.
-        on_disk, plant = (
-            replace(disk_cache, held=None),
-            replace(settings, scenarios=0, seed=0, markets=DAY_AHEAD_ALONE),
-        )
+        on_disk = replace(disk_cache, held=None)
+        plant = replace(settings, scenarios=0, seed=0, markets=DAY_AHEAD_ALONE)
         models = settings.power_model(paper, on_disk), settings.price_model(paper, on_disk)
         power, price = (
             self._records.setdefault(
@@ -137,10 +135,8 @@ class Models:
 
     def prepare(self, kind: Kind, record: Record, day: date, history: bool = False) -> None:
         """Make a part for a day, each piece from the view at the instant when it is issued."""
-        known, forecaster = (
-            record.as_of(record.timeline.calendar.instant(day + DAY) - 1),
-            self.forecaster,
-        )
+        known = record.as_of(record.timeline.calendar.instant(day + DAY) - 1)
+        forecaster = self.forecaster
         if kind == "power":
             forecaster.power.at_gate(known, day)
             if not (history or forecaster.reissues):

@@ -88,10 +88,8 @@ class Appraisal:
         figures, expected = {"investment": project.investment}, _worth(project, gain.value)
         low = high = dict.fromkeys(expected, math.nan)
         if not math.isnan(npv.error):
-            low, high = (
-                _worth(self._at_npv(npv.low), gain.low),
-                _worth(self._at_npv(npv.high), gain.high),
-            )
+            low = _worth(self._at_npv(npv.low), gain.low)
+            high = _worth(self._at_npv(npv.high), gain.high)
             low["payback_years"], high["payback_years"] = (
                 high["payback_years"],
                 low["payback_years"],

@@ -51,11 +51,9 @@ def operate(
         stage_named(config, market, "scada.approval.markets: ")
     status, name = status or Status(), live_strategy(config)
     strategy_named(name, config)
-    status.timezone, status.strategy, status.dry_run = (
-        config.calendar().shown_timezone,
-        label(name),
-        dry_run,
-    )
+    status.timezone = config.calendar().shown_timezone
+    status.strategy = label(name)
+    status.dry_run = dry_run
     status.energy_mwh = config.battery.energy_mwh
     with ExitStack() as stack:
         stack.enter_context(sole_controller(out))
@@ -66,10 +64,8 @@ def operate(
         if afresh:
             _forget_mock(journal)
         records = _limit_records(config, journal)
-        identity, reserves = (
-            (journal.fact("plant") or {}).get("identity"),
-            config.markets().reserves,
-        )
+        identity = (journal.fact("plant") or {}).get("identity")
+        reserves = config.markets().reserves
         connection = Connection(config.scada, config.site(), dry_run, identity, records, reserves)
         stack.enter_context(closing(connection))
         api = Api(config, journal, status)

@@ -54,16 +54,12 @@ def later_forecasts(
 
     `power` is the day-ahead forecast.
     """
-    record, first, count = (
-        _with_imbalance_prices(inputs),
-        inputs.rows.start,
-        len(inputs.rows),
-    )
+    record = _with_imbalance_prices(inputs)
+    first = inputs.rows.start
+    count = len(inputs.rows)
     markets, models = inputs.config.markets(), forecasts.models()
-    stages, kinds = (
-        markets.further,
-        {"blocks": markets.reserves, "gap": markets.auctions, "drift": markets.continuous},
-    )
+    stages = markets.further
+    kinds = {"blocks": markets.reserves, "gap": markets.auctions, "drift": markets.continuous}
     model_of = {stage: model for model, alike in kinds.items() for stage in alike}
     prices = {s: Issued.empty(s.price_column, model_of[s], count, s.name) for s in stages}
     powers = {

@@ -31,10 +31,8 @@ def legs_of(inputs: Inputs, ledger: pd.DataFrame) -> dict[str, list[Leg]]:
         for c in tariff.contracts
     }
     produced_mwh = (ledger["available_mwh"] - ledger["curtailed_mwh"]).to_numpy()
-    battery_mwh, load_mwh = (
-        ledger["battery_mwh"].to_numpy(),
-        np.asarray(ledger.get("load_mwh", 0.0)),
-    )
+    battery_mwh = ledger["battery_mwh"].to_numpy()
+    load_mwh = np.asarray(ledger.get("load_mwh", 0.0))
     covered_mwh = (
         replace(tariff, peak=None, optimiser=None)
         .settle({}, produced_mwh, battery_mwh, Rates(price, price, in_force), load_mwh=load_mwh)

@@ -72,10 +72,8 @@ class Oracle:
         first, width = 0, self._planner.days_at_once
         while first < len(truth.days):
             planner = replace(self._planner, planned=self._budgeted(truth.days[first], state))
-            planned, shadow_price = (
-                planner.day_ahead(state, first),
-                planner.planned.battery.shadow_price,
-            )
+            planned = planner.day_ahead(state, first)
+            shadow_price = planner.planned.battery.shadow_price
             origin = truth.timeline.rows(truth.days[first]).start
             for day in truth.days[first : first + width]:
                 rows = truth.timeline.rows(day)

@@ -28,10 +28,8 @@ def median_move(situation: Situation, problem: Problem, rates: Rates) -> float:
     """RT2's first flow, with one battery path for all scenarios."""
     step_h, bounds = situation.known.timeline.step_h, problem.intervals
     expected_mwh = problem.weights @ bounds.available_mwh
-    sold, terminal = (
-        Trade(problem.kinks_mwh[..., 0], np.zeros(1)),
-        situation.terminal(situation.day),
-    )
+    sold = Trade(problem.kinks_mwh[..., 0], np.zeros(1))
+    terminal = situation.terminal(situation.day)
 
     def worth(wanted_mwh: Floats) -> float:
         flow, stored, wear = _feasible(situation, situation.state, wanted_mwh, expected_mwh, step_h)

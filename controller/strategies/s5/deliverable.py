@@ -88,10 +88,8 @@ class ExtremeDays(NamedTuple):
             terminal=terminal,
         )
         discharges, table = schedules(plan).battery_mwh[0] > 1e-9, problem.table
-        problem.opening_mwh[-2:], table[[CHARGE, DISCHARGE], -2:, : part.start] = (
-            self.opening_mwh,
-            0,
-        )
+        problem.opening_mwh[-2:] = self.opening_mwh
+        table[[CHARGE, DISCHARGE], -2:, : part.start] = 0
         table[CHARGE, -1, part] *= ~discharges
         table[DISCHARGE, -1, part] *= discharges
         table[BURN_COST, -1] = 0

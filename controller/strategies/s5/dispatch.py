@@ -23,11 +23,9 @@ def dispatch_problem(
     In the `free_first` intervals, the flow may take delivery away from the position.
     """
     site, timeline = situation.site, situation.known.timeline
-    net_mwh, sold_mwh, bounds = (
-        inputs.available_mwh - inputs.load_mwh,
-        inputs.sold_mwh,
-        inputs.envelope,
-    )
+    net_mwh = inputs.available_mwh - inputs.load_mwh
+    sold_mwh = inputs.sold_mwh
+    bounds = inputs.envelope
     if not settings.deliberate:
         # Where no market is open, the battery may only bring delivery nearer to the position.
         discharge_mwh = np.minimum(sold_mwh - net_mwh, bounds.discharge_mwh)
@@ -37,10 +35,8 @@ def dispatch_problem(
         np.copyto(discharge_mwh, bounds.discharge_mwh, where=free)
         np.copyto(least_mwh, bounds.least_mwh, where=free)
         bounds = bounds._replace(discharge_mwh=discharge_mwh, least_mwh=least_mwh)
-    revenue, shadow_price = (
-        settings.revenue(inputs, site, timeline.step_h),
-        site.battery.shadow_price / 2,
-    )
+    revenue = settings.revenue(inputs, site, timeline.step_h)
+    shadow_price = site.battery.shadow_price / 2
     # One rate of wear serves the whole horizon: a dearer first move would put every discharge off.
     wear = wear_per_mwh(site.battery) - shadow_price
     if situation.markets.intraday:

@@ -80,20 +80,16 @@ def starter_config(
     """
     capacity_remark = "AC; output above it is cut off"
     if capacity_mw is None:
-        capacity_mw, capacity_remark = (
-            rounded_peak_mw(table),
-            "CHECK: taken from the highest output",
-        )
+        capacity_mw = rounded_peak_mw(table)
+        capacity_remark = "CHECK: taken from the highest output"
     energy_mwh, power_mw = (capacity_mw, capacity_mw / 2) if capacity_mw else _BATTERY_ALONE
     export_mw, import_mw = capacity_mw or power_mw, power_mw
     if on_retail := LOAD in table:
         peak_mw = rounded_peak_mw(table, LOAD)
-        energy_mwh, power_mw, export_mw, import_mw = (
-            peak_mw / 2,
-            peak_mw / 4,
-            capacity_mw,
-            2 * peak_mw,
-        )
+        energy_mwh = peak_mw / 2
+        power_mw = peak_mw / 4
+        export_mw = capacity_mw
+        import_mw = 2 * peak_mw
     grid_charging = grid_charging or on_retail or not capacity_mw
     battery = BatterySection()
     checks = {key: f"CHECK: {why}" for key, why in (guesses or {}).items() if why}

@@ -68,12 +68,10 @@ class Start:
 
     def begin(self, found: Equipment | None) -> tuple[Config, tuple[date, date]]:
         """Put the plant on record. Returns the config to run, and its period."""
-        config, journal, connection, status = (
-            self.config,
-            self.journal,
-            self.connection,
-            self.status,
-        )
+        config = self.config
+        journal = self.journal
+        connection = self.connection
+        status = self.status
         now, kept = status.now or 0, journal.fact("plant") or {}
         if can_rewind(journal, now):
             message = "The clock had leapt ahead and is right again, so what it booked is undone."

@@ -100,10 +100,8 @@ def in_force(
         clearing = price[round_.starts(timeline)]
         if not fills:
             steps = (c if any(c.prices) else o for c, o in zip(curves, offered, strict=True))
-            offered, fills = (
-                tuple(steps),
-                tuple(Fill(n, c.volumes_mw[-1]) for n, c in enumerate(curves)),
-            )
+            offered = tuple(steps)
+            fills = tuple(Fill(n, c.volumes_mw[-1]) for n, c in enumerate(curves))
         fills = tuple(
             fill._replace(price=_pay(stage, offered[n], curves[n].volumes_mw[-1], clearing[n]))
             if fill.price is None

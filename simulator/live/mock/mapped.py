@@ -97,10 +97,8 @@ class MappedRegisters:
         if (raw := point.decode(registers)) is None:
             raise ValueError(point.name)
         controlled = [self._units.get(device) for device in ("pv", "battery")]
-        value, ours = (
-            raw * point.factor,
-            [f for f in plant.functions if f.unit in controlled],
-        )
+        value = raw * point.factor
+        ours = [f for f in plant.functions if f.unit in controlled]
         if role.device in self._units:
             if not (unit := self._units[role.device]).allows(role.sunspec, value):
                 raise ValueError(point.name)

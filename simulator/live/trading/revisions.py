@@ -88,10 +88,8 @@ class Revisions:
             r for r in self._closed if isinstance(r.stage, Reserve) and r.rows.stop > known.row
         ]
         rows = range(known.row, max((r.rows.stop for r in rounds), default=known.row + 1))
-        held_mw, limits = (
-            desk.state.book.reserve_mw(timeline, rows),
-            expected_availability(known, rows),
-        )
+        held_mw = desk.state.book.reserve_mw(timeline, rows)
+        limits = expected_availability(known, rows)
         self._status.problem(
             "reserve_ahead", oversold_message(desk.config.site(), timeline, rows, held_mw, limits)
         )

@@ -122,11 +122,9 @@ def _answer(bills: _Bills, days: int) -> str:
 
 
 def _headlines(bills: _Bills) -> Iterator[Headline]:
-    own, bare, currency = (
-        bills.figures[bills.best],
-        bills.figures.get(BARE),
-        bills.config.market.currency,
-    )
+    own = bills.figures[bills.best]
+    bare = bills.figures.get(BARE)
+    currency = bills.config.market.currency
 
     def without(text: str) -> str:
         return f"{text} with no battery" if bare else ""
