@@ -64,6 +64,8 @@ class _State:
         size = (mean[variables[1]] - mean[variables[0]]) / 2 + 1e-12
         price_size = np.minimum(0.7 * (mean[rows[1]] - mean[rows[0]]), 1) + 1e-6
         knot_size = (first.high - first.low).max(axis=1, keepdims=True) / 2 + 1e-12
+        # Over more products, levels have further to go than prices.
+        price_size /= (max(len(first.low), 24) / 24) ** (1 / 3)
         reach = magnitude @ size
         reach[first.rows] += knot_size[:, 0]
         self._knot_steps = knot_size / price_size[first.rows].sum(axis=0)[:, None]
