@@ -42,7 +42,7 @@ class Supplied:
         disk_cache: DiskCache | None = None,
     ) -> None:
         self._model, self._outcome, self._bounds, self._trusted = model, outcome, bounds, trusted
-        self._disk_cache, self._medians = disk_cache or DiskCache(), FitCache(16 * _RECORD_DAYS)
+        self._disk_cache, self._medians = disk_cache or DiskCache(), FitCache(32 * _RECORD_DAYS)
         self.runs_at_night: bool = getattr(model, "runs_at_night", False)
 
     def forecast(self, known: Known, day: date) -> Forecast:
@@ -81,13 +81,21 @@ class Supplied:
     def _weighed(self, known: Known, day: date, name: str) -> tuple[float, float]:
         """The model's share, and the mix's error over the model's own."""
         timeline, lead = known.timeline, known.lead_of(day)
-        errors, weights = np.zeros((_RECORD_DAYS, len(_SHARES))), np.zeros(_RECORD_DAYS)
-        for n, past in enumerate(days(day - _RECORD_DAYS * DAY, day - DAY)):
-            then, rows = known.earlier(lead.instant(timeline.calendar, past)), timeline.rows(past)
+
+        def scored(past: date, instant: int) -> Floats:
+            then, rows = known.earlier(instant), timeline.rows(past)
             given, actual = then.values(name, rows), known.values(self._outcome, rows)
-            if (seen := np.isfinite(given + actual)).any():
-                mixes = given + np.outer(_SHARES, self._median(then, past) - given)
-                errors[n], weights[n] = np.abs(mixes - actual)[:, seen].mean(axis=1), seen.mean()
+            if not (seen := np.isfinite(given + actual)).any():
+                return np.zeros(len(_SHARES) + 1)
+            mixes = given + np.outer(_SHARES, self._median(then, past) - given)
+            return np.append(np.abs(mixes - actual)[:, seen].mean(axis=1), seen.mean())
+
+        record, count = [], known.count(self._outcome)
+        for past in days(day - _RECORD_DAYS * DAY, day - DAY):
+            instant = min(lead.instant(timeline.calendar, past), known.now)
+            key = past, instant, min(count, stop := timeline.rows(past).stop)
+            record.append(self._medians.get(key, partial(scored, past, instant), stop))
+        errors, weights = np.array(record)[:, :-1], np.array(record)[:, -1]
         if not (losses := weights @ errors).any():
             return 0.0, 1.0
         burdened = losses + _MARGIN_DAYS * losses.min() / weights.sum() * _SHARES**2

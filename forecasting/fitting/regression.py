@@ -29,8 +29,10 @@ def local_ridge(
     data the result is the shared fit; with much, each time of day has its own. The two penalties,
     on the shared fit and on departures from it, count in days of features of unit size.
     """
-    weighted = features * weights[:, None]
-    gram, moment = weighted @ features.transpose(0, 2, 1), (weighted @ target[..., None])[..., 0]
+    roots = np.sqrt(weights)
+    weighted = features * roots[:, None]  # A product with its own transpose takes half the work.
+    gram = weighted @ weighted.transpose(0, 2, 1)
+    moment = (weighted @ (roots * target)[..., None])[..., 0]
     unit = np.eye(features.shape[1])
     shared = np.linalg.solve(gram.mean(axis=0) + penalties[0] * unit, moment.mean(axis=0))
     left = nearness @ (moment - gram @ shared)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from forecasting.long_run.paths import Paths
 from market.arrays import Floats, Ints, compiled
@@ -29,7 +30,8 @@ class Tree(NamedTuple):
         """The node that each row of prices and power falls in."""
         nodes = self.days[day]
         centres = _points(nodes.price, nodes.power_mw, self.units)
-        return _nearest(_points(price, power_mw, self.units), centres)
+        distances = cdist(_points(price, power_mw, self.units), centres, "cityblock")
+        return np.asarray(distances.argmin(axis=1))
 
 
 def build_tree(paths: Paths, clusters: int) -> Tree:
@@ -38,8 +40,8 @@ def build_tree(paths: Paths, clusters: int) -> Tree:
     count, days, slots = paths.price.shape
     by_day, before = [], np.zeros(count, int)
     for day in range(days):
-        points = _points(paths.price[:, day], paths.power_mw[:, day], units)
-        centres, labels = _k_medians(points, np.argsort(points.T), min(clusters, count))
+        columns = _points(paths.price[:, day], paths.power_mw[:, day], units).T.copy()
+        centres, labels = _k_medians(columns, np.argsort(columns), min(clusters, count))
         used, labels = np.unique(labels, return_inverse=True)
         moves = np.zeros((before.max() + 1, len(used)))
         np.add.at(moves, (before, labels), 1)
@@ -56,38 +58,37 @@ def _points(price: Floats, power_mw: Floats, units: tuple[float, float]) -> Floa
 
 
 @compiled
-def _nearest(points: Floats, centres: Floats) -> Ints:
-    columns = centres.T.copy()  # The innermost loop then runs over adjacent memory.
-    labels, distance = np.empty(len(points), np.int64), np.empty(len(centres))
-    for i in range(len(points)):
-        distance[:] = 0.0
-        for j in range(len(columns)):
-            for k in range(len(distance)):
-                distance[k] += abs(points[i, j] - columns[j, k])
-        labels[i] = distance.argmin()
-    return labels
+def _k_medians(columns: Floats, order: Ints, count: int) -> tuple[Floats, Ints]:
+    """Lloyd's rounds from the first points, a random sample.
 
-
-@compiled
-def _k_medians(points: Floats, order: Ints, count: int) -> tuple[Floats, Ints]:
-    """Lloyd's rounds from the first points, a random sample. `order` sorts each coordinate."""
-    centres = points[:count].copy()
-    labels = _nearest(points, centres)
-    for done in range(1, _ROUNDS + 1):
-        sizes, passed = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        for k in labels:
+    A point is a column, and `order` sorts each row. Only clusters that have changed are worked on.
+    """
+    centres, labels = columns[:, :count].T.copy(), np.full(columns.shape[1], count)
+    distances, changed = np.empty((count, len(labels))), np.ones(count + 1, np.bool_)
+    sizes, passed = np.empty((2, count), np.int64)
+    for _ in range(_ROUNDS):
+        for k in np.flatnonzero(changed[:count]):
+            distance = distances[k]
+            distance[:] = 0.0
+            for j, centre in enumerate(centres[k]):
+                for i in range(len(labels)):
+                    distance[i] += abs(columns[j, i] - centre)
+        changed[:], sizes[:] = False, 0
+        for i, before in enumerate(labels):
+            labels[i] = k = distances[:, i].argmin()
             sizes[k] += 1
-        for j in range(len(order)):
+            if k != before:
+                changed[k] = changed[before] = True
+        if not changed.any():
+            break
+        members = np.empty((count, sizes.max()))
+        for j in range(len(columns)):
             passed[:] = 0
             for i in order[j]:
                 k = labels[i]
-                if passed[k] == (sizes[k] - 1) // 2:
-                    centres[k, j] = points[i, j]
-                elif passed[k] == sizes[k] // 2:
-                    centres[k, j] = (centres[k, j] + points[i, j]) / 2
+                members[k, passed[k]] = columns[j, i]
                 passed[k] += 1
-        moved = _nearest(points, centres)
-        if done == _ROUNDS or (moved == labels).all():
-            break
-        labels = moved
+            for n, size in enumerate(sizes):
+                if size:
+                    centres[n, j] = (members[n, (size - 1) // 2] + members[n, size // 2]) / 2
     return centres, labels
