@@ -70,20 +70,17 @@ def features_of(known: Known, day: date, earlier: Sequence[Floats]) -> Features:
     features = [split(ramp)[1], bend(last), bend(hourly(last))[hour], *split(last - last.mean())]
     for before, after in pairwise(earlier):
         features += split(after - before)
-    centre = np.median(last)
-    size = (
-        (np.abs(last - centre).mean() + np.abs(last - centre)) / 2
-        + 0.1 * np.abs(last).mean()
-        + 1e-6
-    )
+    apart = np.abs(last - np.median(last))
+    size = (apart.mean() + apart) / 2 + 0.1 * np.abs(last).mean() + 1e-6
+    yesterday = range(rows.start - timeline.rows_per_day, rows.stop - timeline.rows_per_day)
+    mean_size = size.mean()
     for column in known.forecast_columns:
         # Ramps of load and sun make the sawtooth. Until a day's are out, yesterday's serve.
         values = known.values(column, rows)
-        yesterday = known.values(
-            column, range(rows.start - timeline.rows_per_day, rows.stop - timeline.rows_per_day)
-        )
-        values = np.where(np.isnan(values), yesterday, values)
-        features.append(np.nan_to_num(split(values)[1]) * size.mean())
+        if (missing := np.isnan(values)).any():
+            values = np.where(missing, known.values(column, yesterday), values)
+        within = split(values)[1]
+        features.append(np.where(np.isnan(within), 0, within) * mean_size)
     return Features(last, size, np.array(features).T, timeline.slots(rows))
 
 

@@ -128,6 +128,8 @@ class Risk(NamedTuple):
 
     def weights(self, profits: Floats, chances: Floats) -> Floats:
         """Scenario weights under which the mean of `profits` equals the risk-averse objective."""
+        if not self.weight:
+            return chances
         order, tail = profits.argsort(), np.empty(len(profits))
         tail[order] = np.diff(np.minimum(chances[order].cumsum() / (1 - self.level), 1), prepend=0)
         return (1 - self.weight) * chances + self.weight * tail

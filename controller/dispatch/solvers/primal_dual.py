@@ -87,7 +87,8 @@ class _State:
         first = FirstStage(*self._first, low, high, self._volumes)
         volumes, slopes, profits = _iterate(*self._second, first, steps, _grouped(weights))
         profits = profits.ravel()[: len(shares)] * self._unit + self._offset
-        return volumes, profits, _best_gain(slopes, low, high) - float(np.vdot(slopes, volumes))
+        best = _best_gain(slopes, low, high, np.sort(np.hstack([low, high])))
+        return volumes, profits, best - float(np.vdot(slopes, volumes))
 
 
 class _Side(NamedTuple):
@@ -211,12 +212,14 @@ def _iterate(
 
 
 @compiled
-def _best_gain(slopes: Floats, low: Floats, high: Floats) -> float:
-    """The most of Σ slope × volume, for volumes that never fall. Each then lies at some bound."""
-    total = 0.0
-    for p in range(len(slopes)):
-        levels = np.sort(np.concatenate((low[p], high[p])))
-        best = np.zeros(len(levels))
+def _best_gain(slopes: Floats, low: Floats, high: Floats, bounds: Floats) -> float:
+    """The most of Σ slope × volume, for volumes that never fall. Each then lies at some bound.
+
+    `bounds` has each product's `low` and `high` together, in order.
+    """
+    total, best = 0.0, np.empty(bounds.shape[1])
+    for p, levels in enumerate(bounds):
+        best[:] = 0
         for k in range(slopes.shape[1]):
             so_far = -np.inf
             for n, level in enumerate(levels):

@@ -101,14 +101,14 @@ class ExtremeDays(NamedTuple):
         given = np.vstack(
             [self.output_mwh - inputs.load_mwh[part], np.array(inputs.envelope)[:, part]]
         )
-        positions_mwh = trades_mwh + sold_mwh
+        positions_mwh = (trades_mwh + sold_mwh).tolist()
         for own, (most, least, charge, discharge, _, _, floor, ceiling) in zip(
             positions_mwh, given.T.tolist(), strict=True
         ):
             highest = most + min(battery.flow_mwh(max(emptiest - floor, 0.0)), discharge)
             lowest = least + max(battery.flow_mwh(min(fullest - ceiling, 0.0)), -charge)
-            own[:] = own.clip(lowest, highest)
+            own[:] = [min(max(mwh, lowest), highest) for mwh in own]
             emptiest -= battery.drawn_mwh(max(own[-1] - most, -charge))
             fullest -= battery.drawn_mwh(min(own[0] - least, discharge))
             emptiest, fullest = min(emptiest, battery.max_mwh), max(fullest, battery.min_mwh)
-        return positions_mwh - sold_mwh
+        return np.array(positions_mwh) - sold_mwh
