@@ -4,6 +4,7 @@ import copy
 import difflib
 import typing
 from collections.abc import Iterable, Mapping
+from operator import eq
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -41,8 +42,11 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     try:
         config = Config.model_validate(keys, context={"folder": folder})
     except ValidationError as error:
-        problems = dict.fromkeys(map(_explain, error.errors()[:_MOST_ERRORS]))
-        raise InputError("\n".join(f"{where}: {problem}" for problem in problems)) from None
+        problems = dict.fromkeys(
+            f"{where}{', as overridden' * _is_overridden(each, overrides or {})}: {_explain(each)}"
+            for each in error.errors()[:_MOST_ERRORS]
+        )
+        raise InputError("\n".join(problems)) from None
     if config.data is None:
         return config
     return config.model_copy(update={"data": anchored(config.data, folder)})
@@ -74,6 +78,12 @@ def _put(keys: dict[str, Any], dotted: str, value: Any) -> None:
         keys[section] = dict(keys[section])
         keys = keys[section]
     keys[last] = value
+
+
+def _is_overridden(error: ErrorDetails, dotted_keys: Iterable[str]) -> bool:
+    """Whether the key at fault is one of these, lies within one, or holds one."""
+    at = [*map(str, error["loc"])]
+    return bool(at) and any(all(map(eq, at, key.split("."))) for key in dotted_keys)
 
 
 def _explain(error: ErrorDetails) -> str:

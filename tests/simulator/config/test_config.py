@@ -130,3 +130,11 @@ def test_trading_needs_a_time_zone_to_be_stated_even_if_it_is_utc():
 def test_every_date_and_choice_of_numbers_is_taken_as_typed():
     config = load_config({"value": {"start": "04.03.2025"}, "market": {"product_minutes": "15"}})
     assert (str(config.value.start), config.market.product_minutes) == ("2025-03-04", 15)
+
+
+def test_an_error_says_whether_the_value_was_an_override():
+    faulty = PLAIN | PERIOD | {"seed": "one"}
+    with pytest.raises(InputError) as caught:
+        load_config(faulty, {"battery.power_mw": -3})
+    said = {line.split(" = ")[0] for line in str(caught.value).splitlines()}
+    assert said == {"config, as overridden: battery.power_mw", "config: seed"}
