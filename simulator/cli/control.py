@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import sys
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -115,7 +116,13 @@ def _ask(out: Path, url: str | None, path: str, body: dict[str, Any] | None = No
 
 def _show(action: str, found: dict[str, Any]) -> None:
     from simulator.cli.terminal import say, show_table
+    from simulator.live.status.log import local_time
     from simulator.wording import money, number, source_name
+
+    def local(instant: str | None) -> str:
+        if instant is None:
+            return "Starting"
+        return local_time(datetime.fromisoformat(instant).timestamp(), found["timezone"])
 
     if action == "log":
         for event in reversed(found["events"]):
@@ -126,7 +133,7 @@ def _show(action: str, found: dict[str, Any]) -> None:
         ]
         show_table(("Round", "Status", "Gate", "Files"), reversed(rows), text_columns=4)
     else:
-        say(f"{found['now']}  {found['strategy']}  {found['mode']}\n{found['why']}", "bold")
+        say(f"{local(found['now'])}  {found['strategy']}  {found['mode']}\n{found['why']}", "bold")
         flows = {"Plant": "pv", "Battery": "battery", "Delivered": "meter", "Position": "position"}
         shown = [f"{name} {number(found[f'{key}_mw'], 2)} MW" for name, key in flows.items()]
         say(", ".join([*shown, f"Stored {number(found['stored_mwh'], 2)} MWh"]))
@@ -134,9 +141,9 @@ def _show(action: str, found: dict[str, Any]) -> None:
         parts = (f"{source_name(key)} {money(it, found['currency'])}" for key, it in earned)
         say(f"Today, provisional: {', '.join(parts)}")
         for it in found["overrides"]:
+            until = local(it["end"])
             say(
-                f"Override of {it['name']}: {it['message']} until {it['end']}: {it['reason']}",
-                "yellow",
+                f"Override of {it['name']}: {it['message']} until {until}: {it['reason']}", "yellow"
             )
         for text in found["waiting"].values():
             say(text, "yellow")

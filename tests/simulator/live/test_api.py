@@ -135,7 +135,7 @@ def test_the_command_line_has_the_same_controls(tmp_path, capsys):
             "power", "-1.5", "--until", "2h", "--yes", *why
         )
         eventually(lambda: shift.set_mw == -1.5)
-        assert "charge at 1.5 MW until 2025-05-04T01:00:00Z: [bold]a test" in control()
+        assert "charge at 1.5 MW until 2025-05-04 03:00 CEST: [bold]a test" in control()
         assert "In force: battery" in control("release", "export", *why, code=2)
         control("release", "battery", *why)
         rows = "".join(f"2025-05-04T{hour:02}:00+02:00;0,75;100\n" for hour in range(24))
