@@ -86,3 +86,16 @@ def test_a_steps_cost_is_the_trading_that_it_gives_up(stage):
         for mw in (0, *offered_mw)
     ]
     assert costs == pytest.approx(-np.diff(earned) / 4, abs=1e-4)
+
+
+def test_every_blocks_cost_allows_for_what_is_held_before_and_after_it():
+    price, sun_mwh, _ = random_day(1)
+    nothing = {each: np.zeros(24) for each in STAGES}
+    plan = nothing | {DOWN: np.repeat([1.0, 0, 2, 1, 0, 1], 4)}
+    usual = best_by_programme(price, sun_mwh, nothing, plan)
+    ladders = choice_for(price, sun_mwh, nothing).ladders(plan, UP, [])
+    assert len(ladders) == 6
+    for block, (offered_mw, costs) in enumerate(ladders):
+        held_mw = offered_mw[-1] * (np.arange(24) // 4 == block)
+        lost = usual - best_by_programme(price, sun_mwh, nothing, plan | {UP: held_mw})
+        assert 4 * costs @ np.diff(offered_mw, prepend=0) == pytest.approx(lost, abs=1e-3)
