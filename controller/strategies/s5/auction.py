@@ -18,9 +18,10 @@ from market.arrays import Floats
 from market.bids import PRICE_TICK, Curve
 
 NOT_CONVERGED = "the bid solver stopped short of its gap: bid its best so far"
-# With a last market's two extreme days, they fill the solver's vectors. The fewer earn as much
-# where continuous trading mends a curve's errors, but are too few to show the tail of a risk.
-_INTRADAY_DRAWS, _FEWER_DRAWS = 62, 30
+# With a last market's two extreme days, they fill the solver's vectors.
+_INTRADAY_DRAWS = 62
+# These earn as much where continuous trading mends a curve's errors, but cannot show a risk's tail.
+_FEWER_DRAWS = 30
 
 
 @dataclass(frozen=True)
