@@ -183,7 +183,7 @@ class Feed:
 
     def awaited(self, column: str, rows: range) -> Bools:
         """The rows that lie past a column's last value. An empty cell before it is no delay."""
-        stop = max(len(self.inputs.table) - self._shift, rows.stop)
+        stop = max(len(self.inputs.table) - self._shift(self.inputs), rows.stop)
         later = self.filed(column, range(rows.start, stop))
         return np.logical_and.accumulate(np.isnan(later)[::-1])[::-1][: len(rows)]
 
@@ -192,14 +192,12 @@ class Feed:
         inputs = self.inputs
         if column not in inputs.record.publications:
             return np.full(len(rows), np.nan)
-        return inputs.record.values(
-            column, range(rows.start + self._shift, rows.stop + self._shift)
-        )
+        shift = self._shift(inputs)
+        return inputs.record.values(column, range(rows.start + shift, rows.stop + shift))
 
-    @property
-    def _shift(self) -> int:
+    def _shift(self, inputs: Inputs) -> int:
         """The row of the files' table at which the plant's timeline begins."""
-        return self.inputs.timeline.row_at(self.timeline.origin)
+        return inputs.timeline.row_at(self.timeline.origin)
 
     def known(self, instant: int) -> Known:
         """The view at an instant. Values that should have come and have not read as NaN."""
@@ -213,7 +211,8 @@ class Feed:
             planned = (max(by_row, default=0) + 1 for by_row in self._signalled.values())
             self._stop = max(stop, len(self.inputs.table), *planned)
             rows = range(self._stop)
-            filed = self.inputs.record.table(range(self._shift, self._shift + self._stop))
+            shift = self._shift(self.inputs)
+            filed = self.inputs.record.table(range(shift, shift + self._stop))
             columns = {c: np.array(v) for c, v in filed.items()}
             columns |= {c: self.filed(c, rows) for c in publications if c not in columns}
             for column, by_row in {"power_mw": self._measured_mw, **self._signalled}.items():
