@@ -12,7 +12,7 @@ from market.arrays import Floats
 from market.bids import DECIMALS, Curve
 from market.calendar import Timeline
 from market.errors import InputError
-from market.reading.units import currency_in, may_be_same
+from market.reading.units import SHARED_MARKS, currency_in
 from market.stages import Reserve, Round
 from simulator.config.root import Config
 from simulator.engine.accounts import Fill
@@ -119,7 +119,8 @@ def in_force(
 
 def _read(path: Path, currency: str, timeline: Timeline, round_: Round) -> Report:
     listing = read_listing(path, timeline, round_, other_days=False)
-    if listing.currency and not may_be_same(listing.currency, currency_in(currency) or currency):
+    ours = currency_in(currency) or currency
+    if listing.currency not in (None, ours) and ours not in SHARED_MARKS.get(listing.currency, ()):
         raise InputError(f"its prices are in {listing.currency}, and the market's in {currency}.")
     if listing.is_bid_file:
         note = "It has a bid file's layout, so its rows are taken as bids, and not as fills."
