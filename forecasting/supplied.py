@@ -95,7 +95,8 @@ class Supplied:
             instant = min(lead.instant(timeline.calendar, past), known.now)
             key = past, instant, min(count, stop := timeline.rows(past).stop)
             record.append(self._medians.get(key, partial(scored, past, instant), stop))
-        errors, weights = np.array(record)[:, :-1], np.array(record)[:, -1]
+        scores = np.array(record)
+        errors, weights = scores[:, :-1], scores[:, -1]
         if not (losses := weights @ errors).any():
             return 0.0, 1.0
         burdened = losses + _MARGIN_DAYS * losses.min() / weights.sum() * _SHARES**2

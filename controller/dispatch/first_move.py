@@ -139,7 +139,7 @@ def _reach(problem: Problem, charge_mwh: float, discharge_mwh: float) -> tuple[f
     """The least and the most MWh that the first interval can draw; charging is negative."""
     storage = problem.storage
     stored = problem.opening_mwh[0]
-    (bottom, top) = level_range(problem, 0)
+    bottom, top = level_range(problem, 0)
     return (
         max(-charge_mwh * storage.charge_efficiency, stored - top),
         min(discharge_mwh / storage.discharge_efficiency, stored - bottom),

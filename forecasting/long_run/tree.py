@@ -61,7 +61,7 @@ def _points(price: Floats, power_mw: Floats, units: tuple[float, float]) -> Floa
 def _k_medians(columns: Floats, order: Ints, count: int) -> tuple[Floats, Ints]:
     """Lloyd's rounds from the first points, a random sample.
 
-    A point is a column, and `order` sorts each row. Only clusters that have changed are worked on.
+    A point is a column, and `order` sorts each row. Distances to an unchanged cluster are kept.
     """
     centres, labels = columns[:, :count].T.copy(), np.full(columns.shape[1], count)
     distances, changed = np.empty((count, len(labels))), np.ones(count + 1, np.bool_)

@@ -40,11 +40,11 @@ def within_limits(
 ) -> tuple[Offer, str | None]:
     """The offer as it is submitted, and what it had to be cut to, if anything."""
     stage, rows, timeline = round_.stage, round_.rows, known.timeline
-    # Unlike the grid's limits, an outage is a strategy's own risk.
     planned = planned_availability(known, rows)
     in_lots = None
     if isinstance(stage, Reserve):
         in_lots, ticks = stage.in_lots, None
+        # Unlike the grid's limits, an outage is a strategy's own risk.
         room = room_mw(site, stage, book.reserve_mw(timeline, rows), planned._replace(battery=1.0))
         most_mw = stage.in_lots(round_.least(timeline, room)).tolist()
         bounds = [(0.0, mw) for mw in most_mw]

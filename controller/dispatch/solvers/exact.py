@@ -36,8 +36,8 @@ def by_scenario(programme: Programme) -> StandardForm:
     The columns are the variables, and then slacks for each row's excess and deficit.
     """
     matrix, table, variables, rows = programme.arrays()
-    (low, high, gain) = table.T[:, variables[:3]].swapaxes(0, 1)
-    (least, most, constant) = table.T[:, rows[:3]].swapaxes(0, 1)
+    low, high, gain = table.T[:, variables[:3]].swapaxes(0, 1)
+    least, most, constant = table.T[:, rows[:3]].swapaxes(0, 1)
     prices, unit = np.hstack([least, -most]), sparse.eye_array(matrix.shape[0], format="csc")
     allowed = np.isfinite(prices)
     used = np.flatnonzero(allowed.any(axis=0))

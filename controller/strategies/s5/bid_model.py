@@ -76,7 +76,7 @@ def bid_model(
     # concave term, `above`, adds the rest.
     imbalance = _imbalance(inputs, price, unbacked_cost, likely_mwh)
     imbalance = with_impact(imbalance, inputs.sold_mwh, inputs.impact_per_mw, site, hours, price)
-    (kinks_mwh, above) = pieces(Revenue(np.zeros(1), imbalance.kinks), price.shape)
+    kinks_mwh, above = pieces(Revenue(np.zeros(1), imbalance.kinks), price.shape)
     lowest = imbalance.price
     terminal = situation.terminal(timeline.day_of(inputs.rows[-1]))
     drawn_mwh = state.drawn_today_mwh * (timeline.day_of(int(starts[0])) == situation.known.today)
